@@ -1,0 +1,51 @@
+"""The Etchegaray–Meunier model of a cell that adheres to a vessel wall.
+
+Names load on first use, so that the Snakefile can import this package without NumPy, numba or xarray.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from adhesion.errors import AccuracyError, AccuracyWarning, DataWarning, InputError, LimitError
+from adhesion.version import __version__
+
+if TYPE_CHECKING:
+    from adhesion import cir, convergence, diffusion, jump, linear, ode, tracks
+    from adhesion.fitting.estimation import fit
+    from adhesion.model import Model
+    from adhesion.registry import law, plot, stage
+
+__all__ = [
+    "AccuracyError",
+    "AccuracyWarning",
+    "DataWarning",
+    "InputError",
+    "LimitError",
+    "Model",
+    "__version__",
+    "cir",
+    "convergence",
+    "diffusion",
+    "fit",
+    "jump",
+    "law",
+    "linear",
+    "ode",
+    "plot",
+    "stage",
+    "tracks",
+]
+
+_HOMES = {"Model": "model", "fit": "fitting.estimation", "law": "registry", "plot": "registry", "stage": "registry"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"adhesion.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"adhesion.{name}")
+    raise AttributeError(f"module 'adhesion' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

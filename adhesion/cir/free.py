@@ -1,0 +1,81 @@
+"""The laws of the free CIR process, which is not stopped at u."""
+
+import numpy as np
+from scipy import stats
+from scipy.special import exprel, gammaincc
+
+from adhesion.arrays import Floats
+from adhesion.cir.domain import require_cir
+from adhesion.errors import InputError
+from adhesion.labels import Dataset, dataset, flags
+from adhesion.model import Model
+from adhesion.validation import Points, Positive, Times, checked
+
+ZERO_CASES = ("never", "possibly", "surely")
+
+
+def _growth(model: Model, t: float | Floats) -> tuple[Floats, Floats]:
+    """exp((r - d) t) and its integral."""
+    exponent = (model.r - model.d) * np.asarray(t)
+    if exponent.max() > 350:
+        raise InputError(f"(r - d) t reaches {exponent.max():g}, at which the variance overflows a double")
+    return np.exp(exponent), t * exprel(exponent)
+
+
+def _law(n: Floats, density: Floats, cdf: Floats, sf: Floats) -> Dataset:
+    return dataset({"n": ("n", n), "bond_density": ("n", density), "cdf": ("n", cdf), "sf": ("n", sf)})
+
+
+@checked
+def moments(model: Model, times: Times) -> Dataset:
+    """The mean and the variance of the bonds over time."""
+    require_cir(model)
+    growth, span = _growth(model, times)
+    mean = model.n0 * growth + model.c_of_u * span
+    variance = model.a * span * (model.n0 * growth + mean)
+    return dataset({"time": ("time", times), "mean_bonds": ("time", mean), "var_bonds": ("time", variance)})
+
+
+@checked
+def transition_law(model: Model, n: Points, *, time: Positive) -> Dataset:
+    """The law of the bonds at a time: a scaled noncentral chi-square with 2 c / a degrees of freedom.
+
+    With no formation it has an atom at 0, which ``cdf`` holds and ``bond_density`` does not.
+    """
+    require_cir(model)
+    growth, span = _growth(model, time)
+    scale = model.a * span / 2
+    x, degrees, centre = n / scale, 2 * model.c_of_u / model.a, model.n0 * growth / scale
+    if degrees:
+        law = stats.ncx2(degrees, centre)
+        at_zero = np.inf if degrees < 2 else np.exp(-centre / 2) / 2 * (degrees == 2)
+        return _law(n, np.where(x > 0, law.pdf(x), at_zero) / scale, law.cdf(x), law.sf(x))
+    # With 0 degrees of freedom, the point and the noncentrality swap places in the law with 2 or 4.
+    return _law(n, stats.ncx2.pdf(centre, 4, x) / scale, stats.ncx2.sf(centre, 2, x), stats.ncx2.cdf(centre, 2, x))
+
+
+def require_stationary(model: Model) -> None:
+    require_cir(model)
+    if not (model.r < model.d and model.c_of_u > 0):
+        raise InputError(f"a stationary density needs r < d and c > 0, but (r, d, c) = {model.r, model.d, model.c_of_u}")
+
+
+@checked
+def stationary_law(model: Model, n: Points | None = None) -> Dataset:
+    """The gamma law that the bonds settle to. By default at 200 points that cover all but 0.1% of it."""
+    require_stationary(model)
+    shape, scale = model.c / model.a, model.a / (model.d - model.r)
+    law = stats.gamma(shape, scale=scale)
+    n = np.linspace(0, max(law.isf(1e-3), scale), 201)[1:] if n is None else n
+    result = _law(n, law.pdf(n), law.cdf(n), law.sf(n))
+    return result.merge(dataset({"mean_bonds": shape * scale, "var_bonds": shape * scale**2}))
+
+
+@checked
+def reaching_zero(model: Model) -> Dataset:
+    """Whether the bonds reach 0 at some positive time, and with what probability from n0."""
+    require_cir(model)
+    c, a, growth = model.c_of_u, model.a, model.r - model.d
+    case = "never" if c >= a else "possibly" if growth > 0 else "surely"
+    probability = gammaincc(1 - c / a, growth * model.n0 / a) if case == "possibly" else float(case == "surely")
+    return dataset({"zero_case": ((), np.int8(ZERO_CASES.index(case)), flags(ZERO_CASES)), "zero_probability": probability})

@@ -1,0 +1,138 @@
+"""The paper's two limit theorems, measured: how fast the jump process nears its limit as K grows."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from adhesion import limits, ode
+from adhesion.arrays import Floats
+from adhesion.diffusion import moments as diffusion_moments
+from adhesion.diffusion.grid import fitted_rates
+from adhesion.errors import AccuracyError, InputError
+from adhesion.jump import moments as jump_moments
+from adhesion.jump.chain import chain_of
+from adhesion.jump.simulation import simulate
+from adhesion.labels import Dataset, Variables, dataset
+from adhesion.model import Model
+from adhesion.numerics.random import fresh_seed, seed_attribute
+from adhesion.passage.moments import LN10
+from adhesion.validation import Axis, Count, Positive, Threads, Whole, checked
+
+FLUID_SCALES = (100, 200, 400, 800, 1600, 3200, 6400)
+DIFFUSIVE_SCALES = (40, 80, 160, 320, 640, 1280)
+_LOOKS = 4001  # times at which a path is compared with the ODE
+_BATCH = 250
+
+
+def check_scales(K: Sequence[float] | Floats) -> None:
+    if len(K) < 2 or not (min(K) > 0 and max(K) < np.inf):
+        raise InputError(f"K = {np.array(K).tolist()}: fitting an order needs two or more positive, finite scales")
+
+
+def _order(K: Floats, error: Floats, error_se: Floats) -> tuple[float, float]:
+    """The least-squares p in error ∝ K^-p, and its standard error from the errors' own."""
+    if not (error > 0).all():
+        return np.nan, np.nan
+    centred = np.log(K) - np.log(K).mean()
+    weights = centred / (centred @ centred)
+    return -weights @ np.log(error), float(np.linalg.norm(weights * error_se / error))
+
+
+def _summary(K: Floats, error: Floats, error_se: Floats, meaning: str) -> Variables:
+    order, order_se = _order(K, error, error_se)
+    return {
+        "K": ("K", K),
+        "error": ("K", error, {"long_name": meaning}),
+        "error_se": ("K", error_se),
+        "order": order,
+        "order_se": order_se,
+    }
+
+
+@checked
+def fluid(
+    model: Model,
+    *,
+    K: Axis = FLUID_SCALES,
+    time: Positive = 2.0,
+    paths: Count = 400,
+    seed: Whole | None = None,
+    threads: Threads | None = None,
+) -> Dataset:
+    """The expected largest distance of the bonds from the ODE's path up to ``time``, which falls as K^-1/2."""
+    check_scales(K)
+    if paths < 2:
+        raise InputError("paths = 1: a standard error needs at least 2")
+    seed = fresh_seed() if seed is None else seed
+    times = np.linspace(0, time, _LOOKS)
+    limit = ode.simulate(model, times).bonds.values
+    seeds = np.random.default_rng(seed)
+    distances = np.empty((len(K), paths))
+    for scale, row in zip(K, distances, strict=True):
+        for batch in np.array_split(row, -(-paths // _BATCH)):
+            options: dict[str, Any] = {"paths": batch.size, "keep": batch.size, "threads": threads, "K": scale}
+            bonds = simulate(model, times, seed=int(seeds.integers(2**63)), **options).bonds.values
+            batch[:] = np.abs(bonds - limit).max(axis=1)
+    error, error_se = distances.mean(axis=1), distances.std(axis=1, ddof=1) / np.sqrt(paths)
+    variables = _summary(np.array(K, dtype=float), error, error_se, "mean largest distance from the ODE")
+    return dataset(variables, seed=seed_attribute(seed), scaling="fluid")
+
+
+def _bond_law(up: Floats, down: Floats, start: float, time: float) -> Floats:
+    """A stopped chain's probabilities at a time, the arrested state last. A start between states is shared."""
+    up, down = np.append(up, 0.0), np.append(down, 0.0)
+    bands = np.array([down, -up - down, up])
+
+    def forward(_: float, p: Floats) -> Floats:
+        return np.append(0.0, (up * p)[:-1]) + np.append((down * p)[1:], 0.0) - (up + down) * p
+
+    initial = np.maximum(1 - np.abs(np.arange(up.size) - start), 0)
+    options = {"lband": 1, "uband": 1, "jac": lambda *_: bands} if up.size > 2 else {}
+    solution = solve_ivp(forward, (0, time), initial, "LSODA", [time], rtol=1e-8, atol=1e-13, **options)
+    if not solution.success:
+        raise AccuracyError(f"the forward equation is too stiff to solve: {solution.message}")
+    return solution.y[:, 0]
+
+
+def _wasserstein(n: Floats, p: Floats, other_n: Floats, other_p: Floats) -> float:
+    points = np.append(n, other_n)
+    order = np.argsort(points, kind="stable")
+    return float(np.abs(np.cumsum(np.append(p, -other_p)[order])[:-1]) @ np.diff(points[order]))
+
+
+@checked
+def diffusive(model: Model, *, K: Axis = DIFFUSIVE_SCALES, time: Positive = 2.0) -> Dataset:
+    """The relative error of the mean stopping time, and the distance between the laws of the bonds at ``time``.
+
+    Both fall as 1 / K. Neither is sampled: the laws come from forward equations, the diffusion's on a grid
+    eight times finer than the finest chain.
+    """
+    check_scales(K)
+    K = np.array(K, dtype=float)
+    limit = diffusion_moments.stop_variables(model)["log10_mean_time"]
+    if not np.isfinite(limit):
+        raise InputError("this cell is arrested at once or never, so it has no mean stopping time to compare")
+    means = np.array([jump_moments.stop_variables(model, K=k, scaling="diffusive")["log10_mean_time"] for k in K.tolist()])
+    error = np.abs(np.expm1(np.minimum(LN10 * (means - limit), 700)))
+    variables = _summary(K, error, np.zeros(K.size), "relative error of the mean stopping time")
+
+    cells = max(int(8 * K.max() * model.u), 1000)
+    limits.enforce("states", 30 * cells, "The forward equation counts 240 for each state of the finest chain.")
+    references = [
+        (np.linspace(0, model.u, size + 1), _bond_law(*fitted_rates(model, size), size * model.n0 / model.u, time))
+        for size in (cells, cells // 2)
+    ]
+    distances = np.empty((2, K.size))
+    for column, k in zip(distances.T, K.tolist(), strict=True):
+        chain = chain_of(model, k, "diffusive")
+        p = _bond_law(chain.up, chain.down, chain.start, time)
+        column[:] = [_wasserstein(np.arange(p.size) / k, p, *reference) for reference in references]
+    law_error, law_error_se = distances[0], np.abs(distances[0] - distances[1])
+    variables |= {
+        "law_error": ("K", law_error),
+        "law_error_se": ("K", law_error_se),
+        "law_order": _order(K, law_error, law_error_se)[0],
+    }
+    return dataset(variables, scaling="diffusive")

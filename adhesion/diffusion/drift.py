@@ -1,0 +1,71 @@
+"""The drift as F(n) = F(0) + n G(n), with G tabulated. The potential Φ has the slope F / (a n)."""
+
+from functools import lru_cache
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from adhesion.arrays import Floats, Integers
+from adhesion.errors import InputError
+from adhesion.model import FIELDS, Model
+from adhesion.numerics.chebyshev import approximate
+
+_NEAR_ZERO = np.array([0.0, 2.0**-48, 2.0**-38])
+_ALL_BUT_C = tuple(name for name in FIELDS if name != "c")
+_all_but_c = attrgetter(*_ALL_BUT_C)
+
+
+class Drift(NamedTuple):
+    edges: Floats  # of the pieces on which G is smooth, from 0 to u; n0 is among them
+    series: Floats  # (piece, Chebyshev term) of G
+    at_zero: float
+    a: float
+
+
+def formation_at_zero(model: Model, u: float) -> float:
+    """F(0). If formation jumps at 0, the diffusion sees its value just above."""
+    if model.formation.name == "threshold":
+        return float(model.c if u <= model.u_star else 0)
+    at, near, far = model.rate("formation", u * _NEAR_ZERO, u)
+    return float(near if abs(near - at) > abs(far - near) + 1e-12 * at else at)
+
+
+def per_bond(model: Model, n: Floats, u: float, at_zero: float) -> tuple[Floats, Floats]:
+    """G(n), and the size of the terms that it is the sum of."""
+    growth, dissociation = model.rate("growth", n, u), model.rate("dissociation", n, u)
+    values, size = growth - dissociation, growth + dissociation
+    if model.formation.name == "threshold":
+        return values, size
+    formation = model.rate("formation", n, u)
+    return values + (formation - at_zero) / n, size + (formation + at_zero) / n
+
+
+def _tabulate(model: Model, at_zero: float) -> tuple[Floats, Floats]:
+    def sample(_: Integers, n: Floats) -> tuple[Floats, Floats]:
+        values, size = per_bond(model, n, model.u, at_zero)
+        # The second allowance is an error in Φ that no result can feel.
+        return values[None], 2e-12 * size + 1e-14 * model.a / (n[:, -1:] - n[:, :1])
+
+    edges = np.array([0.0, model.n0, model.u] if model.n0 else [0.0, model.u])
+    pieces = approximate(sample, np.zeros(edges.size - 1, dtype=np.int64), edges[:-1], edges[1:], probes=200)
+    return np.append(pieces.left, model.u), pieces.coefficients[:, 0].copy()
+
+
+@lru_cache(maxsize=4096)
+def _tabulate_without_c(*values: Any) -> tuple[Floats, Floats] | None:
+    """The table from a model that lacks c, which therefore holds for any c; None if a law asks for it."""
+    partial_model = object.__new__(Model)
+    vars(partial_model).update(zip(_ALL_BUT_C, values, strict=True))
+    try:
+        return _tabulate(partial_model, 0.0)
+    except InputError:
+        return None
+
+
+def drift_of(model: Model, *, in_sweep: bool = False) -> Drift:
+    """Points of a sweep that differ only in c share a table. Other calls do not: a law may have been edited."""
+    at_zero = formation_at_zero(model, model.u)
+    shared = in_sweep and model.formation.name == "threshold" and _tabulate_without_c(*_all_but_c(model))
+    edges, series = shared or _tabulate(model, at_zero)
+    return Drift(edges, series, at_zero, model.a)

@@ -1,0 +1,202 @@
+"""The symmetrised Euler scheme, for many cells side by side so that it runs on vector instructions.
+
+Two things are added to the paper's scheme. A Brownian bridge between the ends of a step finds the crossings
+that they miss. And where c < 2 a, at which reflection has a weak order below 1, steps close to 0 use the
+exact law of the CIR process; that also lets a cell with no formation be absorbed at 0.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from adhesion.arrays import Array, Floats, Integers
+from adhesion.diffusion.scheme import Table
+from adhesion.ensemble import Block
+from adhesion.numerics.chebyshev import Pieces, clenshaw
+from adhesion.numerics.compiled import helper, inlined, kernel, lean
+from adhesion.numerics.parallel import interrupted
+from adhesion.numerics.random import (
+    State,
+    draw_lanes,
+    load,
+    store,
+    finish_normal,
+    gamma,
+    normal,
+    poisson,
+    stream,
+    try_normal,
+    uniform,
+)
+
+NEAR_ZERO = 200.0  # in units of a × dt
+NO_CROSSING = 37.0  # a bridge with a larger exponent crosses with a probability below 1e-16
+
+
+class Schedule(NamedTuple):
+    times: Floats
+    steps: Integers  # from the output time before
+    flow: Pieces  # not read in steady flow
+    n0: float
+    exact: bool  # whether every step is a CIR step
+
+
+@helper
+def _flow_at(flow: Pieces, t: float) -> float:
+    t %= flow.right[-1]
+    piece = np.searchsorted(flow.right[:-1], t, "right")
+    x = (2 * t - flow.left[piece] - flow.right[piece]) / (flow.right[piece] - flow.left[piece])
+    return max(clenshaw(flow.coefficients[piece, 0], x), 0.0)
+
+
+@inlined
+def _look_up(row: Floats, place: float) -> float:
+    cell = np.uint64(np.int64(place))
+    return row[cell] + (place - np.int64(cell)) * (row[cell + np.uint64(1)] - row[cell])
+
+
+@lean
+def _draw_normals(states: Array, live: int, bits: Array, z: Floats) -> None:
+    draw_lanes(states, live, bits)
+    for lane in range(live):
+        z[lane], stands = try_normal(bits[lane])
+        if not stands:
+            state, z[lane] = finish_normal(load(states, lane), bits[lane])
+            store(states, lane, state)
+
+
+@lean
+def _look_up_all(row: Floats, u: float, live: int, n: Floats, g: Floats) -> None:
+    scale, last = (row.size - 1) / u, row.size - 1.000001
+    for lane in range(live):
+        g[lane] = min(n[lane] * scale, last)
+    for lane in range(live):
+        g[lane] = _look_up(row, g[lane])
+
+
+@lean
+def _per_bond(table: Table, u: float, live: int, n: Floats, g: Floats, spare: Floats) -> float:
+    """Fill in G for each cell, and return F(0)."""
+    if table.levels.size == 1:
+        _look_up_all(table.per_bond[0], u, live, n, g)
+        return table.at_zero[0]
+    level = np.searchsorted(table.levels[1:-1], u)
+    share = min(max((u - table.levels[level]) / (table.levels[level + 1] - table.levels[level]), 0.0), 1.0)
+    _look_up_all(table.per_bond[level], u, live, n, g)
+    _look_up_all(table.per_bond[level + 1], u, live, n, spare)
+    for lane in range(live):
+        g[lane] += share * (spare[lane] - g[lane])
+    return table.at_zero[level] + share * (table.at_zero[level + 1] - table.at_zero[level])
+
+
+@inlined
+def _needs_care(n: float, new: float, ah: float, u: float, new_u: float, zone: float) -> bool:
+    return (n < zone) | ((u - n) * (new_u - new) <= NO_CROSSING * ah * n)
+
+
+@lean
+def _euler(c: float, ah: float, h: float, live: int, n: Floats, g: Floats, z: Floats, new: Floats) -> None:
+    for lane in range(live):
+        new[lane] = abs(n[lane] + (c + n[lane] * g[lane]) * h + math.sqrt(2 * ah * n[lane]) * z[lane])
+
+
+@lean
+def _any_care(live: int, n: Floats, new: Floats, ah: float, u: float, new_u: float, zone: float) -> bool:
+    count = 0
+    for lane in range(live):
+        count += _needs_care(n[lane], new[lane], ah, u, new_u, zone)
+    return count > 0
+
+
+@lean
+def _move(carried: float, h: float, live: int, n: Floats, new: Floats, x: Floats) -> None:
+    for lane in range(live):
+        x[lane] += h * (carried - 0.5 * (n[lane] + new[lane]))
+        n[lane] = new[lane]
+
+
+@helper
+def cir_step(state: State, n: float, c: float, g: float, a: float, h: float) -> tuple[State, float]:
+    """The exact transition of dN = (c + g N) dt + sqrt(2 a N) dB: a Poisson mixture of gamma laws."""
+    growth = math.expm1(g * h)
+    unit = a * h if growth == 0 else a * growth / g
+    state, count = poisson(state, n * (1 + growth) / unit)
+    state, drawn = gamma(state, c / a + count)
+    return state, unit * drawn
+
+
+@helper
+def crossing(state: State, before: float, after: float, variance: float) -> tuple[State, float]:
+    """The fraction of a step at which a Brownian bridge between two gaps first reaches 0; above 1 if never."""
+    if after > 0:
+        if not 2 * before * after < NO_CROSSING * variance:
+            return state, 2.0
+        state, height = uniform(state)
+        if height > math.exp(-2 * before * after / variance):
+            return state, 2.0
+    # The odds f / (1 - f) of the fraction are inverse Gaussian; Michael, Schucany and Haas draw them.
+    state, z = normal(state)
+    pull, spread = abs(after) / before, z * z * variance / (2 * before * before)
+    root = pull + spread + math.sqrt(spread * (spread + 2 * pull))
+    state, height = uniform(state)
+    return state, 1 / (1 + (root if height * (root + pull) <= root else pull * pull / root))
+
+
+@kernel
+def run(table: Table, schedule: Schedule, key: Array, first: int, out: Block, stop: Integers) -> int:
+    live, steady = out.bonds.shape[0], table.levels.size == 1
+    cells, states, bits = np.arange(live), np.empty((4, live), np.uint64), np.empty(live, np.uint64)
+    n, x = np.full(live, schedule.n0), np.zeros(live)
+    g, z, new = np.empty(live), np.empty(live), np.empty(live)
+    for lane in range(live):
+        store(states, lane, stream(key, first + lane))
+    u = table.levels[0] if steady else _flow_at(schedule.flow, 0.0)
+    if schedule.n0 >= u * (1 - (0.0 if steady else 1e-12)):
+        out.bonds[:], out.arrest_time[:], out.arrest_distance[:] = schedule.n0, 0.0, 0.0
+        return 0
+    carried = u if steady else 0.0
+    done, begun = 0, 0.0
+    for j in range(schedule.times.size):
+        h = (schedule.times[j] - begun) / schedule.steps[j]
+        ah = table.a * h
+        for step in range(schedule.steps[j]):
+            if live == 0 or interrupted(stop):
+                break
+            t = begun + step * h
+            new_u = u if steady else _flow_at(schedule.flow, t + h)
+            c = _per_bond(table, (u + new_u) / 2, live, n, g, z)
+            zone = math.inf if schedule.exact else NEAR_ZERO * ah if c < 2 * table.a else 0.0
+            _draw_normals(states, live, bits, z)
+            _euler(c, ah, h, live, n, g, z, new)
+            done += live
+            for lane in range(live - 1 if _any_care(live, n, new, ah, u, new_u, zone) else -1, -1, -1):
+                if not _needs_care(n[lane], new[lane], ah, u, new_u, zone):
+                    continue
+                state, variance = load(states, lane), 2 * ah * n[lane]
+                if n[lane] < zone:
+                    state, new[lane] = cir_step(state, n[lane], c, g[lane], table.a, h)
+                    # The bridge of sqrt(N), whose noise is constant.
+                    variance = ah / 2 * (math.sqrt(u) + math.sqrt(n[lane])) * (math.sqrt(new_u) + math.sqrt(new[lane]))
+                state, fraction = crossing(state, u - n[lane], new_u - new[lane], variance)
+                store(states, lane, state)
+                cell = cells[lane]
+                if fraction <= 1:
+                    bonds = u + fraction * (new_u - u)
+                    out.arrest_time[cell] = min(t + fraction * h, schedule.times[j])
+                    out.arrest_distance[cell] = x[lane] + fraction * h * (carried - 0.5 * (n[lane] + bonds))
+                    out.bonds[cell, j:], out.position[cell, j:] = bonds, out.arrest_distance[cell]
+                elif steady and c == 0 and new[lane] == 0:  # released
+                    for later in range(j, schedule.times.size):
+                        out.position[cell, later] = x[lane] - 0.5 * h * n[lane] + u * (schedule.times[later] - t)
+                else:
+                    continue
+                live -= 1
+                cells[lane], n[lane], new[lane], x[lane] = cells[live], n[live], new[live], x[live]
+                store(states, lane, load(states, live))
+            _move(carried, h, live, n, new, x)
+            u = new_u
+        for lane in range(live):
+            out.bonds[cells[lane], j], out.position[cells[lane], j] = n[lane], x[lane]
+        begun = schedule.times[j]
+    return done

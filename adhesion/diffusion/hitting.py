@@ -1,0 +1,102 @@
+"""The spectrum and the law of the arrest time or distance."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from adhesion import limits
+from adhesion.arrays import Floats
+from adhesion.diffusion import rungs
+from adhesion.diffusion.drift import Drift
+from adhesion.diffusion.panels import too_steep
+from adhesion.diffusion.release import conditioned_drift
+from adhesion.labels import Dataset
+from adhesion.model import Model
+from adhesion.passage.inversion import LogLaw, log_law
+from adhesion.passage.ladder import Ladder, Passage
+from adhesion.passage.results import law_dataset, spectrum_of
+from adhesion.validation import Count, Points, Quantity, checked
+
+_TOO_MANY = (
+    "The diffusion's spectrum and law take a panel for every 4 units of its potential, so they are out of reach "
+    "when |F| / a is this large; stop_time and the jump process are not."
+)
+
+
+class _Ladders:
+    """Builds ladders on demand, and keeps the last few."""
+
+    def __init__(self, drift: Drift, of: str, n0: float, floor: float, most: float) -> None:
+        self.drift, self.distance, self.n0, self.floor, self.most = drift, of == "distance", n0, floor, most
+        u = drift.edges[-1]
+        self.least_reach = 16 * (drift.a + drift.at_zero) / (u * u if self.distance else u)
+        self.built: dict[float, Ladder] = {}
+
+    def __call__(self, reach: float) -> Ladder:
+        reach = max(reach, self.least_reach)
+        for unit, ladder in self.built.items():
+            if reach <= unit <= 64 * reach:
+                return ladder
+        unit = 4 * reach
+        arguments = (self.drift, self.distance, unit, self.floor, self.n0, int(self.most))
+        count, start = rungs.build(*arguments, np.empty((0, 4, rungs.POWERS)))
+        if not count:
+            raise too_steep()
+        limits.enforce("panels", count, _TOO_MANY, self.most)
+        ladder = Ladder(np.empty((count, 4, rungs.POWERS)), unit, start)
+        rungs.build(*arguments, ladder.rungs)
+        self.built = dict([*list(self.built.items())[-2 if count < 50_000 else len(self.built) :], (unit, ladder)])
+        return ladder
+
+
+def _floor_until(drift: Drift, of: str, n0: float, t: float) -> float:
+    """A level so far below n0 that a cell has no time to visit it and be arrested by t; or 0.
+
+    Reflecting there changes the law by about exp(-200), provided that the drift is weak on the way. It spares
+    the panels below it when n0 is next to u, where times are very short.
+    """
+    u, spread = drift.edges[-1], 200 * drift.a * n0 * t
+    depth = math.sqrt(spread) if of == "time" else (2.25 * spread) ** (1 / 3)
+    if depth > n0 / 4:
+        return 0.0
+    pieces = slice(int(np.searchsorted(drift.edges, n0 - depth, side="right")) - 1, None)
+    left, right = drift.edges[:-1][pieces, None], drift.edges[1:][pieces, None]
+    n = np.maximum(left, n0 - depth) + (right - np.maximum(left, n0 - depth)) * np.linspace(0, 1, 33)
+    g = chebyshev.chebval(2 * (n - left) / (right - left) - 1, drift.series[pieces].T[..., None], tensor=False)
+    weak = np.abs(drift.at_zero / n + g).max() * (u - n0 + depth) < 100 * drift.a
+    return n0 - max(depth, 1e-13 * u) if weak else 0.0
+
+
+def passage_of(model: Model, of: str, *, panels: float = math.inf) -> Passage:
+    """``panels`` lowers the limit on the size of a ladder, for a caller that can do without the answer."""
+    model.require_steady("the diffusion's spectrum and hitting law")
+    drift, log_probability = conditioned_drift(model)
+    if drift is None:
+        return Passage(log_probability)
+    most = min(panels, limits.limit("panels"))
+    whole = Passage(log_probability, _Ladders(drift, of, model.n0, 0.0, most))
+
+    def until(t: float) -> Passage | None:
+        floor = _floor_until(drift, of, model.n0, t)
+        return replace(whole, ladder=_Ladders(drift, of, model.n0, floor, most)) if floor else None
+
+    return replace(whole, until=until)
+
+
+def law_of(model: Model, at: Floats, of: str, *, panels: float = math.inf) -> LogLaw:
+    return log_law(passage_of(model, of, panels=panels), at)
+
+
+@checked
+def spectrum(model: Model, *, modes: Count = 10, of: Quantity = "time") -> Dataset:
+    """The slowest modes: the density of arrest is the sum of weight × rate × exp(-rate t)."""
+    limits.enforce("panels", modes, "Each mode needs a panel; ask for fewer.")
+    return spectrum_of(passage_of(model, of), modes, of)
+
+
+@checked
+def hitting_law(model: Model, at: Points, *, of: Quantity = "time") -> Dataset:
+    """The density and survival of the arrest time or distance, not conditional on arrest."""
+    return law_dataset(law_of(model, at, of), at, of)

@@ -1,0 +1,166 @@
+"""The probability of arrest, and the moments of its time and distance.
+
+Crossing dn takes an independent time with cumulants j! k_j(n) dn. With w = 1 for time and w = v for distance,
+
+    k_1' + Φ' k_1 = w / (a n)        k_j' + Φ' k_j = the sum of k_i k_(j-i)
+
+and the integral of k_1 is the paper's formula for the mean. Every source is positive, so nothing cancels.
+On each panel, k_j is a wide factor times values of order 1.
+"""
+
+import math
+
+import numpy as np
+
+from adhesion.arrays import Complexes, Floats
+from adhesion.diffusion.drift import Drift
+from adhesion.diffusion.panels import (
+    AT_LEFT,
+    AT_RIGHT,
+    NODES,
+    SIZE,
+    WEIGHTS,
+    dot,
+    first_panel,
+    gentle_panel,
+    potential,
+    solve_from_zero,
+    solve_gentle,
+    solve_smooth,
+    steep_panel,
+    too_steep,
+)
+from adhesion.diffusion.release import conditioned_drift
+from adhesion.labels import Dataset, Variables, dataset
+from adhesion.model import Model
+from adhesion.numerics.compiled import helper, kernel, lean
+from adhesion.numerics.wide import ONE, ZERO, add, div, exp, mul, narrow, scale, wide
+from adhesion.passage.moments import standardise, summary
+from adhesion.validation import Moments, checked
+
+
+@lean
+def _products(values: Floats, j: int, out: Floats) -> None:
+    out[:] = 0
+    for first in range(j):
+        for i in range(SIZE):
+            out[i] += values[first, i] * values[j - 1 - first, i]
+
+
+@helper
+def _from_zero(drift: Drift, width: float, rise: Floats, distance: bool, k: Complexes, sums: Complexes) -> None:
+    u, c = drift.edges[-1], drift.at_zero
+    values, source = np.empty((k.size, SIZE)), np.empty(SIZE)
+    factor = unit = div(wide(u if distance else 1.0), wide(c))
+    for j in range(k.size):
+        _products(values, j, source)
+        for i in range(SIZE):
+            source[i] = drift.a * source[i] if j else (-c * width / u if distance else 0.0)
+        at_zero = 0.0 if j else 1.0
+        solve_from_zero(drift.a, c, rise, at_zero, source)
+        for i in range(SIZE):
+            values[j, i] = at_zero + NODES[i] * source[i]
+        k[j], sums[j] = scale(factor, at_zero + dot(AT_RIGHT, source)), scale(factor, width * dot(WEIGHTS, values[j]))
+        factor = scale(mul(factor, unit), width)
+
+
+@lean
+def _cross_gentle(
+    width: float, factors: Floats, decay: float, source: Floats, k: Complexes, sums: Complexes, values: Floats
+) -> None:
+    units = sums  # each factor is needed only until the integrals replace them
+    for j in range(k.size):
+        inflow = ZERO if j else wide(source[0])
+        for first in range(j):
+            inflow = add(inflow, mul(units[first], units[j - 1 - first]))
+        units[j] = add(k[j], scale(inflow, width))
+        if j:
+            source[:] = 0
+        else:
+            share = narrow(div(ONE, units[0]))
+            for i in range(SIZE):
+                source[i] *= share
+        for first in range(j):
+            share = narrow(div(mul(units[first], units[j - 1 - first]), units[j]))
+            for i in range(SIZE):
+                source[i] += share * values[first, i] * values[j - 1 - first, i]
+        k[j] = scale(units[j], decay * solve_gentle(width, factors, narrow(div(k[j], units[j])), source, values[j]))
+    for j in range(k.size):
+        sums[j] = scale(units[j], width * dot(WEIGHTS, values[j]))
+
+
+@helper
+def _cross_steep(width: float, slopes: Floats, source: Floats, k: Complexes, sums: Complexes, values: Floats) -> None:
+    decay = exp(-width * dot(WEIGHTS, slopes))
+    factor = unit = wide(source[0] / slopes[0])
+    for j in range(k.size):
+        if slopes[0] < 0:  # up a barrier, where the sources and the integrals count only near its ends
+            k[j], sums[j] = mul(k[j], decay), ZERO
+            continue
+        size = slopes[0] if j else slopes[0] / source[0]
+        if j:
+            _products(values, j, source)
+        for i in range(SIZE):
+            values[j, i] = source[i] * size
+        solve_smooth(width, slopes, values[j])
+        transient = add(k[j], scale(factor, -dot(AT_LEFT, values[j])))
+        k[j] = add(scale(factor, dot(AT_RIGHT, values[j])), mul(transient, decay))
+        sums[j] = scale(factor, width * dot(WEIGHTS, values[j]))
+        factor = scale(mul(factor, unit), 1 / slopes[0])
+
+
+@kernel
+def _cumulants(drift: Drift, n0: float, logs: Floats) -> bool:
+    """Fill in the standardised cumulants (time or distance, order). False if the drift is too steep."""
+    order, u = logs.shape[1], drift.edges[-1]
+    k, sums, totals = np.full((2, order), ZERO), np.full((2, order), ZERO), np.full((2, order), ZERO)
+    slopes, factors, source, values = np.empty(SIZE), np.empty(SIZE), np.empty(SIZE), np.empty((order, SIZE))
+    left = width = first_panel(drift, np.inf, slopes)
+    for of in range(2):
+        _from_zero(drift, width, slopes, of == 1, k[of], totals[of] if n0 == 0 else sums[of])
+    slopes[:] = 0
+    change = 18 / order
+    for piece in range(drift.series.shape[0]):
+        while left < drift.edges[piece + 1]:
+            right = steep_panel(drift, piece, left, 8 * width + 400 / abs(slopes[-1]), slopes)
+            steep, decay = right > left, 1.0
+            if not steep:
+                right = gentle_panel(drift, piece, left, 0.95 * change / abs(slopes[-1]), change, slopes)
+                if right == left:
+                    return False
+                decay = math.exp(-potential(right - left, slopes, factors))
+            width = right - left
+            for of in range(2):
+                for i in range(SIZE):
+                    source[i] = (u - left - width * NODES[i] if of else 1.0) / (drift.a * (left + width * NODES[i]))
+                if steep:
+                    _cross_steep(width, slopes, source, k[of], sums[of], values)
+                else:
+                    _cross_gentle(width, factors, decay, source, k[of], sums[of], values)
+                for j in range(order if left >= n0 else 0):
+                    totals[of, j] = add(totals[of, j], sums[of, j])
+            left = right
+    for of in range(2):
+        standardise(totals[of], logs[of])
+    return True
+
+
+def stop_variables(model: Model, *, moments: int | None = None, in_sweep: bool = False) -> Variables:
+    """`stop_time` without the cost of a Dataset."""
+    model.require_steady("the diffusion's stop_time")
+    drift, log_probability = conditioned_drift(model, in_sweep=in_sweep)
+    if drift is None:
+        return summary(log_probability, None, moments)
+    cumulants = np.empty((2, max(moments or 2, 2)))
+    if not _cumulants(drift, model.n0, cumulants) or not math.isfinite(cumulants.sum()):
+        raise too_steep()
+    return summary(log_probability, cumulants, moments)
+
+
+@checked
+def stop_time(model: Model, *, moments: Moments | None = None) -> Dataset:
+    """The probability of arrest and, given arrest, the mean and CV of its time and distance.
+
+    ``moments=k`` adds the first k raw moments.
+    """
+    return dataset(stop_variables(model, moments=moments))

@@ -1,0 +1,204 @@
+"""Panels of 16 Gauss nodes, on which the diffusion's first-order equations k' + Φ' k = source are solved.
+
+A panel is *gentle* if Φ changes little across it; the equation is then integrated spectrally. It is *steep*
+if Φ changes by over 100, and goes on doing so for half a panel on either side. Then whatever grows or
+decays like exp(-Φ) is negligible there beside its value in the margin, and only the smooth particular
+solution is needed, which Levin's collocation gives. So a barrier of any height takes a few hundred panels.
+"""
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+
+from adhesion.arrays import Floats
+from adhesion.diffusion.drift import Drift
+from adhesion.errors import AccuracyError
+from adhesion.numerics.chebyshev import TERMS
+from adhesion.numerics.compiled import helper, summing, lean
+
+SIZE = 16
+_STEEP = 100.0
+_RESOLVED = 1e-9
+
+_points, _weights = legendre.leggauss(SIZE)
+_to_legendre = np.linalg.inv(legendre.legvander(_points, SIZE - 1))
+NODES, WEIGHTS = (_points + 1) / 2, _weights / 2
+INTEGRATE = np.ascontiguousarray(legendre.legval(_points, legendre.legint(_to_legendre, lbnd=-1, scl=0.5)).T)
+DIFFERENTIATE = np.ascontiguousarray(legendre.legval(_points, legendre.legder(_to_legendre, scl=2)).T)
+AT_LEFT, AT_RIGHT = legendre.legval(-1, _to_legendre), legendre.legval(1, _to_legendre)
+TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_points, SIZE - 1))
+
+
+def too_steep() -> AccuracyError:
+    return AccuracyError(
+        "the drift is too strong against the noise for double precision (|F| / a is above about 1e15, as when "
+        "exp(alpha u) is huge); the jump process has no such limit"
+    )
+
+
+@summing
+def dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for i in range(SIZE):
+        total += first[i] * second[i]
+    return total
+
+
+@summing
+def apply(matrix: Floats, values: Floats, out: Floats) -> None:
+    for i in range(SIZE):
+        total = 0.0
+        for j in range(SIZE):
+            total += matrix[i, j] * values[j]
+        out[i] = total
+
+
+@lean
+def per_bond_at(drift: Drift, piece: int, left: float, width: float, out: Floats) -> None:
+    """G at the nodes of a panel."""
+    scale = 2 / (drift.edges[piece + 1] - drift.edges[piece])
+    offset = left - drift.edges[piece]
+    for i in range(SIZE):
+        x, b1, b2 = (offset + width * NODES[i]) * scale - 1, 0.0, 0.0
+        for term in range(TERMS - 1, 0, -1):  # a fixed count, so that the nodes go side by side
+            b1, b2 = drift.series[piece, term] - b2 + 2 * x * b1, b1
+        out[i] = drift.series[piece, 0] - b2 + x * b1
+
+
+@lean
+def _slopes_at(drift: Drift, piece: int, left: float, width: float, out: Floats) -> tuple[float, float]:
+    """Φ' at the nodes of a panel, and its least and greatest value."""
+    per_bond_at(drift, piece, left, width, out)
+    least, greatest = np.inf, -np.inf
+    for i in range(SIZE):
+        out[i] = (drift.at_zero / (left + width * NODES[i]) + out[i]) / drift.a
+        least, greatest = min(least, out[i]), max(greatest, out[i])
+    return least, greatest
+
+
+@lean
+def _tail(values: Floats) -> float:
+    return abs(dot(TO_CHEBYSHEV[-1], values)) + abs(dot(TO_CHEBYSHEV[-2], values))
+
+
+@lean
+def gentle_panel(drift: Drift, piece: int, left: float, most: float, change: float, slopes: Floats) -> float:
+    """The right end of a panel, at most ``most`` wide, across which Φ varies by at most ``change``.
+
+    Fills in the slopes. Returns ``left`` if no such panel can be told from a point.
+    """
+    width = min(most, left)
+    while True:
+        right = min(left + width, drift.edges[piece + 1])
+        width = right - left
+        if width == 0:
+            return left
+        least, greatest = _slopes_at(drift, piece, left, width, slopes)
+        variation = width * max(-least, greatest)
+        if variation <= change and width * _tail(slopes) <= _RESOLVED:
+            return right
+        shrunk = width * max(0.25, min(0.7, 0.9 * change / variation))
+        if not left + shrunk < right:
+            return left
+        width = shrunk
+
+
+@helper
+def steep_panel(drift: Drift, piece: int, left: float, most: float, slopes: Floats) -> float:
+    """The right end of a steep panel, or ``left`` if there is none. ``slopes`` come from the panel before."""
+    slope = abs(slopes[-1])
+    width = min(most, 2 * (left - drift.edges[piece]), (drift.edges[piece + 1] - left) / 1.5, left / 2)
+    while width * slope > _STEEP:
+        width = (left + width) - left
+        least, greatest = _slopes_at(drift, piece, left - width / 2, 2 * width, slopes)
+        gentlest = max(least, -greatest)
+        if gentlest * width > _STEEP and max(-least, greatest) < 2 * gentlest:
+            _slopes_at(drift, piece, left, width, slopes)
+            if _tail(1 / slopes) * gentlest < 0.01 * _RESOLVED:
+                return left + width
+        width /= 3
+    slopes[-1] = slope
+    return left
+
+
+@summing
+def _solve(matrix: Floats, values: Floats) -> None:
+    """Gaussian elimination in place. For one 16 × 16 system it is faster than a call to LAPACK."""
+    for k in range(SIZE):
+        pivot = k
+        for i in range(k + 1, SIZE):
+            if abs(matrix[i, k]) > abs(matrix[pivot, k]):
+                pivot = i
+        values[k], values[pivot] = values[pivot], values[k]
+        for j in range(SIZE):
+            matrix[k, j], matrix[pivot, j] = matrix[pivot, j], matrix[k, j]
+        for i in range(k + 1, SIZE):
+            factor = matrix[i, k] / matrix[k, k]
+            values[i] -= factor * values[k]
+            for j in range(k, SIZE):
+                matrix[i, j] -= factor * matrix[k, j]
+    for k in range(SIZE - 1, -1, -1):
+        for j in range(k + 1, SIZE):
+            values[k] -= matrix[k, j] * values[j]
+        values[k] /= matrix[k, k]
+
+
+@helper
+def solve_smooth(width: float, slopes: Floats, source: Floats) -> None:
+    """Replace the source by the smooth solution of k' + slopes × k = source."""
+    matrix = np.empty((SIZE, SIZE))
+    for i in range(SIZE):
+        for j in range(SIZE):
+            matrix[i, j] = DIFFERENTIATE[i, j] / width
+        matrix[i, i] += slopes[i]
+    _solve(matrix, source)
+
+
+@lean
+def first_panel(drift: Drift, most: float, rise: Floats) -> float:
+    """The width of the panel that starts at the singular point 0. Fills in rise = width × G."""
+    width = min(most, drift.edges[1], drift.edges[-1] / 8)
+    while True:
+        per_bond_at(drift, 0, 0.0, width, rise)
+        largest = 0.0
+        for i in range(SIZE):
+            rise[i] *= width
+            largest = max(largest, abs(rise[i]))
+        if not (largest > 0.2 * drift.at_zero + 0.5 * drift.a or _tail(rise) > 1e-13 * (drift.a + drift.at_zero)):
+            return width
+        width /= 2
+
+
+@helper
+def solve_from_zero(a: float, c: float, rise: Floats, at_zero: float, source: Floats) -> None:
+    """Solve a t k' + (c + t rise) k = c at_zero + t source on the first panel, t from 0 to 1.
+
+    The regular solution is k = at_zero + t q, and q replaces the source. Solving for q keeps the system well
+    conditioned however small c is.
+    """
+    matrix = np.empty((SIZE, SIZE))
+    for i in range(SIZE):
+        for j in range(SIZE):
+            matrix[i, j] = a * NODES[i] * DIFFERENTIATE[i, j]
+        matrix[i, i] += a + c + NODES[i] * rise[i]
+        source[i] -= rise[i] * at_zero
+    _solve(matrix, source)
+
+
+@lean
+def potential(width: float, slopes: Floats, factors: Floats) -> float:
+    """Fill in exp(Φ - Φ(left)) at the nodes of a gentle panel, and return the change of Φ across it."""
+    apply(INTEGRATE, slopes, factors)
+    for i in range(SIZE):
+        factors[i] = np.exp(width * factors[i])
+    return width * dot(WEIGHTS, slopes)
+
+
+@lean
+def solve_gentle(width: float, factors: Floats, at_left: float, source: Floats, out: Floats) -> float:
+    """Fill in the solution of k' + Φ' k = source, and return exp(Φ - Φ(left)) k at the right end."""
+    for i in range(SIZE):
+        source[i] *= width * factors[i]
+    apply(INTEGRATE, source, out)
+    for i in range(SIZE):
+        out[i] = (at_left + out[i]) / factors[i]
+    return at_left + dot(WEIGHTS, source)

@@ -1,0 +1,95 @@
+"""Paths of the diffusion."""
+
+from functools import partial
+
+import numpy as np
+
+from adhesion import limits
+from adhesion.arrays import Floats
+from adhesion.diffusion import euler
+from adhesion.diffusion.grid import fitted_rates
+from adhesion.diffusion.scheme import Table, converges, steps_between, table_of
+from adhesion.ensemble import block_size, gather, output_bytes
+from adhesion.flow import Flow
+from adhesion.labels import Dataset
+from adhesion.model import Model
+from adhesion.numerics.chebyshev import Pieces
+from adhesion.numerics.random import fresh_seed
+from adhesion.passage.occupation import occupation
+from adhesion.validation import Count, Positive, Threads, Times, Whole, checked
+
+TOO_MANY_STEPS = "Shorten `times`; for long waits use the `stop_time`, `spectrum` or `arrests` stage."
+_NO_FLOW = Pieces(np.zeros(1, dtype=np.int64), np.zeros(1), np.ones(1), np.zeros((1, 1, 1)))
+
+
+def _prepare(model: Model, times: Floats, dt: float | None, exact: bool) -> tuple[Flow | None, Table, Floats, float]:
+    """The flow, the table, the steps to each output, and roughly how many of them a cell lives to take."""
+    model.require_noise("the diffusion")
+    horizon = float(times[-1])
+    flow = None if model.steady else Flow(model, horizon * (1 + 1e-9))
+    table = table_of(model, flow)
+    steps = steps_between(times, table, flow, dt, exact=exact)
+    u = model.u if flow is None else flow.lowest
+    if not (horizon and u > model.n0):
+        return flow, table, steps, 0.0
+    up, down = fitted_rates(model.replace(u=u, flow="steady"), 1024)
+    time, _ = occupation(up, down, min(round(1024 * model.n0 / u), 1023), horizon)
+    released = flow is None and up[0] == 0
+    return flow, table, steps, float(steps.sum() * time[int(released) :].sum() / horizon)
+
+
+def expected_steps(model: Model, times: Floats, dt: float | None, *, exact: bool) -> float:
+    return _prepare(model, times, dt, exact)[3]
+
+
+def run(
+    model: Model,
+    times: Floats,
+    paths: int,
+    keep: int,
+    seed: int | None,
+    threads: int | None,
+    dt: float | None,
+    *,
+    exact: bool,
+) -> Dataset:
+    """Simulate by the Euler scheme or, if ``exact``, by the transition law of the CIR process."""
+    output_bytes(times, paths, keep)
+    flow, table, steps, expected = _prepare(model, times, dt, exact)
+    limits.enforce("steps", paths * expected, TOO_MANY_STEPS)
+    limits.enforce("steps", steps.max() / 1e5, TOO_MANY_STEPS)  # the count must fit in 64 bits
+    largest = float(np.max(np.diff(times, prepend=0.0) / np.maximum(steps, 1)))
+    pieces = _NO_FLOW if flow is None else Pieces(*map(np.ascontiguousarray, flow.pieces))
+    schedule = euler.Schedule(times, steps.astype(np.int64), pieces, model.n0, exact)
+    return gather(
+        model,
+        flow,
+        partial(euler.run, table, schedule),
+        times,
+        paths=paths,
+        keep=keep,
+        seed=fresh_seed() if seed is None else seed,
+        threads=threads,
+        cells_a_block=block_size(paths, 256),
+        work="steps",
+        dt=largest,
+        **({} if exact else {"convergence_condition": converges(table, largest)}),
+    )
+
+
+@checked
+def simulate(
+    model: Model,
+    times: Times,
+    *,
+    paths: Count = 1000,
+    keep: Whole = 10,
+    seed: Whole | None = None,
+    threads: Threads | None = None,
+    dt: Positive | None = None,
+) -> Dataset:
+    """Simulate ``paths`` cells from time 0 by the symmetrised Euler scheme, and report them at ``times``.
+
+    ``dt`` is the largest step. The default keeps the mean arrest time within 1% of `stop_time`.
+    """
+    return run(model, times, paths, keep, seed, threads, dt, exact=False)

@@ -1,0 +1,11 @@
+"""The jump process: bonds form and break one at a time.
+
+Every call takes the scale ``K`` and the ``scaling``. ``K=1, scaling="fluid"`` is the paper's discrete model.
+"""
+
+from adhesion.jump.arrests import sample_arrests
+from adhesion.jump.hitting import hitting_law, spectrum
+from adhesion.jump.moments import stop_time
+from adhesion.jump.simulation import simulate
+
+__all__ = ["hitting_law", "sample_arrests", "simulate", "spectrum", "stop_time"]

@@ -1,0 +1,163 @@
+"""Gillespie's direct method in steady flow, for many cells side by side on vector instructions.
+
+One 64-bit word settles an event: 52 bits give the wait and 12 the direction. An event that needs more, for a
+tie in the direction or an output time, is set aside, so the loop over the cells has no branch.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from adhesion.arrays import Array, Floats, Integers
+from adhesion.ensemble import Block
+from adhesion.jump.chain import Chain
+from adhesion.numerics.compiled import inlined, kernel, lean, muladd
+from adhesion.numerics.parallel import interrupted
+from adhesion.numerics.random import State, begin_exponential, draw, end_exponential, exponential_of, stream, uniform
+
+LANES = 128
+_FEW = 16
+_U = np.uint64
+# The cells in progress are held in rows of two flat arrays. With constant offsets the compiler can see that
+# the rows do not overlap; the padding keeps them from sharing cache sets.
+_ROW = LANES + 8
+_A, _B, _C, _COUNTER, _BONDS, _DIRECTION, _UP, _ASIDE, _CELL, _OUTPUT, _WORDS = range(0, 11 * _ROW, _ROW)
+_T, _X, _UNTIL, _WAIT, _MEAN, _SPARE, _REALS = range(0, 7 * _ROW, _ROW)
+
+
+class Steps(NamedTuple):
+    """A chain as the direct method reads it. It has one more state, which no cell leaves."""
+
+    mean_wait: Floats
+    up_whole: Integers  # 4096 times the probability of a step up is this...
+    up_rest: Floats  # ...plus this
+    top_velocity: float  # in the last state before arrest
+    start: int
+
+    @classmethod
+    def of(cls, chain: Chain) -> "Steps":
+        total = np.append(chain.up + chain.down, 0.0)
+        with np.errstate(all="ignore"):
+            whole, rest = np.divmod(4096 * np.nan_to_num(np.append(chain.up, 0.0) / total), 1)
+            return cls(1 / total, whole.astype(np.int64), rest, float(chain.velocity[-1]) if chain.up.size else 0.0, chain.start)
+
+
+@inlined
+def _stream(words: Array, lane: int) -> State:
+    return words[_A + lane], words[_B + lane], words[_C + lane], words[_COUNTER + lane]
+
+
+@inlined
+def _keep_stream(words: Array, lane: int, state: State) -> None:
+    words[_A + lane], words[_B + lane], words[_C + lane], words[_COUNTER + lane] = state
+
+
+@inlined
+def _velocity(steps: Steps, k: Any, bond: float) -> float:
+    return muladd(float(steps.mean_wait.size - 2 - np.int64(k)), bond, steps.top_velocity)
+
+
+@lean
+def _plain_events(steps: Steps, bond: float, live: int, words: Array, reals: Floats) -> int:
+    """One event in each lane, except for those set aside, whose number is returned."""
+    # Several short loops, since the processor overlaps the turns of a short loop and not those of a long one.
+    for lane in range(live):
+        state, bits = draw(_stream(words, lane))
+        _keep_stream(words, lane, state)
+        words[_DIRECTION + lane] = bits & _U(4095)
+        reals[_WAIT + lane], reals[_SPARE + lane] = begin_exponential(bits)
+    for lane in range(live):
+        k = words[_BONDS + lane]
+        reals[_MEAN + lane], words[_UP + lane] = steps.mean_wait[k], steps.up_whole[k]
+    for lane in range(live):
+        reals[_WAIT + lane] = end_exponential(reals[_WAIT + lane], reals[_SPARE + lane])
+    count = 0
+    for lane in range(live):
+        k, t, x = words[_BONDS + lane], reals[_T + lane], reals[_X + lane]
+        wait = reals[_WAIT + lane] * reals[_MEAN + lane]
+        margin = np.int64(words[_DIRECTION + lane] - words[_UP + lane])
+        plain = (t + wait <= reals[_UNTIL + lane]) & (margin != 0)
+        taken = wait if plain else 0.0
+        reals[_T + lane], reals[_X + lane] = t + taken, muladd(_velocity(steps, k, bond), taken, x)
+        words[_BONDS + lane], words[_ASIDE + lane] = k - _U((margin >> 63) | 1 if plain else 0), not plain
+        count += not plain
+    return count
+
+
+@lean
+def _run_ahead(steps: Steps, bond: float, lane: int, words: Array, reals: Floats) -> int:
+    """The same plain events for one cell alone, which is faster when too few are left to fill a vector."""
+    state, k, t, x = _stream(words, lane), words[_BONDS + lane], reals[_T + lane], reals[_X + lane]
+    events = 0
+    while events < 1 << 16:
+        following, bits = draw(state)
+        wait, margin = steps.mean_wait[k] * exponential_of(bits), np.int64(bits & _U(4095)) - steps.up_whole[k]
+        if t + wait > reals[_UNTIL + lane] or margin == 0:
+            break
+        state, t, x, k = following, t + wait, muladd(_velocity(steps, k, bond), wait, x), k - _U((margin >> 63) | 1)
+        events += 1
+    _keep_stream(words, lane, state)
+    words[_BONDS + lane], reals[_T + lane], reals[_X + lane] = k, t, x
+    return events
+
+
+@inlined
+def _finish_event(steps: Steps, K: float, times: Floats, lane: int, words: Array, reals: Floats, out: Block) -> bool:
+    """Finish an event that was set aside. False if it comes after the last output time."""
+    cell, k, j = words[_CELL + lane], words[_BONDS + lane], np.int64(words[_OUTPUT + lane])
+    t, x, wait = reals[_T + lane], reals[_X + lane], reals[_WAIT + lane] * reals[_MEAN + lane]
+    arrested = k == steps.mean_wait.size - 1
+    velocity = 0.0 if arrested else _velocity(steps, k, 1 / K)
+    while j < times.size and t + wait > times[j]:
+        out.bonds[cell, j], out.position[cell, j] = k / K, x + velocity * (times[j] - t)
+        j += 1
+    if j == times.size:
+        if arrested:
+            out.arrest_time[cell], out.arrest_distance[cell] = t, x
+        return False
+    margin = float(np.int64(words[_DIRECTION + lane]) - steps.up_whole[k])
+    if margin == 0:
+        state, height = uniform(_stream(words, lane))
+        _keep_stream(words, lane, state)
+        margin = height - steps.up_rest[k]
+    words[_BONDS + lane], words[_OUTPUT + lane] = k + _U(1) if margin < 0 else k - _U(1), j
+    reals[_T + lane], reals[_X + lane], reals[_UNTIL + lane] = t + wait, muladd(velocity, wait, x), times[j]
+    return True
+
+
+@lean
+def _run(
+    steps: Steps, K: float, times: Floats, key: Array, first: int, out: Block, stop: Integers, words: Array, reals: Floats
+) -> int:
+    events = live = begun = 0
+    while not interrupted(stop):
+        while live < LANES and begun < out.bonds.shape[0]:
+            _keep_stream(words, live, stream(key, first + begun))
+            words[_CELL + live], words[_BONDS + live], words[_OUTPUT + live] = begun, steps.start, 0
+            reals[_T + live], reals[_X + live], reals[_UNTIL + live] = 0.0, 0.0, times[0]
+            live, begun = live + 1, begun + 1
+        if live == 0:
+            break
+        for lane in range(live if live < _FEW else 0):
+            events += _run_ahead(steps, 1 / K, lane, words, reals)
+        aside, lane = _plain_events(steps, 1 / K, live, words, reals), live
+        events += live
+        for _ in range(aside):
+            lane -= 1
+            while not words[_ASIDE + lane]:
+                lane -= 1
+            if not _finish_event(steps, K, times, lane, words, reals, out):  # the last live cell takes this lane
+                live, events = live - 1, events - 1
+                for row in range(0, _WORDS, _ROW):
+                    words[row + lane] = words[row + live]
+                for row in range(0, _REALS, _ROW):
+                    reals[row + lane] = reals[row + live]
+    return events
+
+
+@kernel
+def direct(steps: Steps, K: float, times: Floats, key: Array, first: int, out: Block, stop: Integers) -> int:
+    words, reals = np.empty(_WORDS + 8, _U), np.empty(_REALS + 8)
+    # Start each on a cache line, which a vector register then fills exactly.
+    words, reals = words[-np.int64(words.ctypes.data) % 64 // 8 :], reals[-np.int64(reals.ctypes.data) % 64 // 8 :]
+    return _run(steps, K, times, key, first, out, stop, words, reals)

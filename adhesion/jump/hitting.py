@@ -1,0 +1,57 @@
+"""The spectrum and the law of the arrest time or distance."""
+
+import numpy as np
+
+from adhesion.arrays import Floats
+from adhesion.jump import periodic
+from adhesion.jump.chain import chain_of, clocked, conditioned, initial_state
+from adhesion.labels import Dataset
+from adhesion.model import Model
+from adhesion.passage.inversion import LogLaw, log_law
+from adhesion.passage.ladder import Ladder, Passage
+from adhesion.passage.results import law_dataset, spectrum_of
+from adhesion.validation import Count, Points, Positive, Quantity, Scaling, checked
+
+
+def passage_of(model: Model, of: str, *, K: float = 1, scaling: str = "fluid") -> Passage:
+    model.require_steady("the spectrum" if of == "time" else "the law of the arrest distance")
+    chain, log_probability = conditioned(chain_of(model, K, scaling))
+    if chain is None:
+        return Passage(log_probability)
+    up, down = clocked(chain, of)
+    # With p = y_k - y_(k-1), the equation for y reads p' = (s y + down p) / up and y' = y + p'.
+    odds = np.maximum(down / up, 1e-300)  # a rung must be invertible
+    odds[0] = 0
+    ladder = Ladder(np.stack([1 / up, odds, 1 / up, odds], axis=1)[:, :, None].copy(), 1.0, chain.start)
+    return Passage(log_probability, lambda _: ladder, up.size, up[-1] if chain.start == up.size - 1 else 0.0)
+
+
+def law_of(model: Model, at: Floats, of: str, *, K: float = 1, scaling: str = "fluid") -> LogLaw:
+    if of == "time" and not model.steady:
+        return periodic.log_law(model, at, K, scaling)
+    return log_law(passage_of(model, of, K=K, scaling=scaling), at)
+
+
+@checked
+def spectrum(
+    model: Model, *, modes: Count = 10, of: Quantity = "time", K: Positive = 1, scaling: Scaling = "fluid"
+) -> Dataset:
+    """The slowest modes: the density of arrest is the sum of weight × rate × exp(-rate t).
+
+    A chain has as many modes as states, so there may be fewer than asked for.
+    """
+    passage = passage_of(model, of, K=K, scaling=scaling)
+    return spectrum_of(passage, modes, of, initial_bonds=initial_state(model, K) / K)
+
+
+@checked
+def hitting_law(
+    model: Model, at: Points, *, of: Quantity = "time", K: Positive = 1, scaling: Scaling = "fluid"
+) -> Dataset:
+    """The density and survival of the arrest time or distance, not conditional on arrest.
+
+    In unsteady flow the survival also drops at the instants when the flow slows to a state's bonds; the
+    density holds only the arrests by a jump.
+    """
+    law = law_of(model, at, of, K=K, scaling=scaling)
+    return law_dataset(law, at, of, initial_bonds=initial_state(model, K) / K)

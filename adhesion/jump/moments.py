@@ -1,0 +1,62 @@
+"""The probability of arrest, and the moments of its time and distance."""
+
+import numpy as np
+
+from adhesion.arrays import Floats
+from adhesion.jump import periodic
+from adhesion.jump.chain import chain_of, clocked, conditioned, initial_state
+from adhesion.labels import Dataset, Variables, dataset
+from adhesion.model import Model
+from adhesion.numerics.compiled import kernel
+from adhesion.numerics.wide import ONE, ZERO, add, div, mul, scale, wide
+from adhesion.passage.moments import standardise, summary
+from adhesion.validation import Moments, Positive, Scaling, checked
+
+
+@kernel
+def _cumulants(up: Floats, down: Floats, start: int, order: int) -> Floats:
+    """The passage is a sum of independent climbs from k to k + 1, whose cumulants add.
+
+    A climb's moment generating function is M_k = 1 / (1 - g_k), with g_k = (θ + down (M_(k-1) - 1)) / up.
+    Its series in θ has only positive terms, so nothing cancels.
+    """
+    generating, g, total = np.full(order + 1, ZERO), np.full(order + 1, ZERO), np.full(order, ZERO)
+    generating[0] = ONE
+    for k in range(up.size):
+        for j in range(1, order + 1):
+            g[j] = div(add(ONE if j == 1 else ZERO, scale(generating[j], down[k])), wide(up[k]))
+        for j in range(1, order + 1):
+            moment = cumulant = ZERO
+            for i in range(1, j + 1):
+                term = mul(g[i], generating[j - i])
+                moment, cumulant = add(moment, term), add(cumulant, scale(term, i / j))
+            generating[j] = moment
+            if k >= start:
+                total[j - 1] = add(total[j - 1], cumulant)
+    logs = np.empty(order)
+    standardise(total, logs)
+    return logs
+
+
+def stop_variables(model: Model, *, moments: int | None = None, K: float = 1, scaling: str = "fluid") -> Variables:
+    """`stop_time` without the cost of a Dataset."""
+    recorded = {"initial_bonds": initial_state(model, K) / K}
+    if not model.steady:
+        return periodic.stop_variables(model, moments, K, scaling) | recorded
+    chain, log_probability = conditioned(chain_of(model, K, scaling))
+    if chain is None:
+        return summary(log_probability, None, moments) | recorded
+    order = max(moments or 2, 2)
+    cumulants = [_cumulants(*clocked(chain, of), chain.start, order) for of in ("time", "distance")]
+    return summary(log_probability, cumulants, moments) | recorded
+
+
+@checked
+def stop_time(
+    model: Model, *, moments: Moments | None = None, K: Positive = 1, scaling: Scaling = "fluid"
+) -> Dataset:
+    """The probability of arrest and, given arrest, the mean and CV of its time and distance.
+
+    ``moments=k`` adds the first k raw moments. In periodic flow the result has the time's variables only.
+    """
+    return dataset(stop_variables(model, moments=moments, K=K, scaling=scaling))

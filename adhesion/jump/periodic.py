@@ -1,0 +1,139 @@
+"""The arrest time in unsteady flow: its law, and its moments from the map over one period."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from adhesion import limits
+from adhesion.arrays import Floats
+from adhesion.errors import AccuracyError, InputError
+from adhesion.flow import Flow
+from adhesion.jump.master import Master
+from adhesion.jump.timetable import timetable_of
+from adhesion.labels import Variables
+from adhesion.model import Model
+from adhesion.numerics.parallel import progress
+from adhesion.passage.inversion import LogLaw
+from adhesion.passage.moments import summary
+
+_ACCURACY = 1e-9  # set by the tables of the rates; the steps are good to rounding
+_TOO_STIFF = "The forward equation takes steps in proportion to the fastest rate; lower K, u or alpha."
+
+
+def _after_cycles(master: Master, cycles: list[int]) -> Iterator[tuple[Floats, float]]:
+    """The probabilities of the states, and of arrest so far, after increasing numbers of whole windows."""
+    p, arrests = np.zeros((master.states, 1)), np.zeros((3, 1))
+    p[master.table.start] = 1
+    if cycles[-1] <= 1 + master.states // 4:
+        for count in np.diff([0, *cycles]):
+            for _ in range(count):
+                master.advance(p, arrests, 0.0, master.table.window)
+            yield p.copy(), arrests[0, 0]
+        return
+    limits.enforce("output_bytes", 8.0 * 16 * master.states**2, _TOO_STIFF)
+    carry, (lost, *_) = master.whole_window()
+    columns, arrested = np.repeat(p, len(cycles), axis=1), np.zeros(len(cycles))
+    for bit in range(cycles[-1].bit_length()):
+        # Rounding in a column's sum would double with each squaring, and soon outweigh a rare arrest.
+        rare = lost < 0.5
+        carry[:, rare] *= (1 - lost[rare]) / carry[:, rare].sum(axis=0)
+        chosen = np.array([count >> bit & 1 for count in cycles], dtype=bool)
+        arrested[chosen] += lost @ columns[:, chosen]
+        columns[:, chosen] = carry @ columns[:, chosen]
+        carry, lost = carry @ carry, lost + lost @ carry
+    for index in range(len(cycles)):
+        yield columns[:, index : index + 1].copy(), arrested[index]
+
+
+def log_law(model: Model, at: Floats, K: float, scaling: str) -> LogLaw:
+    if not np.isfinite(at).all():
+        raise InputError("at: in unsteady flow every time must be finite")
+    master = Master(timetable_of(Flow(model, float(at.max()) * (1 + 1e-9)), K, scaling))
+    times, order = np.unique(at, return_inverse=True)
+    cycle, phase = np.divmod(times, master.table.window)
+    cycles = np.unique(cycle)
+    passes = min(cycles[-1], master.states) + cycles.size
+    limits.enforce("steps", passes * master.work(min(master.table.window, times[-1])), _TOO_STIFF)
+    law = np.empty((3, times.size))
+    with progress(times.size, "points") as bar:
+        for count, (p, arrested) in zip(cycles, _after_cycles(master, [int(c) for c in cycles]), strict=True):
+            arrests, t = np.zeros((3, 1)), 0.0
+            for index in np.flatnonzero(cycle == count):
+                master.advance(p, arrests, t, phase[index])
+                t = phase[index]
+                pieces = master.settle(p, arrests, t)
+                law[:, index] = master.arrest_rate(pieces, p, t), min(p.sum(), 1), min(arrested + arrests[0, 0], 1)
+                bar.update()
+    with np.errstate(divide="ignore"):
+        density, survival, cdf = np.log(law[:, order])
+    return LogLaw(density, survival, cdf, np.full(at.size, _ACCURACY))
+
+
+class _Renewal:
+    """Solves x = b + (one period's map) x by the elimination of Grassmann, Taksar and Heyman.
+
+    Each pivot is a sum of the ways out of a state, never 1 minus the way back, so a loss of 1e-100 in a
+    period keeps its digits.
+    """
+
+    def __init__(self, moves: Floats, lost: Floats) -> None:
+        self.moves, lost = moves.copy(), lost.copy()  # moves[from, to]
+        self.pivots = np.empty(lost.size)
+        for k in range(lost.size - 1, -1, -1):
+            self.pivots[k] = lost[k] + self.moves[k, :k].sum()
+            if self.pivots[k] == 0:  # a cell that gets here is released
+                self.pivots[k] = lost[k] = np.inf
+                lost[:k] += self.moves[:k, k]
+                continue
+            self.moves[k, :k] /= self.pivots[k]
+            self.moves[:k, :k] += np.outer(self.moves[:k, k], self.moves[k, :k])
+            lost[:k] += self.moves[:k, k] * (lost[k] / self.pivots[k])
+
+    def solve(self, b: Floats) -> Floats:
+        x = b.copy()
+        for k in range(x.size - 1, -1, -1):
+            x[k] /= self.pivots[k]
+            x[:k] += self.moves[:k, k] * x[k]
+        for k in range(x.size):
+            x[k] += self.moves[k, :k] @ x[:k]
+        return x
+
+
+def _can_be_arrested(master: Master) -> bool:
+    """Whether the start can climb, at some time or other, to a state that the flow arrests."""
+    table = master.table
+    for k in range(table.start, master.states):
+        pieces = slice(table.first_piece[k], table.first_piece[k + 1])
+        if table.arrested[pieces].any():
+            return True
+        if not table.series[pieces, 0].any():
+            break
+    return False
+
+
+def stop_variables(model: Model, moments: int | None, K: float, scaling: str) -> Variables:
+    if (moments or 0) > 2:
+        model.require_steady("a moment beyond the second")
+    master = Master(timetable_of(Flow(model, math.inf), K, scaling))
+    start, period = master.table.start, master.table.window
+    if not _can_be_arrested(master):
+        return summary(-math.inf, np.full((1, 2), np.nan), moments)
+    limits.enforce("steps", master.states * master.work(period), _TOO_STIFF)
+    limits.enforce("output_bytes", 8.0 * 16 * master.states**2, _TOO_STIFF)
+    carry, within = master.whole_window()
+    moves = carry.T
+    with np.errstate(all="ignore"):
+        renewal = _Renewal(moves, within[0])
+        probability = renewal.solve(within[0])
+        first = renewal.solve(within[1] + period * (moves @ probability))
+        mean = first[start] / probability[start]
+        if mean == 0:
+            return summary(0.0, np.full((1, 2), -np.inf), moments)
+        if not (probability[start] > 1e-280 and mean < 1e280 * min(period, 1)):
+            raise AccuracyError("in unsteady flow, arrest is too rare to compute: under 1e-280 in a period")
+        # In units of the mean, so that the square does not overflow.
+        second = renewal.solve((within[2] + period * (moves @ (period * probability + 2 * first))) / mean) / mean
+        variance = max(second[start] / probability[start] - 1, 0.0)
+        cumulants = np.log([[mean, variance / 2]])
+    return summary(min(math.log(probability[start]), 0.0), cumulants, moments)

@@ -1,0 +1,88 @@
+"""Exact paths of the jump process."""
+
+from functools import partial
+
+import numpy as np
+
+from adhesion import limits
+from adhesion.ensemble import block_size, gather, output_bytes
+from adhesion.flow import Flow
+from adhesion.jump.chain import Chain, arrest_state, chain_of, initial_state
+from adhesion.jump.direct import Steps, direct
+from adhesion.jump.thinning import thinned
+from adhesion.jump.timetable import states_in, timetable_of
+from adhesion.labels import Dataset
+from adhesion.model import Model
+from adhesion.numerics.random import fresh_seed
+from adhesion.passage.occupation import occupation
+from adhesion.validation import Count, Positive, Scaling, Threads, Times, Whole, checked
+
+TOO_MANY_EVENTS = (
+    "For arrest times and distances without the events, use the `arrests` stage or jump.sample_arrests; "
+    "or shorten `times`."
+)
+
+
+def _reachable(model: Model, K: float, scaling: str, horizon: float) -> tuple[Chain, float]:
+    """The chain as far as a cell can get, which matters when u is set out of reach; and its expected events."""
+    states = 4096 + 2 * initial_state(model, K)
+    while True:
+        chain = chain_of(model, K, scaling, states)
+        time, escape = occupation(chain.up, chain.down, chain.start, horizon)
+        if escape < 1e-20 or chain.up.size == arrest_state(model.u, K):
+            with np.errstate(over="ignore"):
+                return chain, float(np.sum(time * (chain.up + chain.down)))
+        states *= 2
+
+
+def expected_events(model: Model, horizon: float, K: float, scaling: str) -> float:
+    """Roughly, the events of one cell. An unsteady flow is judged by its trough, where cells are arrested."""
+    if model.steady:
+        return _reachable(model, K, scaling, horizon)[1]
+    flow = Flow(model, horizon)
+    states_in(flow, K)
+    trough = chain_of(model.replace(u=flow.lowest, n0=min(model.n0, flow.lowest), flow="steady"), K, scaling)
+    time, _ = occupation(trough.up, trough.down, trough.start, horizon)
+    return float(np.sum(time * (trough.up + trough.down + flow.knots.size / flow.window)))
+
+
+@checked
+def simulate(
+    model: Model,
+    times: Times,
+    *,
+    paths: Count = 1000,
+    keep: Whole = 10,
+    seed: Whole | None = None,
+    threads: Threads | None = None,
+    K: Positive = 1,
+    scaling: Scaling = "fluid",
+) -> Dataset:
+    """Simulate ``paths`` cells event by event from time 0, and report them at ``times``.
+
+    The first ``keep`` paths are returned whole. Moments over time, and arrests, cover every cell.
+    """
+    output_bytes(times, paths, keep)
+    run = partial(
+        gather,
+        times=times,
+        paths=paths,
+        keep=keep,
+        seed=fresh_seed() if seed is None else seed,
+        threads=threads,
+        cells_a_block=block_size(paths, 2048),
+        work="events",
+        initial_bonds=initial_state(model, K) / K,
+    )
+    K, horizon = float(K), float(times[-1])
+    if not model.steady:
+        limits.enforce("events", paths * expected_events(model, horizon, K, scaling), "Shorten `times`.")
+        flow = Flow(model, horizon * (1 + 1e-9))  # a window that is not a period must not wrap at the last time
+        return run(model, flow, partial(thinned, timetable_of(flow, K, scaling), K, times))
+    chain, events = _reachable(model, K, scaling, horizon)
+    limits.enforce("events", paths * events, TOO_MANY_EVENTS)
+    while True:
+        result = run(model, None, partial(direct, Steps.of(chain), K, times))
+        if chain.up.size == arrest_state(model.u, K) or result.arrested_fraction[-1] == 0:
+            return result
+        chain = chain_of(model, K, scaling, 2 * chain.up.size)  # a cell ran off the table: the same paths again

@@ -1,0 +1,144 @@
+"""The long name and units of every variable, and Datasets that carry them."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+# xarray takes most of a second to import, and a sweep of numbers does without it.
+if TYPE_CHECKING:
+    from xarray import Dataset as Dataset
+else:
+    Dataset = "xarray.Dataset"
+
+# A result before it becomes a Dataset: each name maps to a number or to (dimensions, array).
+Variables = dict[str, Any]
+
+FATES = ("release", "sliding", "arrest")
+
+# Velocities are in units of the paper's γf, the velocity that one bond takes away, so they are pure
+# numbers; distances are in units of γf × 1 s.
+LABELS: dict[str, tuple[str, str]] = {
+    # Parameters
+    "u": ("flow velocity u", "1"),
+    "c": ("formation rate c", "1/s"),
+    "r": ("growth rate r", "1/s"),
+    "d": ("dissociation rate d", "1/s"),
+    "alpha": ("sensitivity α", "1"),
+    "a": ("noise intensity a", "1/s"),
+    "u_star": ("formation threshold u*", "1"),
+    "n0": ("initial bonds n₀", "1"),
+    "flow.amplitude": ("relative amplitude of the flow", "1"),
+    "flow.period": ("period of the flow", "s"),
+    "formation.v_min": ("least velocity for formation", "1"),
+    "dissociation.d_catch": ("dissociation rate of the catch pathway", "1/s"),
+    "dissociation.alpha_catch": ("sensitivity of the catch pathway", "1"),
+    "K": ("scale K", "1"),
+    "point": ("index of the grid point", "1"),
+    "seed": ("seed of the point's random stream", "1"),
+    # Paths
+    "time": ("time", "s"),
+    "distance": ("distance", "1"),
+    "path": ("index of the kept cell", "1"),
+    "cell": ("index of the cell", "1"),
+    "bonds": ("bonds", "1"),
+    "velocity": ("cell velocity", "1"),
+    "position": ("cell position", "1"),
+    "mean_bonds": ("mean bonds", "1"),
+    "var_bonds": ("variance of the bonds", "1"),
+    "arrested_fraction": ("fraction of cells arrested", "1"),
+    "arrest_time": ("arrest time", "s"),
+    "arrest_distance": ("arrest distance", "1"),
+    "initial_bonds": ("bonds in the state from which the chain starts", "1"),
+    "events": ("events simulated", "1"),
+    "steps": ("steps simulated", "1"),
+    "dt": ("largest time step", "s"),
+    "convergence_condition": ("whether the symmetrised Euler scheme's convergence condition holds", "1"),
+    # First passage
+    "log10_arrest_probability": ("log₁₀ probability of arrest", "1"),
+    "log10_mean_time": ("log₁₀ mean arrest time in seconds", "1"),
+    "cv_time": ("CV of the arrest time", "1"),
+    "log10_mean_distance": ("log₁₀ mean arrest distance", "1"),
+    "cv_distance": ("CV of the arrest distance", "1"),
+    "moment": ("order of the moment", "1"),
+    "log10_moment_time": ("log₁₀ raw moment of the arrest time in seconds", "1"),
+    "log10_moment_distance": ("log₁₀ raw moment of the arrest distance", "1"),
+    "mode": ("index of the mode", "1"),
+    "rate": ("decay rate λ", "1/s"),
+    "log10_rate": ("log₁₀ decay rate", "1"),
+    "weight": ("weight o of the mode", "1"),
+    "log10_abs_weight": ("log₁₀ magnitude of the weight", "1"),
+    "density": ("probability density of arrest", "1/s"),
+    "log10_density": ("log₁₀ probability density of arrest", "1"),
+    "survival": ("probability of no arrest yet", "1"),
+    "arrest_probability": ("probability of arrest so far", "1"),
+    "relative_error": ("estimated relative error of the law", "1"),
+    "log10_time": ("log₁₀ arrest time in seconds", "1"),
+    "log10_distance": ("log₁₀ arrest distance", "1"),
+    "law_log10_time": ("log₁₀ arrest time in seconds", "1"),
+    "law_log10_distance": ("log₁₀ arrest distance", "1"),
+    "law_density_time": ("exact density of log₁₀ time, given arrest", "1"),
+    "law_density_distance": ("exact density of log₁₀ distance, given arrest", "1"),
+    "asymptotic_rate": ("asymptotic decay rate", "1/s"),
+    "asymptotic_weight": ("asymptotic weight", "1"),
+    "asymptotic_density": ("sum of the asymptotic terms", "1/s"),
+    "truncation_bound": ("asymptotic size of the last term kept", "1/s"),
+    # Stationary states
+    "root": ("index of the stationary state", "1"),
+    "state": ("stationary bonds", "1"),
+    "stable": ("whether the state is stable", "1"),
+    "fate": ("fate of the cell", "1"),
+    "bistable": ("whether the outcome depends on the initial bonds", "1"),
+    "degenerate": ("whether F vanishes on a whole interval", "1"),
+    "shear_threshold": ("shear threshold of the ODE", "1"),
+    "case": ("case of the paper's corollary", "1"),
+    "U_alpha": ("ln(r/d) / α", "1"),
+    "U_alpha_bar": ("(1 − r/d) / α", "1"),
+    "U_c": ("c / (d − r)", "1"),
+    "C_bar": ("(r − d)² / (α d)", "1/s"),
+    "n_bar": ("bonds at which F is least", "1"),
+    "n": ("bonds", "1"),
+    "probability": ("stationary probability", "1"),
+    "linear_mean": ("stationary mean bonds without feedback", "1"),
+    "linear_variance": ("stationary variance without feedback", "1"),
+    "linear_fate": ("mean fate without feedback", "1"),
+    "bond_density": ("probability density of the bonds", "1"),
+    "cdf": ("probability of at most n bonds", "1"),
+    "sf": ("probability of more than n bonds", "1"),
+    "zero_case": ("whether the free process reaches zero", "1"),
+    "zero_probability": ("probability that the free process reaches zero", "1"),
+    # Convergence
+    "error": ("error against the limit", "1"),
+    "error_se": ("standard error of the error", "1"),
+    "order": ("fitted order p, with error ∝ K^−p", "1"),
+    "order_se": ("standard error of the fitted order", "1"),
+    "law_error": ("Wasserstein distance between the laws of the bonds", "1"),
+    "law_error_se": ("numerical uncertainty of the Wasserstein distance", "1"),
+    "law_order": ("fitted order of the Wasserstein distance", "1"),
+}
+
+
+def flags(meanings: tuple[str, ...]) -> dict[str, Any]:
+    """The CF attributes of a variable whose values index ``meanings``."""
+    return {"flag_values": np.arange(len(meanings), dtype=np.int8), "flag_meanings": " ".join(meanings)}
+
+
+def label(name: str) -> dict[str, Any]:
+    long_name, units = LABELS.get(name, (name.replace("_", " "), "1"))
+    return {"long_name": long_name, "units": units}
+
+
+def dataset(variables: Mapping[str, Any], **attrs: Any) -> Dataset:
+    """A labelled Dataset. A third item, as in ``(dimensions, array, attributes)``, adds to the label."""
+    import xarray as xr
+
+    labelled = {}
+    for name, given in variables.items():
+        dims, values, *extra = given if isinstance(given, tuple) else ((), given)
+        labelled[name] = (dims, values, label(name) | dict(*extra))
+    return xr.Dataset(labelled, attrs=attrs)
+
+
+def variables_of(result: Dataset) -> Variables:
+    """The inverse of `dataset`."""
+    return {str(name): (value.dims, value.values, value.attrs) for name, value in result.variables.items()}

@@ -1,0 +1,68 @@
+"""The built-in laws. The first of each kind is the paper's, and the default."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from adhesion.arrays import Floats
+from adhesion.errors import InputError
+from adhesion.registry import law
+from adhesion.validation import NonNegative, Positive, Real
+
+PAPER = {"formation": "threshold", "growth": "constant", "dissociation": "bell", "flow": "steady"}
+
+
+@law("formation")
+def threshold(model: Any, u: float | Floats, n: Floats) -> float | Floats:
+    """c while u <= u_star, and 0 in faster flow."""
+    return model.c * (u <= model.u_star)
+
+
+@law("formation")
+def velocity_limited(model: Any, u: float | Floats, n: Floats) -> Floats:
+    """c (u_star - v)+: the slower the cell, the faster bonds form."""
+    if np.isinf(model.u_star):
+        raise InputError("it needs a finite u_star")
+    return model.c * np.maximum(model.u_star - u + n, 0)
+
+
+@law("formation")
+def velocity_window(model: Any, u: float | Floats, n: Floats, *, v_min: NonNegative) -> Floats:
+    """c while u <= u_star and v >= v_min: L-selectins bind only above a shear threshold."""
+    # The slack keeps v = 3 - 2.7 inside a window that starts at 0.3.
+    return model.c * ((u <= model.u_star) & (u - n >= v_min - 4e-16 * u))
+
+
+@law("growth")
+def constant(model: Any, u: float | Floats, n: Floats) -> float:
+    """r for each bond."""
+    return model.r
+
+
+def _exponential(rate: float, exponent: Floats) -> Floats:
+    return rate * np.exp(exponent) if rate else np.zeros_like(exponent)
+
+
+@law("dissociation")
+def bell(model: Any, u: float | Floats, n: Floats) -> Floats:
+    """d exp(alpha v) for each bond: slip bonds."""
+    return _exponential(model.d, model.alpha * (u - n))
+
+
+@law("dissociation")
+def catch_slip(model: Any, u: float | Floats, n: Floats, *, d_catch: NonNegative, alpha_catch: Real) -> Floats:
+    """d exp(alpha v) + d_catch exp(-alpha_catch v): bonds that last longest under some load."""
+    return bell(model, u, n) + _exponential(d_catch, -alpha_catch * (u - n))
+
+
+@law("flow")
+def steady(model: Any, t: Floats) -> float:
+    """u at all times."""
+    return model.u
+
+
+@law("flow")
+def pulsatile(model: Any, t: Floats, *, amplitude: Annotated[NonNegative, Field(le=1)], period: Positive) -> Floats:
+    """u (1 + amplitude sin(2 pi t / period)): the heart cycle."""
+    return model.u * (1 + amplitude * np.sin(2 * np.pi * t / period))

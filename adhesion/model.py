@@ -1,0 +1,233 @@
+"""The model: its parameters, its laws, and the rates through which every solver sees it."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import fields
+from functools import partial, wraps
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from pydantic import ConfigDict, Field, PlainValidator, ValidationError
+from pydantic.dataclasses import dataclass
+
+from adhesion import registry
+from adhesion.arrays import Floats
+from adhesion.errors import InputError
+from adhesion.laws import PAPER
+from adhesion.validation import KeyFault, NonNegative, Real, Unbounded, explain, refuse_unknown, validate
+
+LARGEST_RATE = 1e300
+
+
+class Law(Mapping[str, Any]):
+    """A registered law with values for its parameters. It reads as ``{"law": name, **parameters}``."""
+
+    def __init__(self, plugin: registry.Plugin, parameters: dict[str, Any]) -> None:
+        self.plugin = plugin
+        self.name = plugin.name
+        self.parameters = parameters
+
+    @classmethod
+    def choose(cls, kind: str, given: Any) -> "Law":
+        if isinstance(given, Law) and given.plugin.kind == kind:
+            return given
+        parameters = {"law": given} if isinstance(given, str) else given
+        if not isinstance(parameters, Mapping) or "law" not in parameters:
+            raise ValueError(f"must name a law, as in {{law: {PAPER[kind]}}}")
+        plugin = registry.find(registry.laws[kind], parameters["law"], f"{kind} law")
+        return cls(plugin, validate(plugin.options, {k: v for k, v in parameters.items() if k != "law"}))
+
+    def __getitem__(self, key: str) -> Any:
+        return self.name if key == "law" else self.parameters[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(("law", *self.parameters))
+
+    def __len__(self) -> int:
+        return 1 + len(self.parameters)
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Law.choose, (self.plugin.kind, dict(self))
+
+    def raw(self, model: "Model", *arguments: Any) -> Floats:
+        """The law's values, with their shape checked. The last argument is the array."""
+        try:
+            values = np.asarray(self._call(model, *arguments))
+            values = values.astype(float, copy=False, casting="same_kind")
+        except Exception as error:
+            raise InputError(f"{self.plugin} failed: {registry.describe_failure(error)}") from error
+        shape = arguments[-1].shape
+        if values.ndim and values.shape != shape:
+            raise InputError(f"{self.plugin} returned shape {values.shape}; it must return a number or shape {shape}")
+        return values if values.ndim else np.full(shape, values)
+
+    def _call(self, model: "Model", *arguments: Any) -> Any:
+        function = partial(self.plugin.function, model, **self.parameters)
+        try:
+            return function(*arguments)
+        except (TypeError, ValueError):
+            if len(arguments) == 1:  # a flow law that takes one time at a time
+                return [function(t) for t in arguments[0].tolist()]
+            if np.ndim(arguments[0]) == 0:
+                raise
+            return [np.squeeze(function(u, np.array([n]))) for u, n in zip(*arguments, strict=True)]
+
+    def __call__(self, model: "Model", *arguments: Any) -> Floats:
+        """The law's values, which must be finite and not negative."""
+        values = self.raw(model, *arguments)
+        if values.size and not (values.min() >= 0 and values.max() <= LARGEST_RATE):
+            at = int(np.argmin((values >= 0) & (values <= LARGEST_RATE)))
+            names = registry.LAW_ARGUMENTS[self.plugin.kind][1:]
+            where = [f"{k} = {np.broadcast_to(x, values.shape)[at]:g}" for k, x in zip(names, arguments, strict=True)]
+            fault = "a negative value" if values[at] < 0 else "a non-finite value"
+            if values[at] > 0:
+                fault += f", or one that overflows the range of a double (above {LARGEST_RATE:g})"
+            raise InputError(f"{self.plugin} returned {fault}: {values[at]:g} at {', '.join(where)}")
+        return values
+
+
+def _law_of(kind: str) -> PlainValidator:
+    return PlainValidator(partial(Law.choose, kind), json_schema_input_type=str | dict[str, Any])
+
+
+def _papers(kind: str) -> Any:
+    chosen = Law.choose(kind, PAPER[kind])
+    return Field(default_factory=lambda: chosen)
+
+
+class Rates(NamedTuple):
+    """The rate of formation, and the rates of growth and dissociation for each bond."""
+
+    formation: Floats
+    growth: Floats
+    dissociation: Floats
+
+
+@dataclass(frozen=True, config=ConfigDict(extra="forbid", use_attribute_docstrings=True))
+class Model:
+    """A cell with ``n`` bonds moves at ``v = u - n``, and is arrested when ``n`` reaches ``u``."""
+
+    u: NonNegative
+    """Flow velocity, in units of the velocity that one bond takes away."""
+    c: NonNegative
+    """Rate at which new bonds form."""
+    r: NonNegative
+    """Rate at which each bond gives rise to another."""
+    d: NonNegative
+    """Rate at which each bond breaks in a cell at rest."""
+    alpha: Real = 0.0
+    """Sensitivity of dissociation to the cell's velocity."""
+    a: NonNegative = 0.0
+    """Noise intensity of the diffusion."""
+    u_star: Unbounded = math.inf
+    """Flow velocity above which no new bond forms."""
+    n0: NonNegative = 0.0
+    """Bonds at time 0."""
+    formation: Annotated[Any, _law_of("formation")] = _papers("formation")
+    growth: Annotated[Any, _law_of("growth")] = _papers("growth")
+    dissociation: Annotated[Any, _law_of("dissociation")] = _papers("dissociation")
+    flow: Annotated[Any, _law_of("flow")] = _papers("flow")
+
+    def __post_init__(self) -> None:
+        if self.n0 > self.u:
+            raise KeyFault("n0", self.n0, f"must be at most u = {self.u:g}, at which the cell is arrested")
+
+    def replace(self, **changes: Any) -> "Model":
+        """A copy with some values changed. A law's parameter is named as in ``"dissociation.v_half"``."""
+        return Model(**with_changes(vars(self), changes))
+
+    def value(self, name: str) -> Any:
+        """A parameter by the name that a sweep gives it."""
+        kind, _, parameter = name.partition(".")
+        return getattr(self, kind)[parameter] if parameter else getattr(self, name)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: dict(value) if isinstance(value, Law) else value for name, value in vars(self).items()}
+
+    def rate(self, kind: str, n: Any, u: Any = None) -> Floats:
+        """One law's rate at bond densities ``n``, in the model's own flow or in a flow of velocity ``u``."""
+        n = np.asarray(n, dtype=float)
+        flat = n.ravel()
+        flat.flags.writeable = False
+        u = self.u if u is None else np.broadcast_to(u, n.shape).ravel() if np.ndim(u) else u
+        with np.errstate(all="ignore"):
+            return getattr(self, kind)(self, u, flat).reshape(n.shape)
+
+    def rates(self, n: Any, u: Any = None) -> Rates:
+        return Rates(*(self.rate(kind, n, u) for kind in Rates._fields))
+
+    def drift(self, n: Any, u: Any = None) -> Floats:
+        """The paper's F(n), the mean rate of change of the bonds."""
+        formation, growth, dissociation = self.rates(n, u)
+        return formation + (growth - dissociation) * n
+
+    def flow_velocity(self, t: Any) -> Floats:
+        t = np.asarray(t, dtype=float)
+        with np.errstate(all="ignore"):
+            return self.flow(self, t.ravel()).reshape(t.shape)
+
+    @property
+    def steady(self) -> bool:
+        return self.flow.name == "steady" or (self.flow.name == "pulsatile" and self.flow["amplitude"] == 0)
+
+    @property
+    def has_paper_laws(self) -> bool:
+        return all(getattr(self, kind).name == PAPER[kind] for kind in Rates._fields)
+
+    @property
+    def c_of_u(self) -> float:
+        """The paper's c(u)."""
+        return self.c if self.u <= self.u_star else 0.0
+
+    def require_steady(self, what: str) -> None:
+        if not self.steady:
+            raise InputError(f"{what} needs steady flow, but the model's flow is '{self.flow.name}'")
+
+    def require_paper_laws(self, what: str) -> None:
+        self.require_steady(what)
+        for kind in Rates._fields:
+            if getattr(self, kind).name != PAPER[kind]:
+                plugin = getattr(self, kind).plugin
+                raise InputError(f"{what} is a closed form for the paper's laws, and does not apply to {plugin}")
+
+    def require_noise(self, what: str) -> None:
+        if self.a == 0:
+            raise InputError(f"{what} needs a > 0, but a = 0; without noise the model is the ODE")
+
+
+FIELDS = tuple(field.name for field in fields(Model))
+NUMBERS = tuple(name for name in FIELDS if name not in PAPER)
+
+
+def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Arguments for `Model`, with changes that may name a law's parameter."""
+    result = dict(values)
+    for name, value in changes.items():
+        kind, _, parameter = name.partition(".")
+        if parameter and kind in PAPER:
+            chosen = result.get(kind, PAPER[kind])
+            result[kind] = {**(chosen if isinstance(chosen, Mapping) else {"law": chosen}), parameter: value}
+        else:
+            result[name] = value
+    return result
+
+
+def _raising_input_errors(initialise: Any) -> Any:
+    @wraps(initialise)
+    def __init__(self: Model, *args: Any, **kwargs: Any) -> None:
+        try:
+            initialise(self, *args, **kwargs)
+        except ValidationError as error:
+            refuse_unknown(kwargs, FIELDS)
+            raise explain(error) from None
+
+    return __init__
+
+
+Model.__init__ = _raising_input_errors(Model.__init__)  # type: ignore[method-assign]

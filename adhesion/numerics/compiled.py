@@ -1,0 +1,100 @@
+"""Compilation with numba, and a disk cache that parallel jobs can share.
+
+numba's own cache misses edits to a helper in another file, and two processes that write to it at once
+can pair an index with the wrong code. So each cache folder is named after the sources that a kernel can
+inline, and is written under a lock. Where it cannot be written, kernels are compiled in memory.
+"""
+
+import hashlib
+import inspect
+import os
+import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from filelock import FileLock
+from llvmlite.ir import FunctionType
+from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import intrinsic
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+
+
+@cache
+def _cache_lock(package: Path) -> FileLock | None:
+    """The lock of the cache for the kernels of one package, or None if there can be no cache."""
+    sources = sorted({*package.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    texts = [text for text in map(Path.read_bytes, sources) if b"numerics.compiled import" in text]
+    digest = hashlib.sha256(b"".join([Path(__file__).read_bytes(), *texts])).hexdigest()[:16]
+    try:
+        home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "adhesion"
+        folder = Path(os.environ.get("NUMBA_CACHE_DIR") or home) / f"{package.name}-{digest}"
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):
+        return None
+    return FileLock(folder / "lock")
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the interpreter lock, so threads run it at once."""
+    lock = _cache_lock(Path(inspect.getfile(function)).parent)
+    if lock is None:
+        return numba.njit(**_OPTIONS)(function)
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(Path(lock.lock_file).parent)
+    try:
+        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = usual
+    if numba.config.DISABLE_JIT:
+        return dispatcher
+    load_or_compile = dispatcher.compile
+
+    def compile_once(signature: Any) -> Any:
+        with global_compiler_lock, ExitStack() as held:
+            with suppress(OSError, NotImplementedError):  # a file system without locks
+                held.enter_context(lock)
+            try:
+                return load_or_compile(signature)
+            except OSError:  # a full disk: the code is compiled, and only saving it failed
+                return load_or_compile(signature)
+
+    dispatcher.compile = compile_once
+    return dispatcher
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return numba.njit(**_OPTIONS)(function)
+
+
+def lean(function: Function) -> Function:
+    """A helper that makes no arrays, and so can skip the atomic reference counts on those that it is given."""
+    return numba.njit(_nrt=False, **_OPTIONS)(function)
+
+
+def inlined(function: Function) -> Function:
+    """A lean helper in an innermost loop, which must not cost a call."""
+    return numba.njit(_nrt=False, forceinline=True, **_OPTIONS)(function)
+
+
+def summing(function: Function) -> Function:
+    """A lean helper whose sums may be taken in any order, so that they use vector instructions."""
+    return numba.njit(_nrt=False, fastmath={"reassoc", "contract"}, **_OPTIONS)(function)
+
+
+@intrinsic
+def muladd(context: Any, x: Any, y: Any, z: Any) -> Any:
+    """x y + z, in one instruction where the processor has one, and then in every kernel alike."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        double = arguments[0].type
+        return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [double], FunctionType(double, [double] * 3)), arguments)
+
+    return numba.float64(numba.float64, numba.float64, numba.float64), generate

@@ -1,0 +1,47 @@
+"""Stationary states, their stability, and the fate of a cell."""
+
+import numpy as np
+
+from adhesion.labels import Dataset, FATES, Variables, dataset, flags
+from adhesion.model import Model
+from adhesion.ode import corollary
+from adhesion.ode.threshold import shear_threshold
+from adhesion.ode.zeros import portrait_of
+from adhesion.validation import checked
+
+_FATE_FLAGS = flags(FATES)
+_CASE_FLAGS = flags(corollary.CASES) | {"comment": "The corollary holds for the paper's laws with u, d, alpha > 0."}
+
+
+def stationary_variables(model: Model) -> Variables:
+    """`stationary_states` without the cost of a Dataset."""
+    model.require_steady("the search for stationary states")
+    portrait = portrait_of(model)
+    zeros, u = portrait.zeros, model.u
+    stable = [bool(zero.above < 0 and (zero.below > 0 or zero.state == 0)) for zero in zeros]
+    outcomes = sum(is_stable and zero.state < u for is_stable, zero in zip(stable, zeros, strict=True))
+    outcomes += portrait.sign_above(np.nextafter(u, 0)) > 0
+    destination = portrait.destination(model.n0)
+    fate = "arrest" if destination >= u else "sliding" if destination > 0 else "release"
+    constants = corollary.constants(model)
+    padding = max(2 - len(zeros), 0)
+    return {
+        "root": ("root", np.arange(len(zeros) + padding)),
+        "state": ("root", np.array([zero.state for zero in zeros] + [np.nan] * padding)),
+        "stable": ("root", np.array(stable + [False] * padding)),
+        "fate": ((), np.int8(FATES.index(fate)), _FATE_FLAGS),
+        "bistable": bool(outcomes > 1),
+        "degenerate": any(zero.above == 0 for zero in zeros),
+        "shear_threshold": shear_threshold(model),
+        "case": ((), np.int8(corollary.CASES.index(corollary.case(model, constants))), _CASE_FLAGS),
+        **constants._asdict(),
+    }
+
+
+@checked
+def stationary_states(model: Model) -> Dataset:
+    """Every zero of F, those above u too; the fate from n0; the shear threshold; the corollary's case.
+
+    A cell whose bonds tend to u without reaching it counts as arrested, as in the paper's table.
+    """
+    return dataset(stationary_variables(model))

@@ -1,0 +1,53 @@
+"""From cumulants to the variables of `stop_time`."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import gammaln, logsumexp
+
+from adhesion.arrays import Complexes, Floats
+from adhesion.labels import Variables
+from adhesion.numerics.compiled import helper
+from adhesion.numerics.wide import ONE, div, log_abs, mul
+
+LN10 = math.log(10)
+
+
+@helper
+def standardise(series: Complexes, logs: Floats) -> None:
+    """From the wide coefficients κ_j / j! of a cumulant series: log κ_1, then log(κ_j / (j! κ_1^j))."""
+    power = ONE
+    for j in range(series.size):
+        power = mul(power, series[0])
+        logs[j] = log_abs(div(series[j], power)) if j else log_abs(series[0])
+
+
+def _log_moments(logs: Floats, count: int) -> Floats:
+    """Raw moments, by the series of exp(cumulants). Every term is positive."""
+    if not math.isfinite(logs[0]):
+        return np.full(count, logs[0])
+    orders = np.arange(1, count + 1)
+    cumulants = np.append(0.0, logs[1:])[:count] + np.log(orders)
+    series = [0.0]
+    for j in orders:
+        series.append(logsumexp(cumulants[:j] + series[::-1]) - math.log(j))
+    return np.array(series[1:]) + gammaln(orders + 1) + orders * logs[0]
+
+
+def summary(log_probability: float, cumulants: Sequence[Floats] | Floats | None, moments: int | None) -> Variables:
+    """The variables of `stop_time`, from the standardised cumulants of time and of distance.
+
+    With None for the cumulants, the cell is arrested at once or never.
+    """
+    if cumulants is None:
+        cumulants = np.full((2, max(moments or 2, 2)), -math.inf if log_probability == 0 else math.nan)
+    result: Variables = {"log10_arrest_probability": log_probability / LN10 + 0.0}
+    for of, logs in zip(("time", "distance"), cumulants, strict=False):
+        log_cv = (logs[1] + math.log(2)) / 2
+        result[f"log10_mean_{of}"] = logs[0] / LN10
+        result[f"cv_{of}"] = math.inf if log_cv > 709 else math.exp(log_cv)
+        if moments:
+            result["moment"] = ("moment", np.arange(1, moments + 1))
+            result[f"log10_moment_{of}"] = ("moment", _log_moments(logs, moments) / LN10)
+    return result

@@ -1,0 +1,225 @@
+"""The registry of laws, stages and plots. Built-in ones and plugins enter by the same decorators."""
+
+import hashlib
+import importlib.util
+import inspect
+import re
+import sys
+import traceback
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache, cached_property
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar, overload
+
+from pydantic import BaseModel
+
+from adhesion.errors import InputError, choices
+from adhesion.validation import schema_of
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+LAW_ARGUMENTS = {
+    "formation": ("model", "u", "n"),
+    "growth": ("model", "u", "n"),
+    "dissociation": ("model", "u", "n"),
+    "flow": ("model", "t"),
+}
+ENTRY_POINT_GROUP = "adhesion.plugins"
+SUPPLIED = ("seed", "threads", "swept")  # arguments of a stage that the workflow fills in
+
+
+class Cost(NamedTuple):
+    """A rough forecast for one grid point, from which jobs get their resources and limits are enforced."""
+
+    seconds: float = 1.0
+    output_bytes: float = 1e3
+    memory_bytes: float = 0.0
+    events: float = 0.0
+    steps: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Plugin:
+    """A registered function. Its arguments after the first few are its options."""
+
+    kind: str
+    function: Callable[..., Any]
+    name: str
+
+    @property
+    def origin(self) -> str:
+        module = self.function.__module__
+        if module.startswith("adhesion."):
+            return "built in"
+        file = Path(inspect.getfile(self.function)).name
+        return f"from {file if module.startswith(('adhesion_plugin_', '__main__')) else module}"
+
+    @property
+    def summary(self) -> str:
+        return " ".join((inspect.getdoc(self.function) or "").split("\n\n")[0].split())
+
+    @cached_property
+    def arguments(self) -> list[str]:
+        return list(inspect.signature(self.function).parameters)[len(LAW_ARGUMENTS.get(self.kind, ["model"])) :]
+
+    @cached_property
+    def options(self) -> type[BaseModel]:
+        return schema_of(self.function, self.arguments)
+
+    def __str__(self) -> str:
+        return f"the {self.kind}{' law' if self.kind in LAW_ARGUMENTS else ''} '{self.name}' ({self.origin})"
+
+
+@dataclass(frozen=True, eq=False)
+class Stage(Plugin):
+    """A function from one grid point to a Dataset, and what the workflow should know about it."""
+
+    check: Callable[..., Cost | None] | None = None
+    uses: Callable[..., Iterable[Any]] | None = None
+    table: bool = False
+
+    @cached_property
+    def options(self) -> type[BaseModel]:
+        return schema_of(self.function, [name for name in self.arguments if name not in SUPPLIED])
+
+
+laws: dict[str, dict[str, Plugin]] = {kind: {} for kind in LAW_ARGUMENTS}
+stages: dict[str, Stage] = {}
+plots: dict[str, Plugin] = {}
+_loaded_files: dict[Path, bytes] = {}
+
+
+def _register(table: dict[str, Any], plugin: Plugin, leading: tuple[str, ...]) -> None:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", plugin.name):
+        raise InputError(f"{plugin} needs a name of letters, digits and underscores that starts with a letter")
+    parameters = list(inspect.signature(plugin.function).parameters.values())
+    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    if len(positional) < len(leading) or any(p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in parameters):
+        raise InputError(f"{plugin} must take ({', '.join(leading)}), then its options by name")
+    for other in table.values():
+        # The same definition may run again, as a notebook cell does.
+        again = _definition(other) == _definition(plugin)
+        if other.name.lower() == plugin.name.lower() and not again:
+            raise InputError(f"name clash: {plugin} has the name of {other}; rename one of them")
+    table[plugin.name] = plugin
+
+
+def _definition(plugin: Plugin) -> tuple[str, str]:
+    return plugin.function.__module__, plugin.function.__qualname__
+
+
+def law(kind: str) -> Callable[[Function], Function]:
+    """Register a law under its function's name.
+
+    A ``formation``, ``growth`` or ``dissociation`` law takes ``(model, u, n)``, with ``n`` an array, and
+    returns the rate at each ``n``. A ``flow`` law takes ``(model, t)`` and returns the flow velocity.
+    """
+    if kind not in LAW_ARGUMENTS:
+        raise InputError(f'@law needs a kind, as in @law("dissociation"), not {kind!r}; {choices(kind, laws)}')
+
+    def register(function: Function) -> Function:
+        if function.__module__ != "adhesion.laws":
+            importlib.import_module("adhesion.laws")
+        _register(laws[kind], Plugin(kind, function, function.__name__), LAW_ARGUMENTS[kind])
+        return function
+
+    return register
+
+
+@overload
+def stage(function: Function, /) -> Function: ...
+@overload
+def stage(
+    *,
+    check: Callable[..., Cost | None] | None = None,
+    uses: Callable[..., Iterable[Any]] | None = None,
+    table: bool = False,
+) -> Callable[[Function], Function]: ...
+def stage(function: Any = None, /, *, check: Any = None, uses: Any = None, table: bool = False) -> Any:
+    """Register a stage under its function's name: one `Model` in, a Dataset out.
+
+    An argument called ``seed`` gets the point's own seed, ``threads`` the job's threads, and ``swept`` the
+    names of the study's axes.
+    ``check(model, **options)`` runs before any job; it may raise `InputError`, or return a `Cost`.
+    ``uses(**options)`` lists modules that the stage reaches without importing them, so that editing
+    them reruns it. With ``table``, the result is also written as CSV.
+    """
+
+    def register(function: Function) -> Function:
+        if not function.__module__.startswith("adhesion."):
+            importlib.import_module("adhesion.stages")
+        _register(stages, Stage("stage", function, function.__name__, check, uses, table), ("model",))
+        return function
+
+    return register if function is None else register(function)
+
+
+def plot(stage: str) -> Callable[[Function], Function]:
+    """Register the function that draws a stage's result: its Dataset in, a matplotlib Figure out."""
+
+    def register(function: Function) -> Function:
+        if not function.__module__.startswith("adhesion."):
+            importlib.import_module("adhesion.plots")
+        _register(plots, Plugin("plot", function, stage), ("result",))
+        return function
+
+    return register
+
+
+def find(table: Mapping[str, Any], name: object, what: str) -> Any:
+    """Look a name up in any letter case, among installed plugins too."""
+    if isinstance(name, str) and name in table:
+        return table[name]
+    load_installed()
+    for known, plugin in table.items():
+        if known.lower() == str(name).strip().lower():
+            return plugin
+    raise InputError(f"there is no {what} called {name!r}; {choices(name, table)}")
+
+
+def describe_failure(error: BaseException) -> str:
+    """An exception in a user's code, in one line, with the place where it arose."""
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith("<")]
+    ours = Path(__file__).parent
+    theirs = [f for f in frames if not Path(f.filename).is_relative_to(ours) and "site-packages" not in f.filename]
+    place = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
+    return f"{'' if isinstance(error, InputError) else f'{type(error).__name__}: '}{error}{place}"
+
+
+@contextmanager
+def _importing(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        raise InputError(f"the plugin {name} failed to import: {describe_failure(error)}") from error
+
+
+@cache
+def load_installed() -> None:
+    """Import the plugins that installed packages announce."""
+    for entry in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda entry: entry.name):
+        with _importing(f"'{entry.name}' ({entry.value})"):
+            entry.load()
+
+
+def load_file(path: str | Path) -> None:
+    """Import a plugin file. It may import modules that lie beside it."""
+    path = Path(path).resolve()
+    if not path.is_file():
+        raise InputError(f"the plugin file {path} does not exist")
+    source = path.read_bytes()
+    if _loaded_files.get(path) == source:
+        return
+    name = f"adhesion_plugin_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
+    module = importlib.util.module_from_spec(importlib.machinery.ModuleSpec(name, None, origin=str(path)))
+    module.__file__ = str(path)
+    sys.modules[name] = module
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+    with _importing(path.name):
+        # From the source: cached bytecode misses an edit of the same length within the same second.
+        exec(compile(source, str(path), "exec"), module.__dict__)
+    _loaded_files[path] = source

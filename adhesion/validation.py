@@ -1,0 +1,247 @@
+"""Checked types, shared by library calls and the config, and readable messages for their faults."""
+
+import inspect
+import math
+import reprlib
+import types
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cache, partial, wraps
+from typing import Annotated, Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin, get_type_hints
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationError,
+    create_model,
+    model_validator,
+)
+
+from adhesion import limits
+from adhesion.arrays import Floats
+from adhesion.errors import InputError, LimitError, choices
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def number(value: Any) -> Any:
+    """Read a number as people type it: quoted, ``1e-3``, ``inf``."""
+    if type(value) is float:
+        return value
+    if isinstance(value, bool | np.bool_):
+        raise ValueError("must be a number, not true or false")
+    if isinstance(value, str):
+        text = value.strip().lower().replace(".inf", "inf").replace(".nan", "nan")
+        for kind in (int, float):
+            try:
+                return kind(text)
+            except ValueError:
+                continue
+        comma = "; write decimals with a point, not a decimal comma" if "," in text else ""
+        raise ValueError(f"must be a number{comma}")
+    return value.item() if hasattr(value, "item") and np.ndim(value) == 0 else value
+
+
+def _one_of(allowed: Sequence[Any], value: Any) -> Any:
+    for name in allowed:
+        if str(name).lower() == str(value).strip().lower():
+            return name
+    raise ValueError(f"not a valid choice; {choices(value, map(str, allowed))}")
+
+
+_spelled = BeforeValidator(number)
+Real = Annotated[float, Field(allow_inf_nan=False), _spelled]
+NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), _spelled]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), _spelled]
+Unbounded = Annotated[float, Field(ge=0), _spelled]
+Count = Annotated[int, Field(ge=1), _spelled]
+Whole = Annotated[int, Field(ge=0), _spelled]
+Moments = Annotated[int, Field(ge=1, le=12), _spelled]
+Threads = Annotated[int, Field(ge=1, le=4096), _spelled]
+Scaling = Literal["fluid", "diffusive"]
+Quantity = Literal["time", "distance"]
+
+
+def _not_nan(value: float) -> float:
+    if math.isnan(value):
+        raise ValueError("must be a number, not NaN")
+    return value
+
+
+def lenient(annotation: Any) -> Any:
+    """The same type, accepting quoted numbers and choices in any letter case."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if annotation is float:
+        return Annotated[float, _spelled, AfterValidator(_not_nan)]
+    if annotation is int:
+        return Annotated[int, _spelled]
+    if origin is Literal:
+        return Annotated[annotation, BeforeValidator(partial(_one_of, arguments))]
+    if origin in (Union, types.UnionType):
+        return Union[tuple(map(lenient, arguments))]  # noqa: UP007
+    return annotation
+
+
+class Strict(BaseModel):
+    """A mapping that refuses unknown keys, and names the nearest known one."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True, protected_namespaces=())
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            refuse_unknown(given, [field.alias or name for name, field in cls.model_fields.items()])
+        return {} if given is None else given
+
+
+class KeyFault(InputError):
+    """A fault in one key of the mapping that is being checked."""
+
+    def __init__(self, key: object, value: object, reason: str) -> None:
+        super().__init__(f"{key} = {reprlib.repr(value)}: {reason}")
+
+
+def refuse_unknown(given: Mapping[Any, Any], allowed: Collection[str]) -> None:
+    for key, value in given.items():
+        if key not in allowed:
+            if value is None and str(key)[:1].isdigit():
+                raise KeyFault(key, value, "unknown key, left by a decimal comma; write decimals with a point")
+            raise KeyFault(key, value, f"unknown key; {choices(key, allowed)}")
+
+
+class Range(Strict):
+    """Evenly spaced values, ends included."""
+
+    start: Real
+    stop: Real
+    points: Count
+    scale: lenient(Literal["linear", "log"]) = "linear"  # type: ignore[valid-type]
+
+    def spread(self) -> Floats:
+        limits.enforce("points", self.points)
+        if self.scale == "log" and min(self.start, self.stop) <= 0:
+            raise ValueError("a log scale needs a start and a stop above 0")
+        space = np.geomspace if self.scale == "log" else np.linspace
+        # Keep the decimals that the user means, 0.3 and not 0.30000000000000004: ceil(K u) depends on them.
+        values = np.array([float(f"{x:.14g}") for x in space(self.start, self.stop, self.points).tolist()])
+        if self.scale == "linear" and self.start * self.stop < 0:
+            values[np.abs(values) < 1e-14 * abs(self.stop - self.start)] = 0
+        return values
+
+
+def _values(given: Any) -> Floats:
+    if isinstance(given, Mapping):
+        return Range.model_validate(given).spread()
+    if np.ndim(given) > 1 or given is None:
+        raise ValueError("must be a list of numbers, or {start, stop, points}")
+    try:
+        numeric = hasattr(given, "dtype") and np.asarray(given).dtype.kind in "fiu"
+        listed = given if numeric else [number(x) for x in (given if np.ndim(given) else [given])]
+        values = np.array(listed, dtype=float, ndmin=1)
+    except (TypeError, OverflowError):
+        raise ValueError("must be a list of numbers, or {start, stop, points}") from None
+    if not values.size:
+        raise ValueError("is empty; give at least one value")
+    if np.isnan(values).any():
+        raise ValueError("holds NaN; every value must be a number")
+    return values
+
+
+def _distinct(values: Floats) -> Floats:
+    ordered = np.sort(values)
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    if repeated.size:
+        raise ValueError(f"the value {repeated[0]:g} is repeated; each may appear once")
+    return values
+
+
+def _not_negative(values: Floats) -> Floats:
+    if values.min() < 0:
+        raise ValueError(f"holds {values.min():g}; every value must be 0 or more")
+    return values
+
+
+def _increasing(values: Floats) -> Floats:
+    if not np.isfinite(values).all() or (np.diff(values) <= 0).any():
+        raise ValueError("must be finite and increasing, with no value repeated")
+    return values
+
+
+_Values = Annotated[Any, PlainValidator(_values, json_schema_input_type=Range | list[float] | float)]
+Axis = Annotated[_Values, AfterValidator(_distinct)]
+Points = Annotated[_Values, AfterValidator(_not_negative)]
+Times = Annotated[Points, AfterValidator(_increasing)]
+
+
+def explain(error: ValidationError, path: str = "") -> InputError:
+    """One line for each fault: the key's path, the value, and what is allowed."""
+    lines = []
+    kind = InputError
+    for fault in error.errors():
+        where = ".".join(str(part) for part in (path, *fault["loc"]) if part not in ("", "[key]"))
+        cause = fault.get("ctx", {}).get("error")
+        kind = LimitError if isinstance(cause, LimitError) else kind
+        if isinstance(cause, InputError):
+            lines.append(str(located(cause, where)))
+        elif fault["type"] == "missing":
+            lines.append(f"{where}: is required, and missing")
+        else:
+            reason = str(cause) if cause else fault["msg"].replace("Input should", "must")
+            reason = "must be a mapping of keys to values" if fault["type"] in ("model_type", "dict_type") else reason
+            lines.append(f"{where or 'the input'} = {reprlib.repr(fault['input'])}: {reason}")
+    return kind("\n".join(lines[:20]))
+
+
+def located(error: InputError, path: str) -> InputError:
+    """The same fault, with the path of the mapping in which it lies."""
+    lines = []
+    for line in str(error).splitlines():
+        head = line.split(":")[0].split(" = ")[0]
+        keyed = isinstance(error, KeyFault) or (" " not in head and head != line)
+        lines.append(f"{path}{'.' if keyed else ': '}{line}" if path else line)
+    return (InputError if isinstance(error, KeyFault) else type(error))("\n".join(lines))
+
+
+def validate(schema: type[BaseModel], given: Any, path: str = "") -> dict[str, Any]:
+    """Check a mapping against a schema, and return it with the defaults filled in."""
+    try:
+        checked_values = schema.model_validate(given)
+    except ValidationError as error:
+        raise explain(error, path) from None
+    return {field.alias or name: getattr(checked_values, name) for name, field in schema.model_fields.items()}
+
+
+def schema_of(function: Callable[..., Any], names: Collection[str]) -> type[BaseModel]:
+    """A schema for some of a function's arguments, from their annotations and defaults."""
+    parameters = inspect.signature(function).parameters
+    written = {name: parameters[name].annotation for name in names if name in function.__annotations__}
+    scope = inspect.unwrap(function).__globals__
+    hints = get_type_hints(types.SimpleNamespace(__annotations__=written), scope, include_extras=True)
+    fields: dict[str, Any] = {}
+    for name in names:
+        default = parameters[name].default
+        required = default is inspect.Parameter.empty
+        guess = float if required or type(default) in (int, float) else Any
+        # An alias lets an argument be called `copy` or `json`, which pydantic keeps for itself.
+        fields[f"option_{name}"] = (lenient(hints.get(name, guess)), Field(... if required else default, alias=name))
+    return create_model(function.__name__, __base__=Strict, **fields)
+
+
+def checked(function: Callable[P, T]) -> Callable[P, T]:
+    """Check a public call's arguments against its annotations, and raise `InputError` for a fault."""
+    signature = inspect.signature(function)
+    schema = cache(lambda: schema_of(function, signature.parameters))
+
+    @wraps(function)
+    def call(*args: P.args, **kwargs: P.kwargs) -> T:
+        refuse_unknown(kwargs, signature.parameters)
+        arguments = validate(schema(), signature.bind_partial(*args, **kwargs).arguments)
+        return function(**arguments)  # type: ignore[call-arg]
+
+    return call

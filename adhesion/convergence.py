@@ -28,7 +28,20 @@ _BATCH = 250
 
 def check_scales(K: Sequence[float] | Floats) -> None:
     if len(K) < 2 or not (min(K) > 0 and max(K) < np.inf):
-        raise InputError(f"K = {np.array(K).tolist()}: fitting an order needs two or more positive, finite scales")
+        raise InputError(
+            f"K = {np.array(K).tolist()}: fitting an order needs two or more positive, finite scales"
+        )
+
+
+def check_diffusive(model: Model, K: Sequence[float] | Floats) -> float:
+    """Refuse what the diffusive theorem cannot be measured on. Returns log10 of the diffusion's mean time."""
+    limits.enforce(
+        "states", 240 * max(K) * model.u, "The forward equation counts 240 for each state of the chain."
+    )
+    limit = diffusion_moments.stop_variables(model)["log10_mean_time"]
+    if not np.isfinite(limit):
+        raise InputError("this cell is arrested at once or never, so it has no mean stopping time to compare")
+    return limit
 
 
 def _order(K: Floats, error: Floats, error_se: Floats) -> tuple[float, float]:
@@ -72,7 +85,12 @@ def fluid(
     distances = np.empty((len(K), paths))
     for scale, row in zip(K, distances, strict=True):
         for batch in np.array_split(row, -(-paths // _BATCH)):
-            options: dict[str, Any] = {"paths": batch.size, "keep": batch.size, "threads": threads, "K": scale}
+            options: dict[str, Any] = {
+                "paths": batch.size,
+                "keep": batch.size,
+                "threads": threads,
+                "K": scale,
+            }
             bonds = simulate(model, times, seed=int(seeds.integers(2**63)), **options).bonds.values
             batch[:] = np.abs(bonds - limit).max(axis=1)
     error, error_se = distances.mean(axis=1), distances.std(axis=1, ddof=1) / np.sqrt(paths)
@@ -111,17 +129,19 @@ def diffusive(model: Model, *, K: Axis = DIFFUSIVE_SCALES, time: Positive = 2.0)
     """
     check_scales(K)
     K = np.array(K, dtype=float)
-    limit = diffusion_moments.stop_variables(model)["log10_mean_time"]
-    if not np.isfinite(limit):
-        raise InputError("this cell is arrested at once or never, so it has no mean stopping time to compare")
-    means = np.array([jump_moments.stop_variables(model, K=k, scaling="diffusive")["log10_mean_time"] for k in K.tolist()])
+    limit = check_diffusive(model, K)
+    means = np.array(
+        [jump_moments.stop_variables(model, K=k, scaling="diffusive")["log10_mean_time"] for k in K.tolist()]
+    )
     error = np.abs(np.expm1(np.minimum(LN10 * (means - limit), 700)))
     variables = _summary(K, error, np.zeros(K.size), "relative error of the mean stopping time")
 
     cells = max(int(8 * K.max() * model.u), 1000)
-    limits.enforce("states", 30 * cells, "The forward equation counts 240 for each state of the finest chain.")
     references = [
-        (np.linspace(0, model.u, size + 1), _bond_law(*fitted_rates(model, size), size * model.n0 / model.u, time))
+        (
+            np.linspace(0, model.u, size + 1),
+            _bond_law(*fitted_rates(model, size), size * model.n0 / model.u, time),
+        )
         for size in (cells, cells // 2)
     ]
     distances = np.empty((2, K.size))

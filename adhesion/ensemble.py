@@ -74,7 +74,9 @@ def gather(
 
     total = count = 0
     mean, squares = np.zeros(times.size), np.zeros(times.size)
-    for done, size, block_mean, block_squares in in_blocks(run, paths, max(1, min(cells_a_block, 2**21 // times.size)), threads):
+    for done, size, block_mean, block_squares in in_blocks(
+        run, paths, max(1, min(cells_a_block, 2**21 // times.size)), threads
+    ):
         shift = block_mean - mean
         total, count = total + done, count + size
         mean += shift * (size / count)

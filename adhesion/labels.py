@@ -1,7 +1,7 @@
 """The long name and units of every variable, and Datasets that carry them."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ForwardRef
 
 import numpy as np
 
@@ -9,7 +9,7 @@ import numpy as np
 if TYPE_CHECKING:
     from xarray import Dataset as Dataset
 else:
-    Dataset = "xarray.Dataset"
+    Dataset = ForwardRef("xarray.Dataset")
 
 # A result before it becomes a Dataset: each name maps to a number or to (dimensions, array).
 Variables = dict[str, Any]
@@ -69,7 +69,7 @@ LABELS: dict[str, tuple[str, str]] = {
     "weight": ("weight o of the mode", "1"),
     "log10_abs_weight": ("log₁₀ magnitude of the weight", "1"),
     "density": ("probability density of arrest", "1/s"),
-    "log10_density": ("log₁₀ probability density of arrest", "1"),
+    "density_per_decade": ("probability of arrest per decade", "1"),
     "survival": ("probability of no arrest yet", "1"),
     "arrest_probability": ("probability of arrest so far", "1"),
     "relative_error": ("estimated relative error of the law", "1"),

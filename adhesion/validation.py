@@ -47,6 +47,11 @@ def number(value: Any) -> Any:
     return value.item() if hasattr(value, "item") and np.ndim(value) == 0 else value
 
 
+def listed(value: Any) -> Any:
+    """Let one item stand for a list of one."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
 def _one_of(allowed: Sequence[Any], value: Any) -> Any:
     for name in allowed:
         if str(name).lower() == str(value).strip().lower():
@@ -63,6 +68,7 @@ Count = Annotated[int, Field(ge=1), _spelled]
 Whole = Annotated[int, Field(ge=0), _spelled]
 Moments = Annotated[int, Field(ge=1, le=12), _spelled]
 Threads = Annotated[int, Field(ge=1, le=4096), _spelled]
+Names = Annotated[list[str], BeforeValidator(listed)]
 Scaling = Literal["fluid", "diffusive"]
 Quantity = Literal["time", "distance"]
 
@@ -90,7 +96,9 @@ def lenient(annotation: Any) -> Any:
 class Strict(BaseModel):
     """A mapping that refuses unknown keys, and names the nearest known one."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True, protected_namespaces=())
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, arbitrary_types_allowed=True, protected_namespaces=()
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -111,7 +119,9 @@ def refuse_unknown(given: Mapping[Any, Any], allowed: Collection[str]) -> None:
     for key, value in given.items():
         if key not in allowed:
             if value is None and str(key)[:1].isdigit():
-                raise KeyFault(key, value, "unknown key, left by a decimal comma; write decimals with a point")
+                raise KeyFault(
+                    key, value, "unknown key, left by a decimal comma; write decimals with a point"
+                )
             raise KeyFault(key, value, f"unknown key; {choices(key, allowed)}")
 
 
@@ -193,7 +203,11 @@ def explain(error: ValidationError, path: str = "") -> InputError:
             lines.append(f"{where}: is required, and missing")
         else:
             reason = str(cause) if cause else fault["msg"].replace("Input should", "must")
-            reason = "must be a mapping of keys to values" if fault["type"] in ("model_type", "dict_type") else reason
+            reason = (
+                "must be a mapping of keys to values"
+                if fault["type"] in ("model_type", "dict_type")
+                else reason
+            )
             lines.append(f"{where or 'the input'} = {reprlib.repr(fault['input'])}: {reason}")
     return kind("\n".join(lines[:20]))
 
@@ -229,7 +243,10 @@ def schema_of(function: Callable[..., Any], names: Collection[str]) -> type[Base
         required = default is inspect.Parameter.empty
         guess = float if required or type(default) in (int, float) else Any
         # An alias lets an argument be called `copy` or `json`, which pydantic keeps for itself.
-        fields[f"option_{name}"] = (lenient(hints.get(name, guess)), Field(... if required else default, alias=name))
+        fields[f"option_{name}"] = (
+            lenient(hints.get(name, guess)),
+            Field(... if required else default, alias=name),
+        )
     return create_model(function.__name__, __base__=Strict, **fields)
 
 

@@ -1,6 +1,5 @@
 """Paths of the CIR process."""
 
-
 from adhesion.cir.domain import require_cir
 from adhesion.diffusion.simulation import run
 from adhesion.labels import Dataset

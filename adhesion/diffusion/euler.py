@@ -19,12 +19,12 @@ from adhesion.numerics.parallel import interrupted
 from adhesion.numerics.random import (
     State,
     draw_lanes,
-    load,
-    store,
     finish_normal,
     gamma,
+    load,
     normal,
     poisson,
+    store,
     stream,
     try_normal,
     uniform,
@@ -177,7 +177,12 @@ def run(table: Table, schedule: Schedule, key: Array, first: int, out: Block, st
                 if n[lane] < zone:
                     state, new[lane] = cir_step(state, n[lane], c, g[lane], table.a, h)
                     # The bridge of sqrt(N), whose noise is constant.
-                    variance = ah / 2 * (math.sqrt(u) + math.sqrt(n[lane])) * (math.sqrt(new_u) + math.sqrt(new[lane]))
+                    variance = (
+                        ah
+                        / 2
+                        * (math.sqrt(u) + math.sqrt(n[lane]))
+                        * (math.sqrt(new_u) + math.sqrt(new[lane]))
+                    )
                 state, fraction = crossing(state, u - n[lane], new_u - new[lane], variance)
                 store(states, lane, state)
                 cell = cells[lane]
@@ -188,7 +193,9 @@ def run(table: Table, schedule: Schedule, key: Array, first: int, out: Block, st
                     out.bonds[cell, j:], out.position[cell, j:] = bonds, out.arrest_distance[cell]
                 elif steady and c == 0 and new[lane] == 0:  # released
                     for later in range(j, schedule.times.size):
-                        out.position[cell, later] = x[lane] - 0.5 * h * n[lane] + u * (schedule.times[later] - t)
+                        out.position[cell, later] = (
+                            x[lane] - 0.5 * h * n[lane] + u * (schedule.times[later] - t)
+                        )
                 else:
                     continue
                 live -= 1

@@ -47,7 +47,9 @@ class _Ladders:
         limits.enforce("panels", count, _TOO_MANY, self.most)
         ladder = Ladder(np.empty((count, 4, rungs.POWERS)), unit, start)
         rungs.build(*arguments, ladder.rungs)
-        self.built = dict([*list(self.built.items())[-2 if count < 50_000 else len(self.built) :], (unit, ladder)])
+        self.built = dict(
+            [*list(self.built.items())[-2 if count < 50_000 else len(self.built) :], (unit, ladder)]
+        )
         return ladder
 
 
@@ -64,7 +66,9 @@ def _floor_until(drift: Drift, of: str, n0: float, t: float) -> float:
     pieces = slice(int(np.searchsorted(drift.edges, n0 - depth, side="right")) - 1, None)
     left, right = drift.edges[:-1][pieces, None], drift.edges[1:][pieces, None]
     n = np.maximum(left, n0 - depth) + (right - np.maximum(left, n0 - depth)) * np.linspace(0, 1, 33)
-    g = chebyshev.chebval(2 * (n - left) / (right - left) - 1, drift.series[pieces].T[..., None], tensor=False)
+    g = chebyshev.chebval(
+        2 * (n - left) / (right - left) - 1, drift.series[pieces].T[..., None], tensor=False
+    )
     weak = np.abs(drift.at_zero / n + g).max() * (u - n0 + depth) < 100 * drift.a
     return n0 - max(depth, 1e-13 * u) if weak else 0.0
 

@@ -48,7 +48,9 @@ def _products(values: Floats, j: int, out: Floats) -> None:
 
 
 @helper
-def _from_zero(drift: Drift, width: float, rise: Floats, distance: bool, k: Complexes, sums: Complexes) -> None:
+def _from_zero(
+    drift: Drift, width: float, rise: Floats, distance: bool, k: Complexes, sums: Complexes
+) -> None:
     u, c = drift.edges[-1], drift.at_zero
     values, source = np.empty((k.size, SIZE)), np.empty(SIZE)
     factor = unit = div(wide(u if distance else 1.0), wide(c))
@@ -60,7 +62,10 @@ def _from_zero(drift: Drift, width: float, rise: Floats, distance: bool, k: Comp
         solve_from_zero(drift.a, c, rise, at_zero, source)
         for i in range(SIZE):
             values[j, i] = at_zero + NODES[i] * source[i]
-        k[j], sums[j] = scale(factor, at_zero + dot(AT_RIGHT, source)), scale(factor, width * dot(WEIGHTS, values[j]))
+        k[j], sums[j] = (
+            scale(factor, at_zero + dot(AT_RIGHT, source)),
+            scale(factor, width * dot(WEIGHTS, values[j])),
+        )
         factor = scale(mul(factor, unit), width)
 
 
@@ -84,13 +89,17 @@ def _cross_gentle(
             share = narrow(div(mul(units[first], units[j - 1 - first]), units[j]))
             for i in range(SIZE):
                 source[i] += share * values[first, i] * values[j - 1 - first, i]
-        k[j] = scale(units[j], decay * solve_gentle(width, factors, narrow(div(k[j], units[j])), source, values[j]))
+        k[j] = scale(
+            units[j], decay * solve_gentle(width, factors, narrow(div(k[j], units[j])), source, values[j])
+        )
     for j in range(k.size):
         sums[j] = scale(units[j], width * dot(WEIGHTS, values[j]))
 
 
 @helper
-def _cross_steep(width: float, slopes: Floats, source: Floats, k: Complexes, sums: Complexes, values: Floats) -> None:
+def _cross_steep(
+    width: float, slopes: Floats, source: Floats, k: Complexes, sums: Complexes, values: Floats
+) -> None:
     decay = exp(-width * dot(WEIGHTS, slopes))
     factor = unit = wide(source[0] / slopes[0])
     for j in range(k.size):
@@ -132,7 +141,9 @@ def _cumulants(drift: Drift, n0: float, logs: Floats) -> bool:
             width = right - left
             for of in range(2):
                 for i in range(SIZE):
-                    source[i] = (u - left - width * NODES[i] if of else 1.0) / (drift.a * (left + width * NODES[i]))
+                    source[i] = (u - left - width * NODES[i] if of else 1.0) / (
+                        drift.a * (left + width * NODES[i])
+                    )
                 if steep:
                     _cross_steep(width, slopes, source, k[of], sums[of], values)
                 else:

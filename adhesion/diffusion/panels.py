@@ -13,7 +13,7 @@ from adhesion.arrays import Floats
 from adhesion.diffusion.drift import Drift
 from adhesion.errors import AccuracyError
 from adhesion.numerics.chebyshev import TERMS
-from adhesion.numerics.compiled import helper, summing, lean
+from adhesion.numerics.compiled import helper, lean, summing
 
 SIZE = 16
 _STEEP = 100.0
@@ -163,7 +163,9 @@ def first_panel(drift: Drift, most: float, rise: Floats) -> float:
         for i in range(SIZE):
             rise[i] *= width
             largest = max(largest, abs(rise[i]))
-        if not (largest > 0.2 * drift.at_zero + 0.5 * drift.a or _tail(rise) > 1e-13 * (drift.a + drift.at_zero)):
+        if not (
+            largest > 0.2 * drift.at_zero + 0.5 * drift.a or _tail(rise) > 1e-13 * (drift.a + drift.at_zero)
+        ):
             return width
         width /= 2
 

@@ -30,7 +30,9 @@ _PHASE = 2.0
 
 
 @helper
-def _rung_from_zero(drift: Drift, width: float, rise: Floats, load: Floats, slope: float, rung: Floats) -> None:
+def _rung_from_zero(
+    drift: Drift, width: float, rise: Floats, load: Floats, slope: float, rung: Floats
+) -> None:
     """``load`` is unit × w at the nodes, and ``slope`` its change across the panel."""
     y, p = np.empty(SIZE), np.empty(SIZE)
     for power in range(POWERS):
@@ -62,7 +64,9 @@ def _rung(width: float, slopes: Floats, load: Floats, rung: Floats) -> None:
 
 
 @kernel
-def build(drift: Drift, distance: bool, reach: float, floor: float, n0: float, most: int, rungs: Floats) -> tuple[int, int]:
+def build(
+    drift: Drift, distance: bool, reach: float, floor: float, n0: float, most: int, rungs: Floats
+) -> tuple[int, int]:
     """Fill in the rungs for |s| up to ``reach``, from a reflecting ``floor``; with no room, only count them.
 
     Returns the number of rungs, and of those below n0. The count stops past ``most``, and is 0 if the drift
@@ -72,7 +76,9 @@ def build(drift: Drift, distance: bool, reach: float, floor: float, n0: float, m
     slopes, load = np.empty(SIZE), np.empty(SIZE)
     left, count, start = floor, 0, 0
     if floor == 0:
-        left = first_panel(drift, 0.4 * (drift.a + drift.at_zero) / (reach * (u if distance else 1.0)), slopes)
+        left = first_panel(
+            drift, 0.4 * (drift.a + drift.at_zero) / (reach * (u if distance else 1.0)), slopes
+        )
         for i in range(SIZE):
             load[i] = reach * (u - left * NODES[i] if distance else 1.0)
         if rungs.size:
@@ -82,7 +88,9 @@ def build(drift: Drift, distance: bool, reach: float, floor: float, n0: float, m
     for piece in range(drift.series.shape[0]):
         while left < drift.edges[piece + 1] and count <= most:
             turning = _PHASE * math.sqrt(drift.a * left / (reach * (u - left if distance else 1.0)))
-            right = gentle_panel(drift, piece, left, min(turning, 0.95 * _CHANGE / abs(slopes[-1])), _CHANGE, slopes)
+            right = gentle_panel(
+                drift, piece, left, min(turning, 0.95 * _CHANGE / abs(slopes[-1])), _CHANGE, slopes
+            )
             if right == left:
                 return 0, 0
             width = right - left

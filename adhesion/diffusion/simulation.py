@@ -22,7 +22,9 @@ TOO_MANY_STEPS = "Shorten `times`; for long waits use the `stop_time`, `spectrum
 _NO_FLOW = Pieces(np.zeros(1, dtype=np.int64), np.zeros(1), np.ones(1), np.zeros((1, 1, 1)))
 
 
-def _prepare(model: Model, times: Floats, dt: float | None, exact: bool) -> tuple[Flow | None, Table, Floats, float]:
+def _prepare(
+    model: Model, times: Floats, dt: float | None, exact: bool
+) -> tuple[Flow | None, Table, Floats, float]:
     """The flow, the table, the steps to each output, and roughly how many of them a cell lives to take."""
     model.require_noise("the diffusion")
     horizon = float(times[-1])

@@ -25,11 +25,17 @@ class Chain(NamedTuple):
 
 def _in_bonds(density: float, K: float) -> Fraction:
     """K times a density, each read as the decimal that was typed: 100 × 1.1 is 110."""
-    return Fraction(repr(density)) * Fraction(repr(K))
+    return Fraction(repr(float(density))) * Fraction(repr(float(K)))
 
 
 def arrest_state(u: float, K: float) -> int:
     return math.ceil(_in_bonds(u, K))
+
+
+def check_size(u: float, K: float, states: float = math.inf) -> int:
+    size = int(min(arrest_state(u, K), states))
+    limits.enforce("states", size, "The chain has K u states; lower K, or use the diffusion.")
+    return size
 
 
 def initial_state(model: Model, K: float) -> int:
@@ -39,7 +45,9 @@ def initial_state(model: Model, K: float) -> int:
     return math.floor(_in_bonds(model.n0, K) + Fraction(1, 2))
 
 
-def jump_rates(model: Model, K: float, scaling: str, bonds: Floats, u: float | Floats) -> tuple[Floats, Floats]:
+def jump_rates(
+    model: Model, K: float, scaling: str, bonds: Floats, u: float | Floats
+) -> tuple[Floats, Floats]:
     """The rates up and down from each number of bonds."""
     formation, growth, dissociation = model.rates(bonds / K, u)
     noise = K * model.a if scaling == "diffusive" else 0.0
@@ -52,9 +60,7 @@ def jump_rates(model: Model, K: float, scaling: str, bonds: Floats, u: float | F
 
 def chain_of(model: Model, K: float, scaling: str, states: float = math.inf) -> Chain:
     """The chain in steady flow, or only its first ``states`` states."""
-    size = int(min(arrest_state(model.u, K), states))
-    limits.enforce("states", size, "The chain has K u states; lower K, or use the diffusion.")
-    bonds = np.arange(size, dtype=float)
+    bonds = np.arange(check_size(model.u, K, states), dtype=float)
     velocity = np.maximum(model.u - bonds / K, 1e-17 * model.u)
     return Chain(*jump_rates(model, K, scaling, bonds, model.u), velocity, initial_state(model, K))
 
@@ -93,4 +99,6 @@ def conditioned(chain: Chain) -> tuple[Chain | None, float]:
 
 def clocked(chain: Chain, of: str) -> tuple[Floats, Floats]:
     """The rates up and down for each unit of time, or of distance."""
-    return (chain.up, chain.down) if of == "time" else (chain.up / chain.velocity, chain.down / chain.velocity)
+    return (
+        (chain.up, chain.down) if of == "time" else (chain.up / chain.velocity, chain.down / chain.velocity)
+    )

@@ -17,7 +17,10 @@ _NODES = (chebyshev.chebpts1(_TERMS) + 1) / 2
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, _TERMS - 1))
 _TO_POWERS = np.array(
     [
-        np.pad(np.polynomial.Chebyshev.basis(j, [0, 1]).convert(kind=np.polynomial.Polynomial).coef, (0, _TERMS - 1 - j))
+        np.pad(
+            np.polynomial.Chebyshev.basis(j, [0, 1]).convert(kind=np.polynomial.Polynomial).coef,
+            (0, _TERMS - 1 - j),
+        )
         for j in range(_TERMS)
     ]
 )
@@ -34,7 +37,9 @@ def _rate_powers(table: Timetable, pieces: Integers, t: float, h: float) -> tupl
         width = table.right[piece] - table.left[piece]
         for way in range(2):
             for i in range(_TERMS):
-                values[i] = h * clenshaw(table.series[piece, way], 2 * (t - table.left[piece] + h * _NODES[i]) / width - 1)
+                values[i] = h * clenshaw(
+                    table.series[piece, way], 2 * (t - table.left[piece] + h * _NODES[i]) / width - 1
+                )
             for j in range(_TERMS):
                 term = 0.0
                 for i in range(_TERMS):
@@ -75,7 +80,9 @@ def _step(table: Timetable, pieces: Integers, t: float, h: float, p: Floats, arr
                 rise = up[power, k - 1] if k else 0.0
                 fall = down[power, k + 1] if k + 1 < live else 0.0
                 for column in range(columns):
-                    row[column] += rise * old[k, column] + stay * old[k + 1, column] + fall * old[k + 2, column]
+                    row[column] += (
+                        rise * old[k, column] + stay * old[k + 1, column] + fall * old[k + 2, column]
+                    )
             for column in range(columns):
                 row[column] = row[column] / (order + 1) if abs(row[column]) > 1e-300 else 0.0
                 p[k, column] += row[column]

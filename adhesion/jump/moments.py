@@ -38,7 +38,9 @@ def _cumulants(up: Floats, down: Floats, start: int, order: int) -> Floats:
     return logs
 
 
-def stop_variables(model: Model, *, moments: int | None = None, K: float = 1, scaling: str = "fluid") -> Variables:
+def stop_variables(
+    model: Model, *, moments: int | None = None, K: float = 1, scaling: str = "fluid"
+) -> Variables:
     """`stop_time` without the cost of a Dataset."""
     recorded = {"initial_bonds": initial_state(model, K) / K}
     if not model.steady:

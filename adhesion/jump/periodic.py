@@ -63,7 +63,11 @@ def log_law(model: Model, at: Floats, K: float, scaling: str) -> LogLaw:
                 master.advance(p, arrests, t, phase[index])
                 t = phase[index]
                 pieces = master.settle(p, arrests, t)
-                law[:, index] = master.arrest_rate(pieces, p, t), min(p.sum(), 1), min(arrested + arrests[0, 0], 1)
+                law[:, index] = (
+                    master.arrest_rate(pieces, p, t),
+                    min(p.sum(), 1),
+                    min(arrested + arrests[0, 0], 1),
+                )
                 bar.update()
     with np.errstate(divide="ignore"):
         density, survival, cdf = np.log(law[:, order])
@@ -112,15 +116,22 @@ def _can_be_arrested(master: Master) -> bool:
     return False
 
 
-def stop_variables(model: Model, moments: int | None, K: float, scaling: str) -> Variables:
+def check_moments(model: Model, moments: int | None, K: float, scaling: str) -> tuple[Master, float]:
+    """Refuse moments that are out of reach. Returns the forward equation, and the work that they take."""
     if (moments or 0) > 2:
         model.require_steady("a moment beyond the second")
     master = Master(timetable_of(Flow(model, math.inf), K, scaling))
+    work = master.states * master.work(master.table.window)
+    limits.enforce("steps", work, _TOO_STIFF)
+    limits.enforce("output_bytes", 8.0 * 16 * master.states**2, _TOO_STIFF)
+    return master, work
+
+
+def stop_variables(model: Model, moments: int | None, K: float, scaling: str) -> Variables:
+    master, _ = check_moments(model, moments, K, scaling)
     start, period = master.table.start, master.table.window
     if not _can_be_arrested(master):
         return summary(-math.inf, np.full((1, 2), np.nan), moments)
-    limits.enforce("steps", master.states * master.work(period), _TOO_STIFF)
-    limits.enforce("output_bytes", 8.0 * 16 * master.states**2, _TOO_STIFF)
     carry, within = master.whole_window()
     moves = carry.T
     with np.errstate(all="ignore"):
@@ -133,7 +144,9 @@ def stop_variables(model: Model, moments: int | None, K: float, scaling: str) ->
         if not (probability[start] > 1e-280 and mean < 1e280 * min(period, 1)):
             raise AccuracyError("in unsteady flow, arrest is too rare to compute: under 1e-280 in a period")
         # In units of the mean, so that the square does not overflow.
-        second = renewal.solve((within[2] + period * (moves @ (period * probability + 2 * first))) / mean) / mean
+        second = (
+            renewal.solve((within[2] + period * (moves @ (period * probability + 2 * first))) / mean) / mean
+        )
         variance = max(second[start] / probability[start] - 1, 0.0)
         cumulants = np.log([[mean, variance / 2]])
     return summary(min(math.log(probability[start]), 0.0), cumulants, moments)

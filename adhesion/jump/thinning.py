@@ -12,7 +12,9 @@ from adhesion.numerics.random import exponential, stream, uniform
 
 
 @kernel
-def thinned(table: Timetable, K: float, times: Floats, key: Array, first: int, out: Block, stop: Integers) -> int:
+def thinned(
+    table: Timetable, K: float, times: Floats, key: Array, first: int, out: Block, stop: Integers
+) -> int:
     """Propose events at a piece's bound, and accept each by the rates at its own instant."""
     first_piece, left, right, series, bound, arrested, window, start = table
     events = rounds = 0
@@ -40,7 +42,9 @@ def thinned(table: Timetable, K: float, times: Floats, key: Array, first: int, o
                 height = height * bound[piece] - clenshaw(series[piece, 0], x)
                 if height < 0 or height < clenshaw(series[piece, 1], x):
                     k += 1 if height < 0 else -1
-                    piece = first_piece[k] + np.searchsorted(right[first_piece[k] : first_piece[k + 1] - 1], phase, "right")
+                    piece = first_piece[k] + np.searchsorted(
+                        right[first_piece[k] : first_piece[k + 1] - 1], phase, "right"
+                    )
                     events += 1
             rounds += 1
             if rounds & 0xFFFF == 0 and interrupted(stop):

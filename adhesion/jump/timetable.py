@@ -31,7 +31,9 @@ class Timetable(NamedTuple):
 def states_in(flow: Flow, K: float) -> int:
     """The states that are not arrested at some time, and the first that always is."""
     states = math.ceil(K * flow.highest / TOUCH) + 1
-    limits.enforce("states", _STATE_WEIGHT * states, f"In unsteady flow each state counts {_STATE_WEIGHT} times.")
+    limits.enforce(
+        "states", _STATE_WEIGHT * states, f"In unsteady flow each state counts {_STATE_WEIGHT} times."
+    )
     return states
 
 

@@ -34,10 +34,16 @@ def _stencil(probes: int) -> tuple[Floats, Floats, Floats]:
     """Where to sample [0, 1]; the map from the first samples to coefficients; and from those to all samples."""
     nodes = chebyshev.chebpts1(TERMS)
     points = np.concatenate([nodes, np.linspace(-1, 1, probes)])
-    return (points + 1) / 2, np.linalg.inv(chebyshev.chebvander(nodes, TERMS - 1)).T, chebyshev.chebvander(points, TERMS - 1).T
+    return (
+        (points + 1) / 2,
+        np.linalg.inv(chebyshev.chebvander(nodes, TERMS - 1)).T,
+        chebyshev.chebvander(points, TERMS - 1).T,
+    )
 
 
-def _bisect(sample: Sampler, owner: Integers, left: Floats, right: Floats, probes: int, narrowest: float) -> Pieces:
+def _bisect(
+    sample: Sampler, owner: Integers, left: Floats, right: Floats, probes: int, narrowest: float
+) -> Pieces:
     fractions, analyse, synthesise = _stencil(probes)
     budget = _MOST_PIECES * owner.size
     done = []
@@ -60,10 +66,16 @@ def _bisect(sample: Sampler, owner: Integers, left: Floats, right: Floats, probe
             break
         budget -= owner.size
         if budget < 0:
-            raise AccuracyError("a law is too rough to tabulate: it must be smooth between a few jumps and kinks")
+            raise AccuracyError(
+                "a law is too rough to tabulate: it must be smooth between a few jumps and kinks"
+            )
         owner, left, right = owner[~good], left[~good], right[~good]
         middle = (left + right) / 2
-        owner, left, right = np.tile(owner, 2), np.concatenate([left, middle]), np.concatenate([middle, right])
+        owner, left, right = (
+            np.tile(owner, 2),
+            np.concatenate([left, middle]),
+            np.concatenate([middle, right]),
+        )
     pieces = Pieces(*(np.concatenate(part) for part in zip(*done, strict=True)))
     order = np.lexsort((pieces.left, pieces.owner))
     return Pieces(*(part[order] for part in pieces))

@@ -40,7 +40,12 @@ def draw(state: State) -> tuple[State, Any]:
     """The next 64 bits."""
     a, b, c, counter = state
     bits = a + b + counter
-    return (b ^ (b >> _U(11)), c + (c << _U(3)), ((c << _U(24)) | (c >> _U(40))) + bits, counter + _U(1)), bits
+    return (
+        b ^ (b >> _U(11)),
+        c + (c << _U(3)),
+        ((c << _U(24)) | (c >> _U(40))) + bits,
+        counter + _U(1),
+    ), bits
 
 
 @helper
@@ -77,7 +82,9 @@ def draw_lanes(states: Array, lanes: int, bits: Array) -> None:
     """The next 64 bits of each stream, by vector instructions."""
     a, b, c, counter = states[0], states[1], states[2], states[3]
     for lane in range(lanes):
-        (a[lane], b[lane], c[lane], counter[lane]), bits[lane] = draw((a[lane], b[lane], c[lane], counter[lane]))
+        (a[lane], b[lane], c[lane], counter[lane]), bits[lane] = draw(
+            (a[lane], b[lane], c[lane], counter[lane])
+        )
 
 
 @inlined

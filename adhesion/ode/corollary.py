@@ -3,7 +3,6 @@
 import math
 from typing import NamedTuple
 
-from scipy.optimize import brentq
 from scipy.special import lambertw
 
 from adhesion.model import Model
@@ -49,7 +48,9 @@ def constants(model: Model) -> Constants:
     u, r, d, alpha = model.u, model.r, model.d, model.alpha
     U_alpha = math.log(r / d) / alpha if r else -math.inf
     n_bar = math.nan
-    if compare(u, U_alpha) > 0:  # F'(n) = 0 reads (1 - alpha n) exp(1 - alpha n) = exp(1 - alpha (u - U_alpha))
+    if (
+        compare(u, U_alpha) > 0
+    ):  # F'(n) = 0 reads (1 - alpha n) exp(1 - alpha n) = exp(1 - alpha (u - U_alpha))
         n_bar = (1 - float(lambertw(math.exp(1 - alpha * (u - U_alpha))).real)) / alpha
     U_c = model.c / (d - r) if compare(r, d) else math.inf
     return Constants(U_alpha, (1 - r / d) / alpha, U_c, (r - d) ** 2 / (alpha * d), n_bar)
@@ -75,6 +76,8 @@ def case(model: Model, known: Constants) -> str:
 
 def zeros(model: Model) -> list[Zero]:
     """F falls to its least value at n_bar and rises from there, so each side holds at most one zero."""
+    from scipy.optimize import brentq  # slow to import, and the shear threshold does without
+
     u, c, r, d, alpha = model.u, model.c_of_u, model.r, model.d, model.alpha
     if alpha * u > 600:
         model.rates(0.0)  # refuses a rate that overflows
@@ -94,5 +97,7 @@ def zeros(model: Model) -> list[Zero]:
     beyond = max(u, 2 * n_bar)
     while F(beyond) <= 0:
         beyond *= 2
-    first, second = (brentq(F, *ends, xtol=1e-307, rtol=1e-15, maxiter=2000) for ends in ((0, n_bar), (n_bar, beyond)))
+    first, second = (
+        brentq(F, *ends, xtol=1e-307, rtol=1e-15, maxiter=2000) for ends in ((0, n_bar), (n_bar, beyond))
+    )
     return [Zero(first, 1, -1), Zero(second, -1, 1)]

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from scipy.integrate import solve_ivp
 
 from adhesion import limits
 from adhesion.arrays import Floats
@@ -36,6 +35,8 @@ def _integrate(
     **options: Any,
 ) -> Any:
     """Carry (bonds, position) across the span, or until the gap closes."""
+    from scipy.integrate import solve_ivp  # slow to import, and the rest of the package does without
+
     calls = itertools.count()
 
     def derivative(t: float, y: Floats) -> tuple[float, float]:
@@ -169,12 +170,17 @@ def simulate(model: Model, times: Times) -> Dataset:
     try:
         arrest_time, arrest_distance = (_steady if model.steady else _unsteady)(model, times, path)
     except _Stuck:
-        raise AccuracyError("the ODE solver cannot follow this drift: it is too stiff or jumps too often") from None
+        raise AccuracyError(
+            "the ODE solver cannot follow this drift: it is too stiff or jumps too often"
+        ) from None
     bonds = np.maximum(path[0], 0)
     variables = {
         "time": ("time", times),
         "bonds": ("time", bonds),
-        "velocity": ("time", np.where(times >= arrest_time, 0.0, np.maximum(model.flow_velocity(times) - bonds, 0))),
+        "velocity": (
+            "time",
+            np.where(times >= arrest_time, 0.0, np.maximum(model.flow_velocity(times) - bonds, 0)),
+        ),
         "position": ("time", path[1]),
         "arrest_time": arrest_time,
         "arrest_distance": arrest_distance,

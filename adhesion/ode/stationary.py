@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from adhesion.labels import Dataset, FATES, Variables, dataset, flags
+from adhesion.labels import FATES, Dataset, Variables, dataset, flags
 from adhesion.model import Model
 from adhesion.ode import corollary
 from adhesion.ode.threshold import shear_threshold
@@ -10,7 +10,9 @@ from adhesion.ode.zeros import portrait_of
 from adhesion.validation import checked
 
 _FATE_FLAGS = flags(FATES)
-_CASE_FLAGS = flags(corollary.CASES) | {"comment": "The corollary holds for the paper's laws with u, d, alpha > 0."}
+_CASE_FLAGS = flags(corollary.CASES) | {
+    "comment": "The corollary holds for the paper's laws with u, d, alpha > 0."
+}
 
 
 def stationary_variables(model: Model) -> Variables:

@@ -106,5 +106,8 @@ class Portrait(NamedTuple):
 
 def portrait_of(model: Model) -> Portrait:
     found = corollary.zeros(model) if corollary.applies(model) else _scan(model)
-    at_u = [zero._replace(state=model.u) if corollary.compare(zero.state, model.u) == 0 else zero for zero in found]
+    at_u = [
+        zero._replace(state=model.u) if corollary.compare(zero.state, model.u) == 0 else zero
+        for zero in found
+    ]
     return Portrait(at_u, model.u)

@@ -6,10 +6,12 @@ import numpy as np
 from scipy.special import logsumexp
 
 from adhesion.arrays import Floats
+from adhesion.labels import Dataset, dataset
 from adhesion.passage.inversion import LogLaw, log_law
 from adhesion.passage.ladder import Passage
 from adhesion.passage.modes import modes_of
 from adhesion.passage.moments import LN10
+from adhesion.passage.results import law_dataset
 
 _LARGEST = 280.0  # log10 of the largest point that the inversion is asked for
 _FIRST_ARRESTS = math.log(1e-4)
@@ -55,3 +57,15 @@ def choose_axis(passage: Passage, log10_mean: float, cv: float, points: int) -> 
         index = min(max(int(early(trial).sum()), 1), 8)
         first, above = trial[index - 1], trial[index]
     return np.linspace(first, last, points)
+
+
+def law_on_own_axis(passage: Passage, log10_mean: float, cv: float, points: int, of: str) -> Dataset:
+    """The law on `choose_axis`. Past the range of a double, only the logarithmic variables are of use."""
+    log10_at = choose_axis(passage, log10_mean, cv, points)
+    law = log_law_at_powers(passage, log10_at)
+    with np.errstate(over="ignore"):
+        result = law_dataset(law, 10**log10_at, of)
+    per_decade = LN10 * np.exp(law.density + LN10 * log10_at)
+    return result.assign(
+        dataset({f"log10_{of}": (of, log10_at), "density_per_decade": (of, per_decade)}).variables
+    )

@@ -85,14 +85,20 @@ def trace(passage: Passage, saddle: Saddle, t: float, step: float) -> tuple[Comp
 
 
 @kernel
-def integrate(offsets: Complexes, terms: Complexes, noise: Floats, times: Floats) -> tuple[Floats, Floats, Floats]:
+def integrate(
+    offsets: Complexes, terms: Complexes, noise: Floats, times: Floats
+) -> tuple[Floats, Floats, Floats]:
     """The trapezoid sums of exp(offset t) × terms (node, integral) at each time, and two errors.
 
     The first comes from rounding and from the end of the arm, the second from the step. The rule converges
     geometrically, so that one is well below the difference from the sum over every other node.
     """
     count = terms.shape[1]
-    sums, rounding, coarseness = np.zeros((times.size, count)), np.zeros((times.size, count)), np.zeros((times.size, count))
+    sums, rounding, coarseness = (
+        np.zeros((times.size, count)),
+        np.zeros((times.size, count)),
+        np.zeros((times.size, count)),
+    )
     sizes = np.abs(terms.real) + np.abs(terms.imag)
     alternating, total = np.empty(count), np.empty(count)
     for i in range(times.size):

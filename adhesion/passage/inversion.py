@@ -85,7 +85,9 @@ class _Inversion:
         self.logs[among[tiny]] = np.stack([bound + math.log(saddle.vertex), 0 * bound, bound], axis=1)[tiny]
         self.errors[among[tiny]] = 0
 
-    def along(self, passage: Passage, saddle: Saddle, step: float, at: Integers, gap: int, modes: Modes) -> bool:
+    def along(
+        self, passage: Passage, saddle: Saddle, step: float, at: Integers, gap: int, modes: Modes
+    ) -> bool:
         """Integrate along one contour. True unless a finer step would help at the first time."""
         t = self.times[at]
         offsets, weights, logs = trace(passage, saddle, t[0], step)
@@ -96,7 +98,9 @@ class _Inversion:
         for less_one in (False, True) if abs(saddle.log_transform) < 1 else (False,):
             shift = 0.0 if less_one else saddle.log_transform
             terms = weights * (expm1(logs) if less_one else np.exp(logs - shift))
-            sums, rounding, coarseness = integrate(offsets, np.stack([terms, terms * over_s], axis=1), noise, t)
+            sums, rounding, coarseness = integrate(
+                offsets, np.stack([terms, terms * over_s], axis=1), noise, t
+            )
             size = saddle.vertex * t + shift
             self.add_modes(at, max(gap, less_one), modes, size, sums, rounding + coarseness, units)
             if self.errors[at[0]].max() <= AIM / 100:
@@ -104,7 +108,14 @@ class _Inversion:
         return bool((coarseness[0] <= rounding[0]).all() or self.errors[at[0]].max() <= AIM / 10)
 
     def add_modes(
-        self, at: Integers, gap: int, modes: Modes, size: Floats, sums: Floats, errors: Floats, units: Floats | float = 0.0
+        self,
+        at: Integers,
+        gap: int,
+        modes: Modes,
+        size: Floats,
+        sums: Floats,
+        errors: Floats,
+        units: Floats | float = 0.0,
     ) -> None:
         """Offer integrals of L and L / s, of magnitude exp(size + units), with the residues that they passed."""
         scale = size[:, None] + units
@@ -134,7 +145,9 @@ class _Inversion:
         gaps = np.empty(at.size, dtype=np.int64)
         for index, t in enumerate(times):
             # In a wide gap the contour keeps to the far side.
-            costs = np.maximum(middles * t + logs, -1e300) - np.maximum(np.minimum(widths * t, 1e300) / 2 - 2, 0)
+            costs = np.maximum(middles * t + logs, -1e300) - np.maximum(
+                np.minimum(widths * t, 1e300) / 2 - 2, 0
+            )
             costs = np.append(costs, -np.inf if rates.size == self.passage.modes else np.inf)
             residues = modes.log_weight + np.log(rates * t * modes.weight_error() / 1e-14) - rates * t
             costs = np.logaddexp(costs, np.logaddexp.accumulate(np.maximum(residues, -1e300)))

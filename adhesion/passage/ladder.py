@@ -12,7 +12,7 @@ rounded away beside rates of order 1.
 import cmath
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +40,9 @@ class Passage:
     until: Callable[[float], "Passage | None"] = lambda _: None
     known_modes: list[tuple[float, ...]] = field(default_factory=list, init=False)
 
+    def given_arrest(self) -> "Passage":
+        return replace(self, log_probability=0.0)
+
     def log_transform(self, s: Complexes | Floats) -> Complexes:
         assert self.ladder is not None
         ladder = self.ladder(float(np.abs(s).max()))
@@ -60,7 +63,12 @@ def _log_transform(rungs: Floats, start: int, points: Complexes) -> Complexes:
     for k in range(rungs.shape[0]):
         for i in range(points.size):
             z = points[i]
-            a, b, c, d = rungs[k, 0, -1] + 0j, rungs[k, 1, -1] + 0j, rungs[k, 2, -1] + 0j, rungs[k, 3, -1] + 0j
+            a, b, c, d = (
+                rungs[k, 0, -1] + 0j,
+                rungs[k, 1, -1] + 0j,
+                rungs[k, 2, -1] + 0j,
+                rungs[k, 3, -1] + 0j,
+            )
             for power in range(rungs.shape[2] - 2, -1, -1):
                 a, b = a * z + rungs[k, 0, power], b * z + rungs[k, 1, power]
                 c, d = c * z + rungs[k, 2, power], d * z + rungs[k, 3, power]

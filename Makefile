@@ -1,0 +1,47 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: run report test test-wheel test-cluster lint bench schema
+
+run: $(VENV)/.run
+	$(BIN)/snakemake --cores all
+
+report: run
+	$(BIN)/snakemake --report report.html
+
+test: $(VENV)/.dev
+	$(BIN)/pytest --numprocesses auto --dist worksteal
+
+test-wheel: $(VENV)/.dev
+	$(BIN)/pytest -m wheel --numprocesses 2
+
+# Needs root, and Debian's slurm-wlm, munge and iproute2.
+test-cluster: $(VENV)/.dev
+	tests/cluster/with-slurm $(BIN)/pytest -m cluster tests/cluster
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+# ONLY="jump euler" runs some of them. GillesPy2 needs a C++ compiler.
+bench: $(VENV)/.bench
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m tests.benchmarks $(ONLY)
+
+schema: $(VENV)/.run
+	$(BIN)/python -m adhesion.study.schema > workflow/schemas/config.schema.json
+
+$(VENV)/.run: requirements.txt pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(PIP) --requirement requirements.txt
+	$(PIP) --no-deps --editable .
+	touch $@
+
+$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: requirements-%.txt $(VENV)/.run
+	$(PIP) --requirement $<
+	touch $@

@@ -1,0 +1,5 @@
+import sys
+
+from adhesion.cli import main
+
+sys.exit(main())

@@ -1,0 +1,128 @@
+"""The ``adhesion`` command."""
+
+import argparse
+import json
+import os
+import shutil
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from adhesion.errors import InputError
+from adhesion.study.cache import workflow_root
+from adhesion.study.files import digest_of, replacing
+from adhesion.study.jobs import POINTER, STATE, Plan
+from adhesion.version import __version__
+
+
+def init(folder: Path) -> None:
+    """Start a study folder in which plain `snakemake --cores N` works."""
+    source = workflow_root() / "workflow"
+    files = {
+        "Snakefile": source / "starter/Snakefile",
+        "config/config.yaml": source / "starter/config.yaml",
+        "config/config.schema.json": source / "schemas/config.schema.json",
+        "profiles/slurm/config.yaml": source / "profiles/slurm/config.yaml",
+    }
+    for name in files:
+        if (folder / name).exists():
+            raise InputError(f"{folder / name} already exists, and is left as it is; choose another folder")
+    for name, file in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(file, folder / name)
+    print(f"Started a study in {folder}. Edit config/config.yaml there, and run: snakemake --cores 2")
+
+
+def check(file: Path) -> None:
+    """Validate a config and list its jobs."""
+    from adhesion.study.planning import make_plan
+
+    plan = Plan(make_plan([file], {}))
+    shards = Counter((job.study, job.spec["stage"]) for job in plan.jobs if job.is_shard)
+    for job in plan.jobs:
+        if not job.is_shard:
+            count = shards[job.study, job.rule]
+            print(
+                f"{'done ' if job.is_fresh else 'to do'}  {job.rule:<18} {job.output}{f'  ({count} shards)' * bool(count)}"
+            )
+    receipts = Path(plan.results).glob("*/.receipts/*.txt")
+    for output in sorted({str(path.parent.parent / path.stem) for path in receipts} - set(plan.targets())):
+        if Path(output).exists():
+            print(f"other  {'':<18} {output}  (not from this config)")
+    print(f"{file} is valid: {len(plan.jobs)} jobs.")
+
+
+def run(file: Path, options: list[str]) -> None:
+    """Run a config from anywhere. Further options go to Snakemake."""
+    if not file.is_file():
+        raise InputError(f"{file}: the file does not exist")
+    # Snakemake would parse the file itself, and crash on anything but UTF-8. So it gets a file that points here.
+    pointer = (STATE / "configs" / f"{digest_of(str(file.absolute()))}.json").absolute()
+    with replacing(pointer) as temporary:
+        temporary.write_text(
+            json.dumps({POINTER: str(file.absolute())}, ensure_ascii=False), encoding="utf-8"
+        )
+    chosen = ("-c", "-j", "--cores", "--jobs", "--profile", "--executor")
+    cores = [] if any(option.startswith(chosen) for option in options) else ["--cores", "all"]
+    command = [sys.executable, "-m", "snakemake", "--configfile", str(pointer), *cores]
+    os.execv(sys.executable, [*command, "--snakefile", str(workflow_root() / "Snakefile"), *options])
+
+
+def plugins(file: Path | None) -> None:
+    """List the laws and stages with their options, those of a config or a plugin file included."""
+    from adhesion import registry
+    from adhesion.study.config import read_config
+    from adhesion.study.planning import load_plugins
+
+    files = [file] if file else []
+    if file and file.suffix != ".py":
+        config, folder, _ = read_config([file], {})
+        files = [folder / name for name in config["plugins"]]
+    load_plugins(files)
+    tables: dict[str, Any] = {f"{kind} laws": laws for kind, laws in registry.laws.items()} | {
+        "stages": registry.stages
+    }
+    for title, table in tables.items():
+        print(f"{title}:")
+        for plugin in table.values():
+            fields = plugin.options.model_fields.values()
+            options = [
+                str(field.alias) if field.is_required() else f"{field.alias}={field.default!r}"
+                for field in fields
+            ]
+            print(
+                f"  {plugin.name}({', '.join(options)})  [{plugin.origin}]\n      {plugin.summary}".rstrip()
+            )
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="adhesion", description="Whether, when and where a cell stops on a vessel wall."
+    )
+    parser.add_argument("--version", action="version", version=f"adhesion {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(function: Any) -> argparse.ArgumentParser:
+        subparser = commands.add_parser(
+            function.__name__, help=function.__doc__, description=function.__doc__
+        )
+        subparser.set_defaults(function=function)
+        return subparser
+
+    command(init).add_argument("folder", type=Path, metavar="DIR")
+    command(check).add_argument("file", type=Path, metavar="FILE")
+    runner = command(run)
+    runner.add_argument("file", type=Path, metavar="FILE")
+    runner.add_argument("options", nargs=argparse.REMAINDER, help="for Snakemake, such as --cores 2")
+    command(plugins).add_argument("file", type=Path, nargs="?", metavar="FILE")
+    given = vars(parser.parse_args(arguments))
+    try:
+        given.pop("function")(**given)
+    except (InputError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0

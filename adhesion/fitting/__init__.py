@@ -1,0 +1,1 @@
+"""Maximum likelihood from the exact hitting law, with profile-likelihood intervals."""

@@ -1,0 +1,14 @@
+"""Figures. Each reads a stage's Dataset and computes nothing; importing this package registers them."""
+
+from collections.abc import Callable
+from typing import Any
+
+from adhesion import registry
+from adhesion.plots import arrests, convergence, default, fit, simulate, spectrum, stationary, stop_time
+
+__all__ = ["arrests", "convergence", "fit", "plot_for", "simulate", "spectrum", "stationary", "stop_time"]
+
+
+def plot_for(stage: str) -> Callable[..., Any]:
+    """The function that draws a stage's result: its own, or the default."""
+    return registry.plots[stage].function if stage in registry.plots else default.draw

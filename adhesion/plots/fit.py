@@ -1,0 +1,85 @@
+"""Kaplan–Meier curves with the fitted ones, the prediction against u, and the profiles."""
+
+import textwrap
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+
+from adhesion.labels import Dataset
+from adhesion.plots.style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    RED,
+    Figure,
+    arranged,
+    axis_label,
+    gallery,
+    legend,
+    literal,
+    slices,
+    swept,
+)
+from adhesion.registry import plot
+
+_DROP = 1.92  # of the log-likelihood, at the ends of a 95% interval
+
+
+def _survival(axes: Any, result: Dataset, kind: int) -> None:
+    groups = np.flatnonzero(result.group_of.values == kind)
+    for index, colour in zip(groups[:: -(-groups.size // 6)], cycle(COLOURS)):
+        group = result.isel(group=index)
+        label = (
+            f"u = {group.group_u.item():.4g}: {group.arrests.item():.0f} of {group.cells.item():.0f} arrested"
+        )
+        axes.step(group.km_at, group.km_survival, where="post", color=colour, linewidth=1, label=label)
+        axes.plot(group.fitted_at, group.fitted_survival, "--", color=colour)
+    axes.set(xlabel=("time (s)", "distance (µm)")[kind], ylabel="fraction not yet arrested", ylim=(0, 1.02))
+    axes.set_title("Kaplan–Meier (solid) and fitted (dashed)")
+    legend(axes, frameon=True, edgecolor="none")
+
+
+def _profile(axes: Any, result: Dataset) -> None:
+    name, values = literal(result.parameter.item()), result.profile_value.dropna("profile_point").values
+    drop = (result.profile_log_likelihood - result.log_likelihood).values[: values.size]
+    lower, upper, estimate = result.lower.item(), result.upper.item(), result.estimate.item()
+    axes.plot(values, drop, "o-", ms=3, color=BLUE)
+    axes.axhline(-_DROP, color=GREY, linestyle=":", linewidth=1)
+    axes.axvspan(max(lower, values.min()), min(upper, values.max()), color=BLUE, alpha=0.1, linewidth=0)
+    if values.min() > 0 and values.max() > 30 * values.min():
+        axes.set_xscale("log")
+    ends = ["open" if np.isinf(end) else f"{end:.3g}" for end in (lower, upper)]
+    known = f"{name} = {estimate:.3g}" if result.identifiable else f"{name} is not identifiable"
+    axes.set_title(f"{known}; 95%: {ends[0]} to {ends[1]}", color="black" if result.identifiable else RED)
+    axes.set(xlabel=name, ylabel="profile log-likelihood, from its top", ylim=(-4, 0.3))
+
+
+@plot("fit")
+def draw(result: Dataset) -> Figure:
+    result = arranged(result)
+    title, result = next(slices(result, swept(result), 1))
+    kinds = np.unique(result.group_of.values).astype(int)
+    figure, panels = gallery(kinds.size + 1 + result.sizes["parameter"], width=4.6)
+    for kind, axes in zip(kinds, panels, strict=False):
+        _survival(axes, result, kind)
+    axes = panels[kinds.size]
+    axes.plot(result.u, result.arrest_probability)
+    within = f"{result.horizon.item():.3g} {result.horizon.attrs['units'].replace('um', 'µm')}"
+    axes.set(
+        xlabel=axis_label(result.u).replace("um/s", "µm/s"),
+        ylabel=f"probability of arrest within {within}",
+        ylim=(0, 1.02),
+    )
+    axes.set_title(
+        f"prediction {title}" if result.identifiable.all() else f"one of many predictions that fit {title}"
+    )
+    for index, axes in enumerate(panels[kinds.size + 1 :]):
+        _profile(axes, result.isel(parameter=index))
+    if result.attrs.get("verdict"):
+        figure.supxlabel(
+            literal(textwrap.fill(result.attrs["verdict"], 110)),
+            color=GREY if result.identifiable.all() else RED,
+            fontsize=10,
+        )
+    return figure

@@ -1,0 +1,183 @@
+"""The look that all figures share, and how they label a sweep."""
+
+import json
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from adhesion.arrays import Array
+from adhesion.labels import Dataset
+
+# matplotlib loads only when something is drawn, and not when a config is checked.
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure as Figure
+else:
+    Figure = "matplotlib.figure.Figure"
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, RED, GREEN, PINK, ORANGE, SKY = COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+)
+GREY = "#666666"
+STYLE: Any = {
+    "savefig.dpi": 170,
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "lines.linewidth": 1.6,
+    "lines.markersize": 4.5,
+}
+_SYMBOLS = {"alpha": "α", "u_star": "u*", "n0": "n₀"}
+_ORDER = ("u", "c", "r", "d", "alpha", "a", "u_star", "n0")
+_DEFAULTS = {"u_star": "inf", "a": 0, "n0": 0}
+
+
+def canvas(
+    rows: int, columns: int, *, width: float = 4.2, height: float = 3.3, **options: Any
+) -> tuple[Figure, Any]:
+    """A figure and a 2-D array of axes, each of about the given size in inches."""
+    from matplotlib.figure import Figure
+
+    figure = Figure((max(width * columns, 5.6), height * rows + 0.4), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def gallery(count: int, **options: Any) -> tuple[Figure, list[Any]]:
+    """Axes in rows of up to three."""
+    rows = -(-count // 3)
+    figure, axes = canvas(rows, -(-count // rows), **options)
+    for spare in axes.flat[count:]:
+        spare.remove()
+    return figure, list(axes.flat[:count])
+
+
+def literal(text: object) -> str:
+    """Text that matplotlib will not take for a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def axis_label(variable: Any, width: int = 42) -> str:
+    units = variable.attrs.get("units", "1")
+    return literal(
+        textwrap.fill(
+            variable.attrs.get("long_name", str(variable.name)) + f" ({units})" * (units != "1"), width
+        )
+    )
+
+
+def settings(result: Dataset) -> dict[str, Any]:
+    return json.loads(result.attrs.get("settings", '{"model": {}, "sweep": {}, "options": {}}'))
+
+
+def swept(result: Dataset) -> list[str]:
+    """The axes that still have more than one value: u first, and then the longest."""
+    names = [name for name in settings(result)["sweep"] if result.sizes.get(name, 0) > 1]
+    return sorted(names, key=lambda name: (name != "u" or result.sizes[name] < 5, -result.sizes[name]))
+
+
+def arranged(result: Dataset) -> Dataset:
+    """The result with every axis in increasing order, and without the axes of one value."""
+    for name in settings(result)["sweep"]:
+        result = result.isel({name: np.argsort(result[name].values) if result.sizes[name] > 1 else 0})
+    return result
+
+
+def assignment(name: str, value: Any) -> str:
+    shown = f"{value:.4g}" if isinstance(value, float | int) else str(value)
+    return literal(f"{_SYMBOLS.get(name, name.rpartition('.')[2])}\u00a0=\u00a0{shown.replace('inf', '∞')}")
+
+
+def slices(result: Dataset, dims: Sequence[str], most: int) -> Iterator[tuple[str, Dataset]]:
+    """Up to ``most`` evenly spread slices across some dimensions, each with a label."""
+    shape = [result.sizes[dim] for dim in dims]
+    count = int(np.prod(shape))
+    for flat in np.unique(np.linspace(0, count - 1, min(most, count)).round().astype(int)):
+        part = result.isel(dict(zip(dims, np.unravel_index(flat, shape), strict=True)))
+        yield ", ".join(assignment(dim, part[dim].item()) for dim in dims), part
+
+
+def along(axes: Any, coordinate: Any, which: str = "x") -> Array:
+    """Label and scale one axis for a coordinate, and return where its values go."""
+    values, axis = coordinate.values, getattr(axes, f"{which}axis")
+    axis.set_label_text(axis_label(coordinate))
+    if values.dtype.kind not in "fiu" or not np.isfinite(values).all():
+        axis.set_ticks(range(values.size), [literal(value) for value in values])
+        return np.arange(values.size)
+    steps = np.abs(np.diff(values))
+    if values.size > 2 and values.min() > 0 and steps.max() > 12 * steps.min():
+        getattr(axes, f"set_{which}scale")("log")
+    elif values.size <= 8 and steps.min(initial=np.inf) > np.ptp(values) / 16:
+        axis.set_ticks(values, [f"{value:.4g}" for value in values])
+    return values
+
+
+def edges(values: Array) -> Array:
+    """The borders of the cells of a map. The outer ones stop at the first and last value of a fine axis."""
+    middles = (values[1:] + values[:-1]) / 2
+    ends = values[[0, -1]] if values.size > 20 else 2 * values[[0, -1]] - middles[[0, -1]]
+    return np.concatenate([[max(ends[0], values[0] / 2) if values[0] > 0 else ends[0]], middles, [ends[1]]])
+
+
+def marker(count: int) -> str:
+    return "o" if count <= 15 else ""
+
+
+def legend(axes: Any, **options: Any) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    if unique := dict(zip(labels, handles, strict=True)):
+        axes.legend(unique.values(), unique.keys(), **options)
+
+
+def note(axes: Any, text: str) -> None:
+    axes.text(0.5, 0.5, literal(text), ha="center", va="center", color=GREY, transform=axes.transAxes)
+
+
+def show_numbers(axes: Any, variables: Sequence[Any]) -> None:
+    """Single values, which no curve can show, as a small table."""
+    axes.set_axis_off()
+    for row, variable in enumerate(variables):
+        value, y = variable.item(), 0.95 - row / max(len(variables), 7)
+        axes.text(0.74, y, axis_label(variable, 60), ha="right", va="top", transform=axes.transAxes)
+        axes.text(
+            0.78,
+            y,
+            f"{value:.6g}" if isinstance(value, float) else literal(value),
+            va="top",
+            weight="bold",
+            transform=axes.transAxes,
+        )
+
+
+def add_parameters(figure: Figure, result: Dataset) -> None:
+    """Head a figure with the process and the values that are the same throughout it."""
+    known = settings(result)
+    parts = [
+        known["options"][key] for key in ("process", "scaling") if isinstance(known["options"].get(key), str)
+    ]
+    parts += [assignment("K", K) for K in [known["options"].get("K")] if isinstance(K, float) and K != 1]
+    fixed = known["model"] | {name: values[0] for name, values in known["sweep"].items() if len(values) == 1}
+    hidden = ["u", *known["options"]["free"]] if known.get("stage") == "fit" else []
+    for name in sorted(fixed, key=lambda name: _ORDER.index(name) if name in _ORDER else len(_ORDER)):
+        value = fixed[name]
+        if isinstance(value, dict):
+            parts += [value["law"]] * (value["law"] not in ("threshold", "constant", "bell", "steady"))
+            parts += [
+                assignment(key, item)
+                for key, item in value.items()
+                if key != "law" and f"{name}.{key}" not in hidden
+            ]
+        elif _DEFAULTS.get(name) != value and name not in hidden:
+            parts.append(assignment(name, value))
+    figure.suptitle(textwrap.fill(", ".join(parts), int(14 * figure.get_figwidth())), fontsize=9, color=GREY)

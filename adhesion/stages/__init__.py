@@ -1,0 +1,5 @@
+"""The built-in stages. Each turns one grid point into variables; importing this package registers them."""
+
+from adhesion.stages import arrests, convergence, fit, grid, simulate, spectrum, stationary, stop_time
+
+__all__ = ["arrests", "convergence", "fit", "grid", "simulate", "spectrum", "stationary", "stop_time"]

@@ -1,0 +1,13 @@
+"""The ``grid`` stage."""
+
+from adhesion.labels import Variables
+from adhesion.laws import PAPER
+from adhesion.model import NUMBERS, Model
+from adhesion.registry import stage
+
+
+@stage
+def grid(model: Model) -> Variables:
+    """The study's axes, and the parameters that stay fixed."""
+    names = [*NUMBERS, *(f"{kind}.{name}" for kind in PAPER for name in getattr(model, kind).parameters)]
+    return {name: model.value(name) for name in names if isinstance(model.value(name), int | float)}

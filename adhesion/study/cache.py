@@ -1,0 +1,63 @@
+"""The plan for a config, from a cache while nothing that it depends on has changed.
+
+Planning imports the whole library and checks every study, which takes a second or two. A rerun with nothing
+to do, and every cluster job, only reads the cache.
+"""
+
+import json
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+from adhesion import limits
+from adhesion.errors import InputError
+from adhesion.study.files import digest_of, file_digest, replacing
+from adhesion.study.jobs import STATE, Plan
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+
+
+def workflow_root() -> Path:
+    """The folder with the Snakefile: inside the installed package, or the checkout around it."""
+    return _PACKAGE / "_workflow" if (_PACKAGE / "_workflow").is_dir() else _PACKAGE.parent
+
+
+def default_config() -> Path:
+    candidates = [Path("config/config.yaml"), Path("config.yaml"), workflow_root() / "config/config.yaml"]
+    for file in candidates:
+        if file.is_file():
+            return file
+    raise InputError(
+        "there is no config/config.yaml here; give --configfile FILE, or start with `adhesion init DIR`"
+    )
+
+
+def _unchanged(files: Mapping[str, str]) -> bool:
+    return all(file_digest(Path(file)) == digest for file, digest in files.items())
+
+
+def load_plan(files: Sequence[str | Path], overrides: Mapping[str, Any]) -> Plan:
+    """The plan for the given config files, or for the default one if there are none."""
+    paths = [Path(file).absolute() for file in files or [default_config()]]
+    context = [
+        [str(path) for path in (*paths, Path.cwd(), _PACKAGE, sys.executable)],
+        repr(dict(overrides)),
+        {name: value for name, value in os.environ.items() if name.startswith(limits.PREFIX)},
+        sorted(entry.value for entry in entry_points(group="adhesion.plugins")),
+    ]
+    cached = STATE / "plans" / f"{digest_of(context)}.json"
+    try:
+        data = json.loads(cached.read_text())
+        if _unchanged(data["files"]):
+            return Plan(data)
+    except (OSError, ValueError, KeyError):
+        pass
+    from adhesion.study.planning import make_plan
+
+    data = make_plan(paths, overrides)
+    with replacing(cached) as temporary:
+        temporary.write_text(json.dumps(data))
+    return Plan(data)

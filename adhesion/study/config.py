@@ -1,0 +1,103 @@
+"""The shape of a config."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator
+
+from adhesion.study.jobs import POINTER
+from adhesion.study.yaml_file import read_yaml
+from adhesion.validation import Axis, Count, Names, Strict, Whole, listed, validate
+from adhesion.version import FORMAT_VERSION
+
+
+def _study_name(name: str) -> str:
+    plain = re.fullmatch(r"\w([\w .\-]*[\w\-])?", unicodedata.normalize("NFC", name))
+    if not plain or len(name.encode()) > 100:
+        raise ValueError(
+            "a study's name is also its folder's; use up to 100 letters, digits, spaces, '_', '-' and '.', "
+            "beginning with a letter or a digit"
+        )
+    return name
+
+
+def _folder(name: str) -> str:
+    if not name.strip() or re.search(r"[{}\x00-\x1f]", name):
+        raise ValueError("must be a folder's path, with no braces or control characters")
+    return name
+
+
+Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]
+
+
+class Study(Strict):
+    """One model, swept over some of its parameters, and the stages to run at each point."""
+
+    description: Text = Field("", description="Shown with the study's figures in the report.")
+    model: dict[str, Any] = Field(description="The parameters and laws. A swept parameter may be left out.")
+    sweep: dict[str, Axis] = Field({}, description="An axis for each parameter to vary.")
+    shard_by: Names = Field([], description="Axes that get one job for each value.")
+    stages: dict[str, dict[str, Any] | None] = Field({}, description="The stages to run, with their options.")
+
+    @field_validator("sweep", "stages", "shard_by", mode="wrap")
+    @classmethod
+    def _left_blank(cls, given: Any, check: Any, info: Any) -> Any:
+        return cls.model_fields[info.field_name].get_default() if given is None else check(given)
+
+
+class Config(Strict):
+    """Studies of the Etchegaray–Meunier model of cell adhesion."""
+
+    format_version: Annotated[Count, Field(le=FORMAT_VERSION)] = Field(
+        FORMAT_VERSION, description="Of this file."
+    )
+    seed: Whole = Field(0, description="With a point's values, fixes its random stream.")
+    results: Annotated[Text, AfterValidator(_folder)] = Field(
+        "results", description="From the working directory."
+    )
+    plugins: Annotated[list[Path], BeforeValidator(lambda files: listed(files or []))] = Field(
+        [], description="Python files with laws and stages, from this file's folder."
+    )
+    studies: dict[Annotated[str, AfterValidator(_study_name)], Study] = Field(min_length=1)
+
+    @field_validator("studies")
+    @classmethod
+    def _distinct_folders(cls, studies: dict[str, Study]) -> dict[str, Study]:
+        folders: dict[str, str] = {}
+        for name in studies:
+            other = folders.setdefault(unicodedata.normalize("NFC", name).casefold(), name)
+            if other != name:
+                raise ValueError(
+                    f"'{other}' and '{name}' would share a folder on some file systems; rename one"
+                )
+        return studies
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    result = dict(base)
+    for key, value in changes.items():
+        both = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = _merged(result[key], value) if both else value
+    return result
+
+
+def read_config(
+    files: Sequence[Path], overrides: Mapping[str, Any]
+) -> tuple[dict[str, Any], Path, list[Path]]:
+    """Merge the files in order, then the overrides, and check the shape.
+
+    Also returns the folder that paths are relative to, which is that of the last file with studies, and every
+    file that was read.
+    """
+    merged: dict[str, Any] = {}
+    folder, read = files[0].parent, list(files)
+    for file in files:
+        content = read_yaml(file)
+        if set(content) == {POINTER}:
+            read.append(file := Path(content[POINTER]))
+            content = read_yaml(file)
+        merged, folder = _merged(merged, content), file.parent if "studies" in content else folder
+    return validate(Config, _merged(merged, overrides)), folder.absolute(), read

@@ -1,0 +1,107 @@
+"""A study's grid: its points, their seeds, and its shards."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from adhesion import limits
+from adhesion.arrays import Floats
+from adhesion.errors import InputError, choices
+from adhesion.laws import PAPER
+from adhesion.model import NUMBERS, Model, with_changes
+from adhesion.study.files import canonical
+from adhesion.study.settings import plain
+from adhesion.validation import located
+
+Point = dict[str, float]
+_SAMPLE = 200
+
+
+def describe(point: Mapping[str, float]) -> str:
+    return ", ".join(f"{name}={value:.14g}" for name, value in point.items()) or "the only point"
+
+
+def point_seed(seed: int, model: Model) -> int:
+    """A seed from the study's seed and the point's values, whatever its place in any grid."""
+    return (
+        int.from_bytes(hashlib.sha256(canonical([seed, plain(model.to_dict())]).encode()).digest()[:8]) >> 1
+    )
+
+
+class Grid:
+    """The Cartesian product of the axes, which are ordered as in `Model` whatever their order in the config."""
+
+    def __init__(self, model: Mapping[str, Any], sweep: Mapping[str, Sequence[float] | Floats]) -> None:
+        names = sorted(
+            sweep, key=lambda name: (NUMBERS.index(name) if name in NUMBERS else len(NUMBERS), name)
+        )
+        self.axes = {name: np.array(sweep[name], dtype=float) + 0.0 for name in names}
+        self.shape = tuple(axis.size for axis in self.axes.values())
+        self.size = math.prod(self.shape)
+        for name in names:
+            if name not in NUMBERS and not (name.partition(".")[0] in PAPER and name.partition(".")[2]):
+                laws = {kind: model[kind] for kind in PAPER if isinstance(model.get(kind), Mapping)}
+                known = [*NUMBERS, *(f"{kind}.{key}" for kind in laws for key in laws[kind] if key != "law")]
+                raise InputError(
+                    f"sweep.{name}: not a parameter of the model or its laws; {choices(name, known)}"
+                )
+        try:
+            limits.enforce("points", self.size)
+        except InputError as error:
+            raise located(error, "sweep") from None
+        self._first = self._checked(model, {name: float(axis[0]) for name, axis in self.axes.items()})
+
+    def _checked(self, values: Mapping[str, Any], point: Point) -> Model:
+        try:
+            return Model(**with_changes(values, point))
+        except InputError as error:
+            lines = []
+            for line in str(error).splitlines():
+                swept = line.split(":")[0].split(" = ")[0] in self.axes
+                lines.append(str(located(InputError(line), "sweep" if swept else "model")))
+            raise InputError("\n".join(lines)) from None
+
+    def model(self, point: Point) -> Model:
+        return self._checked(vars(self._first), point)
+
+    def fixed(self) -> dict[str, Any]:
+        """The model's arguments that are not swept, with the defaults filled in."""
+        values = self._first.to_dict()
+        for name in self.axes:
+            kind, _, parameter = name.partition(".")
+            del (values[kind] if parameter else values)[parameter or name]
+        return values
+
+    def _product(self, axes: Sequence[Sequence[float]]) -> Iterator[Point]:
+        return (dict(zip(self.axes, values, strict=True)) for values in itertools.product(*axes))
+
+    def points(self) -> Iterator[Point]:
+        return self._product([axis.tolist() for axis in self.axes.values()])
+
+    def sample(self) -> list[Point]:
+        """Every point of a small grid. Of a large one, the corners, where any range is broken first, and a scatter."""
+        if self.size <= 2 * _SAMPLE:
+            return list(self.points())
+        corners = self._product(
+            [sorted({float(axis.min()), float(axis.max())}) for axis in self.axes.values()]
+        )
+        random = np.random.default_rng(0)
+        scatter = [
+            {name: float(random.choice(axis)) for name, axis in self.axes.items()}
+            for _ in range(_SAMPLE // 2)
+        ]
+        return [*itertools.islice(corners, 1024), *scatter]
+
+    def shards(self, by: Sequence[str]) -> Iterator[dict[str, int]]:
+        """For each shard, its index on each of the axes ``by``."""
+        for name in by:
+            if name not in self.axes:
+                raise InputError(f"shard_by = {name!r}: not an axis of the sweep; {choices(name, self.axes)}")
+        names = [name for name in self.axes if name in by]
+        limits.enforce("shards", math.prod(self.axes[name].size for name in names), "Shard by fewer axes.")
+        ranges = [range(self.axes[name].size) for name in names]
+        return (dict(zip(names, indices, strict=True)) for indices in itertools.product(*ranges))

@@ -1,0 +1,143 @@
+"""Writing a stage's NetCDF file from its shards, one shard in memory at a time."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from adhesion import limits
+from adhesion.arrays import Array, Floats
+from adhesion.errors import InputError
+from adhesion.labels import label
+from adhesion.study.files import canonical
+from adhesion.study.stack import Column, Stack, agreed, blank, padded
+from adhesion.version import FORMAT_VERSION, __version__
+
+# Yields each shard's index on the sharded axes, and its stack; given True, only the coordinates are needed.
+Shards = Callable[[bool], Iterable[tuple[Mapping[str, int], Stack]]]
+
+
+def _present(values: Array) -> Array:
+    return values != "" if values.dtype.kind == "U" else values == values
+
+
+class _Layout:
+    """The variables of all shards together. A coordinate stays one only if every point agrees on it."""
+
+    def __init__(self, stacks: Iterable[Stack]) -> None:
+        self.columns: dict[str, Column] = {}
+        self.coordinates: dict[str, Array | None] = {}
+        self.attrs: dict[str, Any] | None = None
+        for count, stack in enumerate(stacks):
+            self.attrs = agreed(self.attrs, stack.attrs or {})
+            for name in self.columns.keys() - stack.columns.keys():
+                self.columns[name].ragged = True
+            for name, column in stack.columns.items():
+                self.columns.setdefault(name, replace(column, ragged=column.ragged or count > 0)).absorb(
+                    name, column
+                )
+                if column.dims == [name]:
+                    self._compare(name, stack.values[name])
+        self.sizes: dict[str, int] = {}
+        for column in self.columns.values():
+            for dim, size in zip(column.dims, column.shape, strict=True):
+                self.sizes[dim] = max(self.sizes.get(dim, 0), size)
+
+    def _compare(self, name: str, rows: Array) -> None:
+        longest = rows[_present(rows).sum(axis=1).argmax()]
+        known = self.coordinates.setdefault(name, longest)
+        if known is not None:
+            shared = min(known.size, longest.size)
+            same = ((rows == longest) | ~_present(rows)).all() and (known[:shared] == longest[:shared]).all()
+            self.coordinates[name] = max(known, longest, key=len).copy() if same else None
+
+    def dimension(self, dim: str) -> str:
+        """A coordinate that varies becomes a variable, and its dimension needs another name."""
+        return f"{dim}_index" if dim in self.coordinates and self.coordinates[dim] is None else dim
+
+
+def _create(
+    file: netCDF4.Dataset, name: str, dims: Iterable[str], dtype: np.dtype[Any], attrs: Mapping[str, Any]
+) -> Any:
+    kind: Any = {"U": str, "b": np.int8}.get(dtype.kind, dtype)
+    variable = file.createVariable(name, kind, tuple(dims), fill_value=None if kind is str else False)
+    variable.set_auto_maskandscale(False)
+    for key, value in attrs.items():
+        if not key.startswith("_"):
+            variable.setncattr(key, np.array(value, dtype) if key == "flag_values" else value)
+    if dtype.kind == "b":
+        variable.setncattr("dtype", "bool")  # xarray's convention
+    return variable
+
+
+def _store(variable: Any, where: Any, values: Array) -> None:
+    if values.size:
+        values = values.astype({"U": object, "b": np.int8}.get(values.dtype.kind, values.dtype), copy=False)
+        variable[where] = (
+            values if values.ndim or values.dtype != object else np.array([values.item()], dtype=object)
+        )
+
+
+def write(
+    path: Path,
+    axes: Mapping[str, Floats],
+    shards: Shards,
+    settings: Mapping[str, Any],
+    *,
+    per_point: bool = True,
+) -> None:
+    """The axes lead every variable, unless ``per_point`` is false and one stack of one point stands for all."""
+    layout = _Layout(stack for _, stack in shards(True))
+    for name in axes.keys() & (layout.columns.keys() | layout.sizes.keys()):
+        raise InputError(
+            f"the result has a variable or dimension '{name}', which is also the name of a swept axis"
+        )
+    leading = dict(axes) if per_point else {}
+    points = np.prod([axis.size for axis in leading.values()], dtype=float)
+    stacked = {
+        name: column for name, column in layout.columns.items() if layout.coordinates.get(name) is None
+    }
+    limits.enforce(
+        "output_bytes",
+        sum(points * np.prod(c.shape, dtype=float) * c.storage.itemsize for c in stacked.values()),
+    )
+    with netCDF4.Dataset(path, "w") as file:
+        provenance = {
+            "format_version": FORMAT_VERSION,
+            "adhesion_version": __version__,
+            "settings": canonical(settings),
+        }
+        file.setncatts((layout.attrs or {}) | provenance)
+        for name, axis in axes.items():
+            file.createDimension(name, axis.size)
+            _store(_create(file, name, [name], axis.dtype, label(name)), ..., axis)
+        for dim, size in layout.sizes.items():
+            file.createDimension(layout.dimension(dim), size)
+        for name, column in layout.columns.items():
+            if (values := layout.coordinates.get(name)) is not None:
+                _store(
+                    _create(file, name, [name], np.dtype(column.dtype), column.attrs),
+                    ...,
+                    values.astype(column.dtype),
+                )
+            else:
+                _create(
+                    file, name, [*leading, *map(layout.dimension, column.dims)], column.storage, column.attrs
+                )
+        for index, stack in shards(False):
+            where = tuple(
+                slice(index[name], index[name] + 1) if name in index else slice(None) for name in leading
+            )
+            outer = tuple(1 if name in index else axis.size for name, axis in leading.items())
+            for name, column in stacked.items():
+                inner = tuple(layout.sizes[dim] for dim in column.dims)
+                shape = (stack.size, *inner)
+                values = (
+                    padded(stack.values[name], shape, column.storage)
+                    if name in stack.values
+                    else blank(shape, column.storage)
+                )
+                _store(file[name], (*where, ...), values.reshape(outer + inner))

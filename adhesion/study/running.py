@@ -1,0 +1,79 @@
+"""Running one job from its spec: the whole output or none, and a log that says what went wrong where."""
+
+import io
+import json
+import sys
+import traceback
+from contextlib import redirect_stdout, suppress
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from adhesion import registry
+from adhesion.errors import InputError
+from adhesion.study.files import receipt_of, replacing
+
+_MODULES = {"plot": "drawing", "table": "tables"}
+
+
+class _Log(io.TextIOBase):
+    """Writes to the log file and to the terminal, and survives a full disk."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with suppress(OSError):
+            path.write_text("")
+
+    def write(self, text: str) -> int:
+        with suppress(OSError):
+            sys.stderr.write(text)
+        with suppress(OSError), self.path.open("a", encoding="utf-8") as file:
+            file.write(text)
+        return len(text)
+
+
+def _run(spec: dict[str, Any], threads: int) -> None:
+    import_module("adhesion.stages")
+    registry.load_installed()
+    for file in spec["plugins"]:
+        registry.load_file(file)
+    module = import_module(f"adhesion.study.{_MODULES.get(spec['action'], 'compute')}")
+    output = Path(spec["output"])
+    receipt_of(output).unlink(missing_ok=True)
+    for leftover in output.parent.glob(f".{output.name}.*.partial"):  # from a job that was killed
+        leftover.unlink()
+    with replacing(output) as temporary:
+        module.run(spec, temporary, threads)
+    if spec["action"] != "shard":
+        with replacing(receipt_of(output)) as temporary:
+            temporary.write_text(spec["digest"])
+
+
+def run_job(spec_file: Path, log_file: Path, threads: int) -> int:
+    """Returns the exit status."""
+    spec = json.loads(spec_file.read_text())
+    name = f"study '{spec['study']}', stage '{spec['stage']}'"
+    log = _Log(log_file)
+    # Said first, so that the log names the job even if it is killed.
+    alone = {
+        axis: values[0]
+        for axis, values in spec.get("settings", {}).get("sweep", {}).items()
+        if len(values) == 1
+    }
+    with suppress(OSError):
+        log_file.write_text(
+            f"{name}: {spec['action']}{''.join(f', {k}={v}' for k, v in alone.items())}\n", encoding="utf-8"
+        )
+    try:
+        with redirect_stdout(log):
+            _run(spec, threads)
+    except KeyboardInterrupt:
+        return 130
+    except Exception as error:
+        at_point = type(error).__name__ == "PointFailure"
+        cause = error.__cause__ if at_point and error.__cause__ else error
+        if not isinstance(cause, InputError | OSError):
+            traceback.print_exception(cause, file=log)
+        log.write(f"error in {name}{f', {error}' if at_point else ''}: {registry.describe_failure(cause)}\n")
+        return 1
+    return 0

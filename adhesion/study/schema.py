@@ -1,0 +1,76 @@
+"""The JSON schema for editors, generated from the models that check a config.
+
+Run ``python -m adhesion.study.schema > workflow/schemas/config.schema.json`` to refresh it.
+"""
+
+import json
+from typing import Any
+
+from pydantic import TypeAdapter
+from pydantic.json_schema import GenerateJsonSchema
+
+import adhesion.stages  # noqa: F401  (registers the built-in stages)
+from adhesion import registry
+from adhesion.model import Model
+from adhesion.study.checking import Supplied
+from adhesion.study.config import Config
+from adhesion.study.settings import plain
+
+# What `validation.number` reads; YAML 1.1 also takes an unquoted 1e-3 for text.
+_NUMBER_AS_TEXT = {
+    "type": "string",
+    "pattern": r"^\s*[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|\.?[iI][nN][fF])\s*$",
+}
+
+
+class _Generator(GenerateJsonSchema):
+    def float_schema(self, schema: Any) -> Any:
+        return {"anyOf": [super().float_schema(schema), _NUMBER_AS_TEXT]}
+
+    def int_schema(self, schema: Any) -> Any:
+        return {"anyOf": [super().int_schema(schema), _NUMBER_AS_TEXT]}
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+    def encode_default(self, dft: Any) -> Any:
+        return plain(dft)
+
+
+def config_schema() -> dict[str, Any]:
+    """Plugins add laws and stages, so names beyond the built-in ones are left to the full check."""
+    definitions: dict[str, Any] = {}
+
+    def generate(source: Any) -> dict[str, Any]:
+        schema = TypeAdapter(source).json_schema(schema_generator=_Generator)
+        definitions.update(schema.pop("$defs", {}))
+        return schema
+
+    def options(plugin: registry.Plugin) -> dict[str, Any]:
+        return generate(plugin.options) | {"description": plugin.summary}
+
+    root, model, supplied = generate(Config), generate(Model), generate(Supplied)["properties"]
+    del model["required"]  # a swept parameter may be left out
+    for kind, laws in registry.laws.items():
+        cases = []
+        for name, law in laws.items():
+            if law.origin == "built in":
+                then = options(law)
+                then["properties"]["law"] = {"const": name}
+                then.pop("required", None)
+                cases.append({"if": {"type": "object", "properties": {"law": {"const": name}}}, "then": then})
+        model["properties"][kind]["allOf"] = cases
+    stages = {}
+    for name, stage in registry.stages.items():
+        if stage.origin == "built in":
+            stages[name] = options(stage) | {"type": ["object", "null"]}
+            stages[name]["properties"] |= {
+                key: value for key, value in supplied.items() if key in stage.arguments
+            }
+    study = definitions["Study"]["properties"]
+    study["model"], study["stages"]["properties"] = model, stages
+    return {"$schema": GenerateJsonSchema.schema_dialect} | root | {"$defs": definitions}
+
+
+if __name__ == "__main__":
+    print(json.dumps(config_schema(), indent=1, sort_keys=True, ensure_ascii=False))

@@ -1,0 +1,46 @@
+"""Settings as plain JSON data, in the one form from which digests and seeds are made."""
+
+import enum
+import math
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from adhesion.errors import InputError
+from adhesion.registry import Stage
+from adhesion.validation import validate
+
+
+def plain(value: Any, file: Callable[[Path], Any] = str) -> Any:
+    """``file`` says what stands for a path. JSON has no infinity, so that is the text ``inf``."""
+    if isinstance(value, float):
+        return value + 0.0 if math.isfinite(value) else str(value)
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, Path):
+        return file(value)
+    if isinstance(value, BaseModel):
+        return plain(value.model_dump(by_alias=True), file)
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist(), file)
+    if isinstance(value, enum.Enum):
+        return plain(value.value, file)
+    if isinstance(value, Mapping):
+        return {str(key): plain(item, file) for key, item in value.items()}
+    if isinstance(value, list | tuple | set | frozenset):
+        return [
+            plain(item, file) for item in (sorted(value) if isinstance(value, set | frozenset) else value)
+        ]
+    raise InputError(f"{value!r} cannot be an option: use numbers, text, paths, lists and mappings")
+
+
+def revive(stage: Stage, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Options from their plain form. A None is a default, which need not be of the annotated type."""
+    defaults = {field.alias for field in stage.options.model_fields.values() if field.default is None}
+    return validate(
+        stage.options,
+        {key: value for key, value in options.items() if value is not None or key not in defaults},
+    )

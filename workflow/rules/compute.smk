@@ -1,0 +1,34 @@
+"""For each stage: the rule of its name, which computes the result or merges its shards; one for a shard; one for its table."""
+
+for stage in PLAN.stages:
+    for name, output, log in [
+        (stage, f"{stage}.nc", f"{stage}.log"),
+        (f"shard_{stage}", f"shards/{stage}/{{shard}}.npz", f"{stage}/{{shard}}.log"),
+        (f"table_{stage}", f"{stage}.csv", f"table_{stage}.log"),
+    ]:
+        jobs = PLAN.rule(name)
+
+        rule:
+            name:
+                jobs.name
+            localrule: jobs.local
+            wildcard_constraints:
+                study=jobs.studies,
+            input:
+                spec=jobs.spec,
+                needed=jobs.inputs,
+            output:
+                STUDY / output,
+            log:
+                STUDY / "logs" / log,
+            conda:
+                "../envs/adhesion.yaml"
+            threads: jobs.threads
+            resources:
+                mem_mb=jobs.mem_mb,
+                runtime=jobs.runtime,
+            params:
+                python=PYTHON,
+                script=SCRIPT,
+            shell:
+                "{params.python:q} {params.script:q} {input.spec:q} {log:q} {threads}"

@@ -80,7 +80,11 @@ def passage_of(model: Model, of: str, *, panels: float = math.inf) -> Passage:
     if drift is None:
         return Passage(log_probability)
     most = min(panels, limits.limit("panels"))
-    whole = Passage(log_probability, _Ladders(drift, of, model.n0, 0.0, most))
+    # For large s, log L(s) is about -sqrt(s) × length.
+    gap = model.u - model.n0
+    length = 2 * gap / math.sqrt(model.a) / (math.sqrt(model.u) + math.sqrt(model.n0))
+    length *= math.sqrt(0.44 * gap) if of == "distance" else 1
+    whole = Passage(log_probability, _Ladders(drift, of, model.n0, 0.0, most), vanishing=(1000 / length) ** 2)
 
     def until(t: float) -> Passage | None:
         floor = _floor_until(drift, of, model.n0, t)

@@ -66,10 +66,17 @@ def _steady(model: Model, times: Floats, path: Floats) -> tuple[float, float]:
     t, x = 0.0, 0.0
     if direction * (goal - n0) > 0 and times[-1] > 0:
         low, high = sorted((n0, goal))
+        first = times[times > 0][0]
+
+        def drift(t: float, n: float) -> float:
+            """A fall faster than the clock can resolve is slowed, which shifts it by some 1e-9 of the time."""
+            n = min(max(n, low), high)
+            return max(float(model.drift(n)), -1e10 * abs(n - target) / max(t, first))
+
         # In units of the initial time scale, since events are located to an absolute accuracy.
-        unit = min(1.0, (high - low) / (abs(float(model.drift(n0))) + 1e-300))
+        unit = min(1.0, (high - low) / (abs(drift(0, n0)) + 1e-300))
         solution = _integrate(
-            lambda _, n: (unit * float(model.drift(min(max(n, low), high))), u - n),
+            lambda t, n: (unit * drift(t * unit, n), u - n),
             lambda _, n: goal - n,
             (0, min(times[-1] / unit, 1e305)),
             np.array([n0, 0.0]),

@@ -104,10 +104,12 @@ class Portrait(NamedTuple):
         return min((state for state in states if n0 < state <= self.u), default=np.inf)
 
 
+def _is_at(zero: Zero, u: float) -> bool:
+    """A double zero can be placed only to the square root of the rounding error."""
+    return abs(zero.state - u) <= (1e-7 if zero.below == zero.above else TIE) * u
+
+
 def portrait_of(model: Model) -> Portrait:
     found = corollary.zeros(model) if corollary.applies(model) else _scan(model)
-    at_u = [
-        zero._replace(state=model.u) if corollary.compare(zero.state, model.u) == 0 else zero
-        for zero in found
-    ]
+    at_u = [zero._replace(state=model.u) if _is_at(zero, model.u) else zero for zero in found]
     return Portrait(at_u, model.u)

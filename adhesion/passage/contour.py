@@ -32,6 +32,12 @@ def find_saddle(passage: Passage, t: float, left: float, right: float) -> Saddle
     """The point between two poles, kept clear of both, at which |exp(s t) L(s)| is least."""
     width = right - left
     bounded = math.isfinite(width)
+    probe = passage.vanishing
+    while not bounded and probe * t < 1e3:
+        log_transform = passage.log_transform(np.array([probe])).real[0]
+        if probe * t + log_transform + math.log(probe) <= UNDERFLOW:
+            return Saddle(probe, probe, 1 / probe, log_transform)
+        probe *= 4
 
     def survey(x: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         if bounded:

@@ -36,6 +36,8 @@ class Passage:
     ladder: Callable[[float], Ladder] | None = None
     modes: float = math.inf
     density_at_zero: float = 0.0
+    # An s at which L(s) underflows, or nearly. Very early times try it before their own costlier saddle.
+    vanishing: float = math.inf
     # A cheaper passage with the same law up to the given time, if there is one.
     until: Callable[[float], "Passage | None"] = lambda _: None
     known_modes: list[tuple[float, ...]] = field(default_factory=list, init=False)

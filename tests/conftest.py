@@ -1,0 +1,13 @@
+import os
+from pathlib import Path
+
+import pytest
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already run in parallel
+
+
+@pytest.fixture
+def public():
+    if not os.environ.get("ADHESION_PUBLIC_DATA"):
+        pytest.skip("ADHESION_PUBLIC_DATA is not set")
+    return Path(os.environ["ADHESION_PUBLIC_DATA"])

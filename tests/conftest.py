@@ -11,3 +11,10 @@ def public():
     if not os.environ.get("ADHESION_PUBLIC_DATA"):
         pytest.skip("ADHESION_PUBLIC_DATA is not set")
     return Path(os.environ["ADHESION_PUBLIC_DATA"])
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working directory."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

@@ -101,6 +101,7 @@ def assignment(name: str, value: Any) -> str:
 
 def slices(result: Dataset, dims: Sequence[str], most: int) -> Iterator[tuple[str, Dataset]]:
     """Up to ``most`` evenly spread slices across some dimensions, each with a label."""
+    result = result.assign_coords({dim: result[dim] for dim in dims})  # an index where there is no coordinate
     shape = [result.sizes[dim] for dim in dims]
     count = int(np.prod(shape))
     for flat in np.unique(np.linspace(0, count - 1, min(most, count)).round().astype(int)):
@@ -115,7 +116,7 @@ def along(axes: Any, coordinate: Any, which: str = "x") -> Array:
     if values.dtype.kind not in "fiu" or not np.isfinite(values).all():
         axis.set_ticks(range(values.size), [literal(value) for value in values])
         return np.arange(values.size)
-    steps = np.abs(np.diff(values))
+    steps = np.abs(np.diff(values.astype(float)))
     if values.size > 2 and values.min() > 0 and steps.max() > 12 * steps.min():
         getattr(axes, f"set_{which}scale")("log")
     elif values.size <= 8 and steps.min(initial=np.inf) > np.ptp(values) / 16:

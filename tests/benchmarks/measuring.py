@@ -1,0 +1,58 @@
+"""Timing side by side, and reporting ratios."""
+
+import os
+import subprocess
+import sys
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Row(NamedTuple):
+    what: str
+    value: float
+    least: float = -np.inf
+    most: float = np.inf
+    detail: str = ""
+
+    @property
+    def met(self):
+        return self.least <= self.value <= self.most
+
+
+def timed(call):
+    start = time.perf_counter()
+    result = call()
+    return time.perf_counter() - start, result
+
+
+def race(calls, rounds=7):
+    """Each call's median seconds and last result, after a warm-up. They take turns, so noise hits them alike."""
+    results, seconds = {name: call() for name, call in calls.items()}, {name: [] for name in calls}
+    for _ in range(rounds):
+        for name, call in calls.items():
+            elapsed, results[name] = timed(call)
+            seconds[name].append(elapsed)
+    return {name: float(np.median(each)) for name, each in seconds.items()}, results
+
+
+def agree(condition, what):
+    if not condition:
+        raise SystemExit(f"the answers differ: {what}")
+
+
+def process(folder, *arguments):
+    """The seconds that a Python command takes, and the peak megabytes of its largest process."""
+    # Through a fresh interpreter, since a child's peak starts from its parent's.
+    watcher = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=sys.stderr);"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    command = [sys.executable, "-S", "-c", watcher, sys.executable, *map(str, arguments)]
+    seconds, done = timed(
+        lambda: subprocess.run(command, cwd=folder, env=os.environ, capture_output=True, text=True)
+    )
+    if done.returncode:
+        raise SystemExit(done.stderr)
+    return seconds, int(done.stdout) / 1024

@@ -1,0 +1,115 @@
+"""The workflow as a user runs it, start-up included."""
+
+import math
+import shutil
+import tempfile
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy.integrate import dblquad
+
+from tests.benchmarks.measuring import Row, agree, process, race
+from tests.studies import MODEL, load, write_config
+from tests.support import ROOT
+
+
+def run(folder, *options):
+    return process(folder, "-m", "snakemake", "--snakefile", ROOT / "Snakefile", *options)
+
+
+def run_map(folder, rows, columns):
+    """Everything from nothing, on one core: the check, the grid, the map and its figure."""
+    for old in ("results", ".snakemake"):
+        shutil.rmtree(Path(folder, old), ignore_errors=True)
+    sweep = {
+        "u": {"start": 0.1, "stop": 5, "points": rows},
+        "c": {"start": 0.1, "stop": 5, "points": columns},
+    }
+    config = write_config(
+        folder, {"map": {"model": MODEL, "sweep": sweep, "stages": {"stop_time": {"process": "diffusion"}}}}
+    )
+    return run(folder, "--configfile", config, "--cores", 1)
+
+
+def printed_formula(u, c):
+    r, d, alpha, a = (MODEL[name] for name in ("r", "d", "alpha", "a"))
+    load = d / (a * alpha) * math.exp(alpha * u)
+
+    def integrand(z, y):
+        return (
+            (z / y) ** (c / a)
+            / z
+            * math.exp(r / a * (z - y) + load * (math.exp(-alpha * z) - math.exp(-alpha * y)))
+        )
+
+    return dblquad(integrand, 0, u, 0, lambda y: y)[0] / a
+
+
+def stop_time_map():
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        run_map(folder, 300, 300)
+        sample = load(folder, "results/map/stop_time.nc").log10_mean_time[7::15, 7::15].to_series()
+        calls = {
+            "ours": partial(run_map, folder, 300, 300),
+            "dblquad": lambda: [printed_formula(*at) for at in sample.index],
+        }
+        seconds, results = race(calls, rounds=3)
+    agree(np.allclose(np.log10(results["dblquad"]), sample, rtol=0, atol=1e-6), "dblquad")
+    ours, theirs = 1e6 * seconds["ours"] / 300**2, 1e6 * seconds["dblquad"] / sample.size
+    yield Row(
+        "300 × 300 map through the workflow, against dblquad",
+        theirs / ours,
+        least=50,
+        detail=f"µs a point: ours {ours:.0f}, dblquad {theirs:.0f}",
+    )
+
+
+def rerun():
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as empty:
+        Path(empty, "Snakefile").touch()
+        first, _ = run(folder, "--cores", 2)
+        calls = {
+            "ours": partial(run, folder, "--cores", 2),
+            "empty": partial(process, empty, "-m", "snakemake", "--cores", 2),
+        }
+        seconds, _ = race(calls, rounds=5)
+    detail = f"{seconds['ours']:.2g} s; the first run took {first:.0f} s"
+    yield Row(
+        "rerun with nothing to do, time over an empty Snakefile",
+        seconds["ours"] / seconds["empty"],
+        most=2.5,
+        detail=detail,
+    )
+
+
+def shards():
+    with tempfile.TemporaryDirectory() as folder:
+        study = {
+            "model": MODEL,
+            "sweep": {"c": {"start": 1, "stop": 2, "points": 2000}},
+            "shard_by": "c",
+            "stages": {"stop_time": {}},
+        }
+        yield Row(
+            "dry run of 2,000 shards, seconds",
+            run(folder, "--configfile", write_config(folder, {"s": study}), "--dry-run")[0],
+            most=30,
+        )
+        peaks = []
+        for count in (2, 20):  # of 24 MB each
+            study |= {"sweep": {"c": list(range(1, count + 1))}, "stages": {"arrests": {"cells": 10**6}}}
+            options = (
+                "results/s/arrests.nc",
+                "--configfile",
+                write_config(folder, {"s": study}),
+                "--cores",
+                2,
+            )
+            run(folder, *options)
+            Path(folder, "results/s/arrests.nc").unlink()
+            peaks.append(run(folder, *options)[1])
+    yield Row(
+        "merging 20 shards, peak memory over 2", peaks[1] / peaks[0], most=1.5, detail=f"{peaks[1]:.0f} MB"
+    )

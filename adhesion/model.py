@@ -17,6 +17,7 @@ from adhesion.laws import PAPER
 from adhesion.validation import KeyFault, NonNegative, Real, Unbounded, explain, refuse_unknown, validate
 
 LARGEST_RATE = 1e300
+_PAPER_RATES = (PAPER["formation"], PAPER["growth"], PAPER["dissociation"])
 
 
 class Law(Mapping[str, Any]):
@@ -143,6 +144,13 @@ class Model:
         if self.n0 > self.u:
             raise KeyFault("n0", self.n0, f"must be at most u = {self.u:g}, at which the cell is arrested")
 
+    @classmethod
+    def unchecked(cls, values: dict[str, Any]) -> "Model":
+        """A model from values that are known to be valid, for a tenth of the cost."""
+        model = object.__new__(cls)
+        object.__setattr__(model, "__dict__", values)
+        return model
+
     def replace(self, **changes: Any) -> "Model":
         """A copy with some values changed. A law's parameter is named as in ``"dissociation.v_half"``."""
         return Model(**with_changes(vars(self), changes))
@@ -183,7 +191,7 @@ class Model:
 
     @property
     def has_paper_laws(self) -> bool:
-        return all(getattr(self, kind).name == PAPER[kind] for kind in Rates._fields)
+        return (self.formation.name, self.growth.name, self.dissociation.name) == _PAPER_RATES
 
     @property
     def c_of_u(self) -> float:

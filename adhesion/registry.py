@@ -80,7 +80,7 @@ class Stage(Plugin):
     """A function from one grid point to a Dataset, and what the workflow should know about it."""
 
     check: Callable[..., Cost | None] | None = None
-    uses: Callable[..., Iterable[Any]] | None = None
+    uses: Callable[..., Iterable[str]] | None = None
     table: bool = False
 
     @cached_property
@@ -141,7 +141,7 @@ def stage(function: Function, /) -> Function: ...
 def stage(
     *,
     check: Callable[..., Cost | None] | None = None,
-    uses: Callable[..., Iterable[Any]] | None = None,
+    uses: Callable[..., Iterable[str]] | None = None,
     table: bool = False,
 ) -> Callable[[Function], Function]: ...
 def stage(function: Any = None, /, *, check: Any = None, uses: Any = None, table: bool = False) -> Any:
@@ -150,7 +150,7 @@ def stage(function: Any = None, /, *, check: Any = None, uses: Any = None, table
     An argument called ``seed`` gets the point's own seed, ``threads`` the job's threads, and ``swept`` the
     names of the study's axes.
     ``check(model, **options)`` runs before any job; it may raise `InputError`, or return a `Cost`.
-    ``uses(**options)`` lists modules that the stage reaches without importing them, so that editing
+    ``uses(**options)`` names the modules that the stage reaches without importing them, so that editing
     them reruns it. With ``table``, the result is also written as CSV.
     """
 

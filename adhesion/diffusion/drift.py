@@ -55,10 +55,8 @@ def _tabulate(model: Model, at_zero: float) -> tuple[Floats, Floats]:
 @lru_cache(maxsize=4096)
 def _tabulate_without_c(*values: Any) -> tuple[Floats, Floats] | None:
     """The table from a model that lacks c, which therefore holds for any c; None if a law asks for it."""
-    partial_model = object.__new__(Model)
-    vars(partial_model).update(zip(_ALL_BUT_C, values, strict=True))
     try:
-        return _tabulate(partial_model, 0.0)
+        return _tabulate(Model.unchecked(dict(zip(_ALL_BUT_C, values, strict=True))), 0.0)
     except InputError:
         return None
 

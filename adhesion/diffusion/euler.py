@@ -17,21 +17,26 @@ from adhesion.numerics.chebyshev import Pieces, clenshaw
 from adhesion.numerics.compiled import helper, inlined, kernel, lean
 from adhesion.numerics.parallel import interrupted
 from adhesion.numerics.random import (
+    NORMAL_WIDTHS,
     State,
     draw_lanes,
     finish_normal,
     gamma,
+    layer_of,
     load,
     normal,
     poisson,
+    signed_fraction,
     store,
     stream,
-    try_normal,
     uniform,
 )
 
 NEAR_ZERO = 200.0  # in units of a × dt
 NO_CROSSING = 37.0  # a bridge with a larger exponent crosses with a probability below 1e-16
+_U = np.uint64
+
+Scratch = tuple[Array, Array, Floats]  # for each cell: a random word, an index, and two entries of a table
 
 
 class Schedule(NamedTuple):
@@ -50,41 +55,57 @@ def _flow_at(flow: Pieces, t: float) -> float:
     return max(clenshaw(flow.coefficients[piece, 0], x), 0.0)
 
 
-@inlined
-def _look_up(row: Floats, place: float) -> float:
-    cell = np.uint64(np.int64(place))
-    return row[cell] + (place - np.int64(cell)) * (row[cell + np.uint64(1)] - row[cell])
+@lean
+def _gather_pairs(table: Floats, live: int, index: Array, pairs: Floats) -> None:
+    """Two neighbouring entries for each cell. Only this needs scalar instructions, so it does nothing else."""
+    for lane in range(live):
+        pairs[2 * lane], pairs[2 * lane + 1] = table[index[lane]], table[index[lane] + _U(1)]
 
 
 @lean
-def _draw_normals(states: Array, live: int, bits: Array, z: Floats) -> None:
+def _draw_normals(states: Array, live: int, z: Floats, scratch: Scratch) -> None:
+    bits, layers, widths = scratch
     draw_lanes(states, live, bits)
     for lane in range(live):
-        z[lane], stands = try_normal(bits[lane])
-        if not stands:
-            state, z[lane] = finish_normal(load(states, lane), bits[lane])
-            store(states, lane, state)
+        layers[lane] = layer_of(bits[lane])
+    _gather_pairs(NORMAL_WIDTHS, live, layers, widths)
+    rejected = 0
+    for lane in range(live):
+        z[lane] = signed_fraction(bits[lane]) * widths[2 * lane]
+        layers[lane] = abs(z[lane]) >= widths[2 * lane + 1]
+        rejected += np.int64(layers[lane])
+    lane = 0
+    for _ in range(rejected):
+        while not layers[_U(lane)]:
+            lane += 1
+        state, z[lane] = finish_normal(load(states, lane), bits[lane])
+        store(states, lane, state)
+        lane += 1
 
 
 @lean
-def _look_up_all(row: Floats, u: float, live: int, n: Floats, g: Floats) -> None:
+def _interpolate(row: Floats, u: float, live: int, n: Floats, g: Floats, scratch: Scratch) -> None:
+    _, cells, ends = scratch
     scale, last = (row.size - 1) / u, row.size - 1.000001
     for lane in range(live):
-        g[lane] = min(n[lane] * scale, last)
+        place = min(n[lane] * scale, last)
+        cells[lane], g[lane] = np.int64(place), place - np.int64(place)
+    _gather_pairs(row, live, cells, ends)
     for lane in range(live):
-        g[lane] = _look_up(row, g[lane])
+        g[lane] = ends[2 * lane] + g[lane] * (ends[2 * lane + 1] - ends[2 * lane])
 
 
 @lean
-def _per_bond(table: Table, u: float, live: int, n: Floats, g: Floats, spare: Floats) -> float:
+def _per_bond(
+    table: Table, u: float, live: int, n: Floats, g: Floats, spare: Floats, scratch: Scratch
+) -> float:
     """Fill in G for each cell, and return F(0)."""
+    level = 0 if table.levels.size == 1 else np.searchsorted(table.levels[1:-1], u)
+    _interpolate(table.per_bond[level], u, live, n, g, scratch)
     if table.levels.size == 1:
-        _look_up_all(table.per_bond[0], u, live, n, g)
         return table.at_zero[0]
-    level = np.searchsorted(table.levels[1:-1], u)
     share = min(max((u - table.levels[level]) / (table.levels[level + 1] - table.levels[level]), 0.0), 1.0)
-    _look_up_all(table.per_bond[level], u, live, n, g)
-    _look_up_all(table.per_bond[level + 1], u, live, n, spare)
+    _interpolate(table.per_bond[level + 1], u, live, n, spare, scratch)
     for lane in range(live):
         g[lane] += share * (spare[lane] - g[lane])
     return table.at_zero[level] + share * (table.at_zero[level + 1] - table.at_zero[level])
@@ -146,7 +167,8 @@ def crossing(state: State, before: float, after: float, variance: float) -> tupl
 @kernel
 def run(table: Table, schedule: Schedule, key: Array, first: int, out: Block, stop: Integers) -> int:
     live, steady = out.bonds.shape[0], table.levels.size == 1
-    cells, states, bits = np.arange(live), np.empty((4, live), np.uint64), np.empty(live, np.uint64)
+    cells, states = np.arange(live), np.empty((4, live), _U)
+    scratch = np.empty(live, _U), np.empty(live, _U), np.empty(2 * live)
     n, x = np.full(live, schedule.n0), np.zeros(live)
     g, z, new = np.empty(live), np.empty(live), np.empty(live)
     for lane in range(live):
@@ -165,9 +187,9 @@ def run(table: Table, schedule: Schedule, key: Array, first: int, out: Block, st
                 break
             t = begun + step * h
             new_u = u if steady else _flow_at(schedule.flow, t + h)
-            c = _per_bond(table, (u + new_u) / 2, live, n, g, z)
+            c = _per_bond(table, (u + new_u) / 2, live, n, g, z, scratch)
             zone = math.inf if schedule.exact else NEAR_ZERO * ah if c < 2 * table.a else 0.0
-            _draw_normals(states, live, bits, z)
+            _draw_normals(states, live, z, scratch)
             _euler(c, ah, h, live, n, g, z, new)
             done += live
             for lane in range(live - 1 if _any_care(live, n, new, ah, u, new_u, zone) else -1, -1, -1):

@@ -20,15 +20,16 @@ from adhesion.diffusion.panels import (
     NODES,
     SIZE,
     WEIGHTS,
+    apply,
     dot,
     first_panel,
     gentle_panel,
     potential,
-    solve_from_zero,
+    smooth_solver,
     solve_gentle,
-    solve_smooth,
     steep_panel,
     too_steep,
+    zero_solver,
 )
 from adhesion.diffusion.release import conditioned_drift
 from adhesion.labels import Dataset, Variables, dataset
@@ -49,23 +50,28 @@ def _products(values: Floats, j: int, out: Floats) -> None:
 
 @helper
 def _from_zero(
-    drift: Drift, width: float, rise: Floats, distance: bool, k: Complexes, sums: Complexes
+    drift: Drift,
+    width: float,
+    rise: Floats,
+    solver: Floats,
+    of: int,
+    k: Complexes,
+    sums: Complexes,
+    values: Floats,
 ) -> None:
     u, c = drift.edges[-1], drift.at_zero
-    values, source = np.empty((k.size, SIZE)), np.empty(SIZE)
-    factor = unit = div(wide(u if distance else 1.0), wide(c))
+    source = np.empty(SIZE)
+    factor = unit = div(wide(u if of else 1.0), wide(c))
     for j in range(k.size):
         _products(values, j, source)
-        for i in range(SIZE):
-            source[i] = drift.a * source[i] if j else (-c * width / u if distance else 0.0)
         at_zero = 0.0 if j else 1.0
-        solve_from_zero(drift.a, c, rise, at_zero, source)
         for i in range(SIZE):
-            values[j, i] = at_zero + NODES[i] * source[i]
-        k[j], sums[j] = (
-            scale(factor, at_zero + dot(AT_RIGHT, source)),
-            scale(factor, width * dot(WEIGHTS, values[j])),
-        )
+            source[i] = drift.a * source[i] if j else -of * c * width / u - rise[i]
+        apply(solver, source, values[j])
+        k[j] = scale(factor, at_zero + dot(AT_RIGHT, values[j]))
+        for i in range(SIZE):
+            values[j, i] = at_zero + NODES[i] * values[j, i]
+        sums[j] = scale(factor, width * dot(WEIGHTS, values[j]))
         factor = scale(mul(factor, unit), width)
 
 
@@ -101,17 +107,19 @@ def _cross_steep(
     width: float, slopes: Floats, source: Floats, k: Complexes, sums: Complexes, values: Floats
 ) -> None:
     decay = exp(-width * dot(WEIGHTS, slopes))
+    if slopes[0] < 0:  # up a barrier, where the sources and the integrals count only near its ends
+        for j in range(k.size):
+            k[j], sums[j] = mul(k[j], decay), ZERO
+        return
+    solver = smooth_solver(width, slopes)
     factor = unit = wide(source[0] / slopes[0])
     for j in range(k.size):
-        if slopes[0] < 0:  # up a barrier, where the sources and the integrals count only near its ends
-            k[j], sums[j] = mul(k[j], decay), ZERO
-            continue
         size = slopes[0] if j else slopes[0] / source[0]
         if j:
             _products(values, j, source)
         for i in range(SIZE):
-            values[j, i] = source[i] * size
-        solve_smooth(width, slopes, values[j])
+            source[i] *= size
+        apply(solver, source, values[j])
         transient = add(k[j], scale(factor, -dot(AT_LEFT, values[j])))
         k[j] = add(scale(factor, dot(AT_RIGHT, values[j])), mul(transient, decay))
         sums[j] = scale(factor, width * dot(WEIGHTS, values[j]))
@@ -119,16 +127,18 @@ def _cross_steep(
 
 
 @kernel
-def _cumulants(drift: Drift, n0: float, logs: Floats) -> bool:
+def _cumulants(edges: Floats, series: Floats, at_zero: float, a: float, n0: float, logs: Floats) -> bool:
     """Fill in the standardised cumulants (time or distance, order). False if the drift is too steep."""
-    order, u = logs.shape[1], drift.edges[-1]
+    drift = Drift(edges, series, at_zero, a)  # plain arguments are quicker to pass in
+    order, u = logs.shape[1], edges[-1]
     k, sums, totals = np.full((2, order), ZERO), np.full((2, order), ZERO), np.full((2, order), ZERO)
     slopes, factors, source, values = np.empty(SIZE), np.empty(SIZE), np.empty(SIZE), np.empty((order, SIZE))
     left = width = first_panel(drift, np.inf, slopes)
+    solver = zero_solver(drift.a, drift.at_zero, slopes)
     for of in range(2):
-        _from_zero(drift, width, slopes, of == 1, k[of], totals[of] if n0 == 0 else sums[of])
+        _from_zero(drift, width, slopes, solver, of, k[of], totals[of] if n0 == 0 else sums[of], values)
     slopes[:] = 0
-    change = 18 / order
+    change = 22 / order
     for piece in range(drift.series.shape[0]):
         while left < drift.edges[piece + 1]:
             right = steep_panel(drift, piece, left, 8 * width + 400 / abs(slopes[-1]), slopes)
@@ -153,7 +163,7 @@ def _cumulants(drift: Drift, n0: float, logs: Floats) -> bool:
             left = right
     for of in range(2):
         standardise(totals[of], logs[of])
-    return True
+    return math.isfinite(logs.sum())
 
 
 def stop_variables(model: Model, *, moments: int | None = None, in_sweep: bool = False) -> Variables:
@@ -163,9 +173,9 @@ def stop_variables(model: Model, *, moments: int | None = None, in_sweep: bool =
     if drift is None:
         return summary(log_probability, None, moments)
     cumulants = np.empty((2, max(moments or 2, 2)))
-    if not _cumulants(drift, model.n0, cumulants) or not math.isfinite(cumulants.sum()):
+    if not _cumulants(*drift, model.n0, cumulants):
         raise too_steep()
-    return summary(log_probability, cumulants, moments)
+    return summary(log_probability, cumulants.tolist(), moments)
 
 
 @checked

@@ -13,7 +13,7 @@ from adhesion.arrays import Floats
 from adhesion.diffusion.drift import Drift
 from adhesion.errors import AccuracyError
 from adhesion.numerics.chebyshev import TERMS
-from adhesion.numerics.compiled import helper, lean, summing
+from adhesion.numerics.compiled import helper, inlined, lean, muladd, summing
 
 SIZE = 16
 _STEEP = 100.0
@@ -60,7 +60,7 @@ def per_bond_at(drift: Drift, piece: int, left: float, width: float, out: Floats
     for i in range(SIZE):
         x, b1, b2 = (offset + width * NODES[i]) * scale - 1, 0.0, 0.0
         for term in range(TERMS - 1, 0, -1):  # a fixed count, so that the nodes go side by side
-            b1, b2 = drift.series[piece, term] - b2 + 2 * x * b1, b1
+            b1, b2 = muladd(2 * x, b1, drift.series[piece, term] - b2), b1
         out[i] = drift.series[piece, 0] - b2 + x * b1
 
 
@@ -68,9 +68,10 @@ def per_bond_at(drift: Drift, piece: int, left: float, width: float, out: Floats
 def _slopes_at(drift: Drift, piece: int, left: float, width: float, out: Floats) -> tuple[float, float]:
     """Φ' at the nodes of a panel, and its least and greatest value."""
     per_bond_at(drift, piece, left, width, out)
+    for i in range(SIZE):
+        out[i] = (drift.at_zero / (left + width * NODES[i]) + out[i]) * (1 / drift.a)
     least, greatest = np.inf, -np.inf
     for i in range(SIZE):
-        out[i] = (drift.at_zero / (left + width * NODES[i]) + out[i]) / drift.a
         least, greatest = min(least, out[i]), max(greatest, out[i])
     return least, greatest
 
@@ -103,10 +104,8 @@ def gentle_panel(drift: Drift, piece: int, left: float, most: float, change: flo
 
 
 @helper
-def steep_panel(drift: Drift, piece: int, left: float, most: float, slopes: Floats) -> float:
-    """The right end of a steep panel, or ``left`` if there is none. ``slopes`` come from the panel before."""
+def _find_steep(drift: Drift, piece: int, left: float, width: float, slopes: Floats) -> float:
     slope = abs(slopes[-1])
-    width = min(most, 2 * (left - drift.edges[piece]), (drift.edges[piece + 1] - left) / 1.5, left / 2)
     while width * slope > _STEEP:
         width = (left + width) - left
         least, greatest = _slopes_at(drift, piece, left - width / 2, 2 * width, slopes)
@@ -120,37 +119,49 @@ def steep_panel(drift: Drift, piece: int, left: float, most: float, slopes: Floa
     return left
 
 
+@inlined
+def steep_panel(drift: Drift, piece: int, left: float, most: float, slopes: Floats) -> float:
+    """The right end of a steep panel, or ``left`` if there is none. ``slopes`` come from the panel before."""
+    width = min(most, 2 * (left - drift.edges[piece]), (drift.edges[piece + 1] - left) / 1.5, left / 2)
+    return _find_steep(drift, piece, left, width, slopes) if width * abs(slopes[-1]) > _STEEP else left
+
+
 @summing
-def _solve(matrix: Floats, values: Floats) -> None:
-    """Gaussian elimination in place. For one 16 × 16 system it is faster than a call to LAPACK."""
+def _invert(matrix: Floats) -> None:
+    """Gauss-Jordan elimination of [A | I] in place. For one small system it beats a call to LAPACK."""
     for k in range(SIZE):
         pivot = k
         for i in range(k + 1, SIZE):
             if abs(matrix[i, k]) > abs(matrix[pivot, k]):
                 pivot = i
-        values[k], values[pivot] = values[pivot], values[k]
-        for j in range(SIZE):
-            matrix[k, j], matrix[pivot, j] = matrix[pivot, j], matrix[k, j]
-        for i in range(k + 1, SIZE):
-            factor = matrix[i, k] / matrix[k, k]
-            values[i] -= factor * values[k]
-            for j in range(k, SIZE):
-                matrix[i, j] -= factor * matrix[k, j]
-    for k in range(SIZE - 1, -1, -1):
-        for j in range(k + 1, SIZE):
-            values[k] -= matrix[k, j] * values[j]
-        values[k] /= matrix[k, k]
+        scale = 1 / matrix[pivot, k]
+        for j in range(2 * SIZE):
+            matrix[SIZE, j], matrix[pivot, j] = scale * matrix[pivot, j], matrix[k, j]
+        for i in range(SIZE):
+            factor = matrix[i, k]
+            for j in range(2 * SIZE):
+                matrix[i, j] -= factor * matrix[SIZE, j]
+        for j in range(2 * SIZE):
+            matrix[k, j] = matrix[SIZE, j]
 
 
 @helper
-def solve_smooth(width: float, slopes: Floats, source: Floats) -> None:
-    """Replace the source by the smooth solution of k' + slopes × k = source."""
-    matrix = np.empty((SIZE, SIZE))
+def _inverse(stretch: Floats, diagonal: Floats) -> Floats:
+    """The inverse of the collocation matrix of stretch × d/dt + diagonal."""
+    matrix = np.zeros((SIZE + 1, 2 * SIZE))  # with a spare row
     for i in range(SIZE):
         for j in range(SIZE):
-            matrix[i, j] = DIFFERENTIATE[i, j] / width
-        matrix[i, i] += slopes[i]
-    _solve(matrix, source)
+            matrix[i, j] = stretch[i] * DIFFERENTIATE[i, j]
+        matrix[i, i] += diagonal[i]
+        matrix[i, SIZE + i] = 1
+    _invert(matrix)
+    return matrix[:SIZE, SIZE:].copy()
+
+
+@helper
+def smooth_solver(width: float, slopes: Floats) -> Floats:
+    """The matrix that turns a source into the smooth solution of k' + slopes × k = source."""
+    return _inverse(np.full(SIZE, 1 / width), slopes)
 
 
 @lean
@@ -171,19 +182,24 @@ def first_panel(drift: Drift, most: float, rise: Floats) -> float:
 
 
 @helper
-def solve_from_zero(a: float, c: float, rise: Floats, at_zero: float, source: Floats) -> None:
-    """Solve a t k' + (c + t rise) k = c at_zero + t source on the first panel, t from 0 to 1.
+def zero_solver(a: float, c: float, rise: Floats) -> Floats:
+    """For a t k' + (c + t rise) k = c k(0) + t source on the first panel, with t from 0 to 1.
 
-    The regular solution is k = at_zero + t q, and q replaces the source. Solving for q keeps the system well
-    conditioned however small c is.
+    The regular solution is k = k(0) + t q, and this matrix turns source - k(0) rise into q. Solving for q keeps
+    the system well conditioned however small c is.
     """
-    matrix = np.empty((SIZE, SIZE))
-    for i in range(SIZE):
-        for j in range(SIZE):
-            matrix[i, j] = a * NODES[i] * DIFFERENTIATE[i, j]
-        matrix[i, i] += a + c + NODES[i] * rise[i]
-        source[i] -= rise[i] * at_zero
-    _solve(matrix, source)
+    return _inverse(a * NODES, a + c + NODES * rise)
+
+
+@inlined
+def _exp(x: float) -> float:
+    """For |x| up to 16. Unlike the C library's, it vectorises."""
+    x, series = x / 32, 1.0
+    for term in range(14, 0, -1):
+        series = muladd(series, x * (1 / term), 1.0)
+    for _ in range(5):
+        series *= series
+    return series
 
 
 @lean
@@ -191,7 +207,7 @@ def potential(width: float, slopes: Floats, factors: Floats) -> float:
     """Fill in exp(Φ - Φ(left)) at the nodes of a gentle panel, and return the change of Φ across it."""
     apply(INTEGRATE, slopes, factors)
     for i in range(SIZE):
-        factors[i] = np.exp(width * factors[i])
+        factors[i] = _exp(width * factors[i])
     return width * dot(WEIGHTS, slopes)
 
 

@@ -24,11 +24,11 @@ from adhesion.diffusion.panels import (
     gentle_panel,
     per_bond_at,
     potential,
-    solve_from_zero,
+    smooth_solver,
     solve_gentle,
-    solve_smooth,
     steep_panel,
     too_steep,
+    zero_solver,
 )
 from adhesion.model import Model
 from adhesion.numerics.chebyshev import TERMS
@@ -43,8 +43,7 @@ def _cross_steep(width: float, slopes: Floats, rho: Wide, pull: Floats) -> Wide:
     if change > 0 or log_abs(scale(rho, slopes[0])) + change > 40:
         pull[:] = 0
         return mul(rho, exp(change))
-    pull[:] = 1
-    solve_smooth(width, -slopes, pull)
+    apply(smooth_solver(width, -slopes), np.ones(SIZE), pull)
     if not abs(narrow(rho) / dot(AT_LEFT, pull) - 1) < 1e-9:
         return wide(0.0)
     rho = wide(dot(AT_RIGHT, pull))
@@ -59,8 +58,7 @@ def _condition(drift: Drift, n0: float, edges: Floats, series: Floats) -> tuple[
     slopes, pull, factors, g = np.empty(SIZE), np.empty(SIZE), np.empty(SIZE), np.empty(SIZE)
     left = width = first_panel(drift, np.inf, g)
     # Here ρ = n k, where a t k' + (a - t rise) k = a.
-    pull[:] = 0
-    solve_from_zero(drift.a, drift.a, -g, 1.0, pull)
+    apply(zero_solver(drift.a, drift.a, -g), g, pull)
     rho = wide(width * (1 + dot(AT_RIGHT, pull)))
     for i in range(SIZE):
         g[i] = (g[i] - 2 * drift.a * pull[i] / (1 + NODES[i] * pull[i])) / width

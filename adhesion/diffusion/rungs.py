@@ -17,8 +17,8 @@ from adhesion.diffusion.panels import (
     first_panel,
     gentle_panel,
     potential,
-    solve_from_zero,
     solve_gentle,
+    zero_solver,
 )
 from adhesion.numerics.compiled import helper, kernel
 
@@ -34,12 +34,13 @@ def _rung_from_zero(
     drift: Drift, width: float, rise: Floats, load: Floats, slope: float, rung: Floats
 ) -> None:
     """``load`` is unit × w at the nodes, and ``slope`` its change across the panel."""
-    y, p = np.empty(SIZE), np.empty(SIZE)
+    y, p, source = np.empty(SIZE), np.empty(SIZE), np.empty(SIZE)
+    solver = zero_solver(drift.a, drift.at_zero, rise)
     for power in range(POWERS):
         at_zero = 0.0 if power else (load[0] - slope * NODES[0]) / drift.at_zero
         for i in range(SIZE):
-            p[i] = load[i] * width * y[i] / NODES[i] if power else slope
-        solve_from_zero(drift.a, drift.at_zero, rise, at_zero, p)
+            source[i] = load[i] * width * y[i] / NODES[i] if power else slope - at_zero * rise[i]
+        apply(solver, source, p)
         rung[2, power] = at_zero + dot(AT_RIGHT, p)
         for i in range(SIZE):
             p[i] = at_zero + NODES[i] * p[i]

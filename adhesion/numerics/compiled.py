@@ -71,7 +71,7 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return numba.njit(**_OPTIONS)(function)
+    return numba.njit(_nrt=True, **_OPTIONS)(function)
 
 
 def lean(function: Function) -> Function:

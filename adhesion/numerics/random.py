@@ -145,24 +145,26 @@ def _ziggurat() -> Floats:
 
 NORMAL_WIDTHS = _ziggurat()
 _NORMAL_HEIGHTS = np.array([math.exp(-x * x / 2) for x in NORMAL_WIDTHS])
-_NORMAL_UNITS = NORMAL_WIDTHS * 2.0**-52
 
 
 @inlined
-def try_normal(bits: Any) -> tuple[float, bool]:
-    """A normal variate, and whether it stands. If not, `finish_normal` goes on from the same bits."""
-    layer = bits & _U(LAYERS - 1)
-    x = ((np.int64(bits) >> 11) | 1) * _NORMAL_UNITS[layer]
-    return x, abs(x) < NORMAL_WIDTHS[layer + _U(1)]
+def layer_of(bits: Any) -> Any:
+    return bits & _U(LAYERS - 1)
+
+
+@inlined
+def signed_fraction(bits: Any) -> float:
+    return ((np.int64(bits) >> 11) | 1) * 2.0**-52
 
 
 @helper
 def finish_normal(state: State, bits: Any) -> tuple[State, float]:
+    """A normal variate from these bits, and from more if they fall outside the core of their layer."""
     while True:
-        x, inside = try_normal(bits)
-        if inside:
+        layer = layer_of(bits)
+        x = signed_fraction(bits) * NORMAL_WIDTHS[layer]
+        if abs(x) < NORMAL_WIDTHS[layer + _U(1)]:
             return state, x
-        layer = bits & _U(LAYERS - 1)
         while layer == 0:
             state, first = uniform(state)
             state, second = uniform(state)

@@ -6,7 +6,7 @@ stored as ``complex(m, e)``, which NumPy arrays can hold, and stands for ``m * 2
 
 import math
 
-from adhesion.numerics.compiled import helper
+from adhesion.numerics.compiled import helper, inlined
 
 Wide = complex
 
@@ -18,7 +18,7 @@ ONE = complex(1, 0)
 
 
 @helper
-def _normal(mantissa: float, exponent: float) -> Wide:
+def _rescaled(mantissa: float, exponent: float) -> Wide:
     if mantissa == 0:
         return ZERO
     while _LARGE < abs(mantissa) < math.inf:
@@ -30,12 +30,21 @@ def _normal(mantissa: float, exponent: float) -> Wide:
     return complex(mantissa, exponent)
 
 
-@helper
+@inlined
+def _normal(mantissa: float, exponent: float) -> Wide:
+    return (
+        complex(mantissa, exponent)
+        if 1 / _LARGE <= abs(mantissa) <= _LARGE
+        else _rescaled(mantissa, exponent)
+    )
+
+
+@inlined
 def wide(x: float) -> Wide:
     return _normal(x, 0.0)
 
 
-@helper
+@inlined
 def add(x: Wide, y: Wide) -> Wide:
     if x.imag == y.imag:
         return _normal(x.real + y.real, x.imag)
@@ -44,17 +53,17 @@ def add(x: Wide, y: Wide) -> Wide:
     return _normal(x.real + y.real / _STEP, x.imag) if x.imag - y.imag == 1 else x
 
 
-@helper
+@inlined
 def mul(x: Wide, y: Wide) -> Wide:
     return _normal(x.real * y.real, x.imag + y.imag)
 
 
-@helper
+@inlined
 def div(x: Wide, y: Wide) -> Wide:
     return _normal(x.real / y.real, x.imag - y.imag)
 
 
-@helper
+@inlined
 def scale(x: Wide, factor: float) -> Wide:
     return mul(x, wide(factor))
 
@@ -70,7 +79,7 @@ def log_abs(x: Wide) -> float:
     return math.log(abs(x.real)) + x.imag * _LOG_STEP if x.real != 0 else -math.inf
 
 
-@helper
+@inlined
 def narrow(x: Wide) -> float:
     """The nearest double, which may be 0 or infinite."""
     value = x.real

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaln, logsumexp
@@ -12,6 +13,7 @@ from adhesion.numerics.compiled import helper
 from adhesion.numerics.wide import ONE, div, log_abs, mul
 
 LN10 = math.log(10)
+_NAMES = [(f"log10_mean_{of}", f"cv_{of}", f"log10_moment_{of}") for of in ("time", "distance")]
 
 
 @helper
@@ -36,7 +38,7 @@ def _log_moments(logs: Floats, count: int) -> Floats:
 
 
 def summary(
-    log_probability: float, cumulants: Sequence[Floats] | Floats | None, moments: int | None
+    log_probability: float, cumulants: Sequence[Any] | Floats | None, moments: int | None
 ) -> Variables:
     """The variables of `stop_time`, from the standardised cumulants of time and of distance.
 
@@ -45,11 +47,10 @@ def summary(
     if cumulants is None:
         cumulants = np.full((2, max(moments or 2, 2)), -math.inf if log_probability == 0 else math.nan)
     result: Variables = {"log10_arrest_probability": log_probability / LN10 + 0.0}
-    for of, logs in zip(("time", "distance"), cumulants, strict=False):
-        log_cv = (logs[1] + math.log(2)) / 2
-        result[f"log10_mean_{of}"] = logs[0] / LN10
-        result[f"cv_{of}"] = math.inf if log_cv > 709 else math.exp(log_cv)
+    for (mean, cv, raw), logs in zip(_NAMES, cumulants, strict=False):
+        result[mean] = logs[0] / LN10
+        result[cv] = math.inf if logs[1] > 1417 else math.sqrt(2) * math.exp(logs[1] / 2)
         if moments:
             result["moment"] = ("moment", np.arange(1, moments + 1))
-            result[f"log10_moment_{of}"] = ("moment", _log_moments(logs, moments) / LN10)
+            result[raw] = ("moment", _log_moments(logs, moments) / LN10)
     return result

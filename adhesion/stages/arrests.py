@@ -9,7 +9,7 @@ from adhesion import limits
 from adhesion.labels import Variables, variables_of
 from adhesion.model import Model
 from adhesion.registry import Cost, stage
-from adhesion.stages.processes import check_process, solver
+from adhesion.stages.processes import check_process, modules, solver
 from adhesion.validation import Count, Positive, Scaling
 
 _CURVE_POINTS = 600
@@ -29,7 +29,7 @@ def _check(model: Model, *, process: str, cells: int, K: float, scaling: str) ->
 
 @stage(
     check=_check,
-    uses=lambda **_: map(solver, ("jump.arrests", "jump.hitting", "jump.moments", "passage.axis")),
+    uses=lambda **_: modules("jump.arrests", "jump.hitting", "jump.moments", "passage.axis"),
 )
 def arrests(
     model: Model,

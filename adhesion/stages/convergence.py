@@ -7,7 +7,7 @@ from adhesion.errors import InputError
 from adhesion.labels import Dataset
 from adhesion.model import Model
 from adhesion.registry import Cost, stage
-from adhesion.stages.processes import check_process, for_process, solver
+from adhesion.stages.processes import check_process, for_process, modules, solver
 from adhesion.validation import Axis, Count, Positive, Scaling
 
 _LIMITS = {"ode": "fluid", "diffusion": "diffusive"}
@@ -39,7 +39,7 @@ def _check(model: Model, *, process: str, scaling: str | None, **options: Any) -
     return Cost(2 + 1e-8 * events, events=events)
 
 
-@stage(check=_check, uses=lambda **_: [solver("convergence")])
+@stage(check=_check, uses=lambda **_: modules("convergence"))
 def convergence(
     model: Model,
     *,

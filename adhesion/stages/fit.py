@@ -6,7 +6,7 @@ from adhesion.fitting.data import Sources
 from adhesion.labels import Dataset
 from adhesion.model import Model
 from adhesion.registry import Cost, stage
-from adhesion.stages.processes import solver
+from adhesion.stages.processes import modules, solver
 from adhesion.validation import Count, Names, Positive, Quantity, Scaling
 
 
@@ -18,7 +18,7 @@ def _check(model: Model, *, starts: int, horizon: float | None, **options: Any) 
     return Cost(evaluations * each, 1e4 + 16 * cells * len(likelihood.groups))
 
 
-@stage(check=_check, uses=lambda **_: [solver("fitting", "estimation")])
+@stage(check=_check, uses=lambda **_: modules("fitting.estimation"))
 def fit(
     model: Model,
     *,

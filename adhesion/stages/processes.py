@@ -13,6 +13,11 @@ def solver(*names: str) -> Any:
     return import_module(".".join(["adhesion", *names]))
 
 
+def modules(*names: str) -> list[str]:
+    """What a stage declares as ``uses``, so that editing its solvers reruns it."""
+    return [f"adhesion.{name}" for name in names]
+
+
 def for_process(process: str, allowed: str, **options: Any) -> dict[str, Any]:
     """The options that were given, all of which must be among those that this process takes."""
     given = {name: value for name, value in options.items() if value is not None}

@@ -6,7 +6,7 @@ from adhesion import limits
 from adhesion.labels import Dataset
 from adhesion.model import Model
 from adhesion.registry import Cost, stage
-from adhesion.stages.processes import check_process, for_process, solver
+from adhesion.stages.processes import check_process, for_process, modules, solver
 from adhesion.validation import Count, Positive, Scaling, Times, Whole
 
 _OPTIONS = {"jump": "paths keep K scaling", "diffusion": "paths keep dt", "cir": "paths keep dt", "ode": ""}
@@ -35,7 +35,7 @@ def _check(model: Model, *, process: str, times: Any, **options: Any) -> Cost:
     )
 
 
-@stage(check=_check, uses=lambda process, **_: [solver(process, "simulation")])
+@stage(check=_check, uses=lambda process, **_: modules(f"{process}.simulation"))
 def simulate(
     model: Model,
     *,

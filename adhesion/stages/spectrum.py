@@ -9,7 +9,7 @@ from adhesion.errors import InputError
 from adhesion.labels import Variables, variables_of
 from adhesion.model import Model
 from adhesion.registry import Cost, stage
-from adhesion.stages.processes import check_process, for_process, solver
+from adhesion.stages.processes import check_process, for_process, modules, solver
 from adhesion.validation import Count, Points, Positive, Quantity, Scaling, Whole
 
 
@@ -31,8 +31,8 @@ def _check(model: Model, *, process: str, modes: int, at: Any, of: str, points: 
     )
 
 
-def _uses(process: str, **_: Any) -> list[Any]:
-    return [solver(process, "hitting"), solver(_general(process), "moments"), solver("passage", "axis")]
+def _uses(process: str, **_: Any) -> list[str]:
+    return modules(f"{process}.hitting", f"{_general(process)}.moments", "passage.axis")
 
 
 def _general(process: str) -> str:

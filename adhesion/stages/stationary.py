@@ -5,7 +5,7 @@ from typing import Any, Literal
 from adhesion.labels import Dataset, Variables
 from adhesion.model import Model
 from adhesion.registry import Cost, stage
-from adhesion.stages.processes import for_process, solver
+from adhesion.stages.processes import for_process, modules, solver
 from adhesion.validation import Count, Points
 
 _OPTIONS = {"ode": "", "linear": "states", "cir": "n"}
@@ -21,7 +21,7 @@ def _check(model: Model, *, process: str, **options: Any) -> Cost:
     return Cost(5e-3, 32 * len(result["n"]))
 
 
-@stage(check=_check, uses=lambda process, **_: map(solver, _MODULES[process]), table=True)
+@stage(check=_check, uses=lambda process, **_: modules(*_MODULES[process]), table=True)
 def stationary(
     model: Model,
     *,

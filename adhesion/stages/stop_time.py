@@ -5,7 +5,7 @@ from typing import Any, Literal
 from adhesion.labels import Variables
 from adhesion.model import Model
 from adhesion.registry import Cost, stage
-from adhesion.stages.processes import check_process, solver
+from adhesion.stages.processes import check_process, modules, solver
 from adhesion.validation import Moments, Positive, Scaling
 
 
@@ -21,8 +21,8 @@ def _check(model: Model, *, process: str, moments: int | None, K: float | None, 
     return Cost(seconds, 56 + 16 * (moments or 0), 100 * states)
 
 
-def _uses(process: str, **_: Any) -> list[Any]:
-    return [solver("jump" if process == "jump" else "diffusion", "moments"), solver("ode", "threshold")]
+def _uses(process: str, **_: Any) -> list[str]:
+    return modules("jump.moments" if process == "jump" else "diffusion.moments", "ode.threshold")
 
 
 @stage(check=_check, uses=_uses)

@@ -29,7 +29,7 @@ def _variables(result: Any, stage: registry.Stage) -> tuple[Mapping[str, Any], M
     for name, variable in result.variables.items():
         fallback = {"long_name": str(name).replace("_", " "), "units": "1"}
         variables[str(name)] = (variable.dims, variable.values, fallback | variable.attrs)
-    return variables, result.attrs
+    return variables, {key: value for key, value in result.attrs.items() if key != "seed"}
 
 
 def evaluate(spec: Mapping[str, Any], grid: Grid, threads: int) -> Stack:
@@ -42,16 +42,16 @@ def evaluate(spec: Mapping[str, Any], grid: Grid, threads: int) -> Stack:
     }
     seed = spec["settings"].get("seed")
     stack = Stack(grid.size)
-    points = tqdm(grid.points(), stage.name, grid.size, leave=False, disable=None, delay=1, unit=" points")
+    points = tqdm(grid.models(), stage.name, grid.size, leave=False, disable=None, delay=1, unit=" points")
     with warnings.catch_warnings(record=True, action="always") as caught:
-        for index, point in enumerate(points):
+        for index, (point, model) in enumerate(points):
             try:
-                model = grid.model(point)
-                own = {} if seed is None else {"seed": point_seed(seed, model)}
-                variables, attrs = _variables(stage.function(model, **options, **own), stage)
-                stack.put(
-                    index, {**variables, **own}, {key: value for key, value in attrs.items() if key != "seed"}
-                )
+                if seed is None:
+                    stack.put(index, *_variables(stage.function(model, **options), stage))
+                else:
+                    own = point_seed(seed, model)
+                    variables, attrs = _variables(stage.function(model, **options, seed=own), stage)
+                    stack.put(index, {**variables, "seed": own}, attrs)
             except Exception as error:
                 raise PointFailure(f"at {describe(point)}") from error
             while caught:

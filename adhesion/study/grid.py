@@ -68,6 +68,13 @@ class Grid:
     def model(self, point: Point) -> Model:
         return self._checked(vars(self._first), point)
 
+    def models(self) -> Iterator[tuple[Point, Model]]:
+        """Every point with its model. The ranges of plain numbers have been checked at the corners."""
+        if not set(self.axes) <= set(NUMBERS):
+            return ((point, self.model(point)) for point in self.points())
+        first = vars(self._first)
+        return ((point, Model.unchecked(first | point)) for point in self.points())
+
     def fixed(self) -> dict[str, Any]:
         """The model's arguments that are not swept, with the defaults filled in."""
         values = self._first.to_dict()

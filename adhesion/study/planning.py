@@ -78,7 +78,7 @@ class _Planner:
         used = tuple(stage.uses(**checked.options)) if stage.uses else ()
         code = [
             __version__,
-            self.code((compute, stage.function.__module__, *used, *([] if is_grid else laws))),
+            self.code((compute.__name__, stage.function.__module__, *used, *([] if is_grid else laws))),
         ]
         settings = {
             "model": plain(grid.fixed()),
@@ -136,7 +136,7 @@ class _Planner:
         after = (size / 2e8, 4 * size, 1)
         if not is_grid:
             drawn = digest_of(
-                [digest, self.code((drawing, plots.plot_for(stage.name).__module__), plots=True)]
+                [digest, self.code((drawing.__name__, plots.plot_for(stage.name).__module__), plots=True)]
             )
             caption = f"{study.description} {stage.summary or f'The stage {stage.name}.'}"
             picture = str(folder / f"{stage.name}.png")
@@ -150,7 +150,10 @@ class _Planner:
                 *after,
             )
         if stage.table:
-            written, table = digest_of([digest, self.code((tables,))]), str(folder / f"{stage.name}.csv")
+            written, table = (
+                digest_of([digest, self.code((tables.__name__,))]),
+                str(folder / f"{stage.name}.csv"),
+            )
             yield Job(
                 f"table_{stage.name}", name, table, [result], written, spec | {"action": "table"}, *after
             )
@@ -179,7 +182,7 @@ def make_plan(files: Sequence[Path], overrides: Mapping[str, Any]) -> dict[str, 
         *(p for kind in registry.laws.values() for p in kind.values()),
     ]
     planner.sources.digest({p.function.__module__ for p in everything if p.origin != "built in"}, plots=True)
-    watched = {*read, *planner.plugins, *planner.sources.trees, *PACKAGE.rglob("*.py")}
+    watched = {*read, *planner.plugins, *planner.sources.parsed, *PACKAGE.rglob("*.py")}
     return {
         "results": planner.results,
         "stages": list(registry.stages),

@@ -1,119 +1,123 @@
 """Digests of the code that a job depends on: some modules, and all that they import from their own project.
 
-A digest is of the syntax tree, so comments, docstrings and layout do not count.
+A digest is of the syntax tree, so comments, docstrings and layout do not count. Functions marked ``@plot``
+count only for the jobs that draw, so that editing one only redraws.
 """
 
 import ast
 import hashlib
+import importlib
+import os
 import sys
 from collections.abc import Iterable, Iterator
+from functools import cache
 from pathlib import Path
-from types import ModuleType
+from typing import Any, NamedTuple
 
 PACKAGE = Path(__file__).resolve().parent.parent
 
-
-def _is_plot(node: ast.stmt) -> bool:
-    calls = [mark.func for mark in getattr(node, "decorator_list", []) if isinstance(mark, ast.Call)]
-    return any(ast.unparse(function).rpartition(".")[2] == "plot" for function in calls)
+# A file, and the one name wanted from it if it is a package's front, which passes on many.
+Wanted = tuple[Path, str | None]
 
 
-def _find(name: str, roots: Iterable[Path]) -> Path | None:
-    for root in roots:
-        base = root.joinpath(*name.split("."))
-        for file in (base / "__init__.py", base.with_name(f"{base.name}.py")):
-            if name and file.is_file():
-                return file
-    return None
+class _Statement(NamedTuple):
+    text: str
+    imports: list[ast.Import | ast.ImportFrom]
+    is_plot: bool
+
+
+def _clean(node: Any) -> Iterator[ast.Import | ast.ImportFrom]:
+    """Drop the docstrings within a statement, and yield its imports."""
+    if isinstance(node, ast.Import | ast.ImportFrom):
+        yield node
+    for field in ("body", "orelse", "finalbody", "handlers", "cases"):
+        block = getattr(node, field, [])
+        block[:] = [line for line in block if not _is_docstring(line)]
+        for line in block:
+            yield from _clean(line)
+
+
+def _is_docstring(node: ast.AST) -> bool:
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+
+
+def _parse(file: Path) -> list[_Statement]:
+    statements = []
+    for node in ast.parse(file.read_bytes()).body:
+        if not _is_docstring(node):
+            imports = list(_clean(node))
+            calls = [mark.func for mark in getattr(node, "decorator_list", []) if isinstance(mark, ast.Call)]
+            is_plot = any(ast.unparse(function).rpartition(".")[2] == "plot" for function in calls)
+            statements.append(_Statement(ast.unparse(node), imports, is_plot))
+    return statements
+
+
+def _find(name: str, roots: tuple[Path, ...]) -> Path | None:
+    bases = (root.joinpath(*name.split(".")) for root in roots)
+    files = (file for base in bases for file in (base / "__init__.py", Path(f"{base}.py")))
+    return next((file for file in files if file.is_file()), None)
 
 
 class Sources:
-    """Parses each file once, and remembers which were read."""
+    """Parses each file once, and remembers in ``parsed`` which were read."""
 
     def __init__(self) -> None:
-        self.trees: dict[Path, ast.Module] = {}
-        self._digests: dict[tuple[Path, bool], str] = {}
-        self._imports: dict[tuple[Path, bool], list[ast.Import | ast.ImportFrom]] = {}
+        self.parsed: dict[Path, list[_Statement]] = {}
+        self._find, self._imported = cache(_find), cache(self._list_imported)
 
-    def _body(self, file: Path, plots: bool) -> list[ast.stmt]:
-        if file not in self.trees:
-            self.trees[file] = tree = ast.parse(file.read_bytes())
-            for node in ast.walk(tree):
-                if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
-                    node.body = [
-                        line
-                        for line in node.body
-                        if not (isinstance(line, ast.Expr) and isinstance(line.value, ast.Constant))
-                    ]
-        return [node for node in self.trees[file].body if plots or not _is_plot(node)]
+    def _statements(self, file: Path, plots: bool) -> list[_Statement]:
+        if file not in self.parsed:
+            self.parsed[file] = _parse(file)
+        return [statement for statement in self.parsed[file] if plots or not statement.is_plot]
 
-    def _imported(
-        self, file: Path, roots: tuple[Path, ...], plots: bool, only: str | None = None
-    ) -> Iterator[tuple[Path, str | None]]:
-        """The files that one imports, each with the name wanted from it if it is a package's front."""
-        if (file, plots) not in self._imports:
-            nodes = (node for top in self._body(file, plots) for node in ast.walk(top))
-            self._imports[file, plots] = [
-                node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)
-            ]
-        for node in self._imports[file, plots]:
-            for alias in node.names:
-                if only and only != (alias.asname or alias.name):
-                    continue
-                if isinstance(node, ast.Import):
-                    found, name = _find(alias.name, roots), None
-                else:
-                    where, module = (
-                        (file.parents[node.level - 1],) if node.level else roots,
-                        node.module or "",
-                    )
-                    found, name = _find(f"{module}.{alias.name}".lstrip("."), where), None
-                    if not found:
-                        found = _find(module, where) if module else where[0] / "__init__.py"
-                        name = (
-                            alias.name
-                            if found and found.name == "__init__.py" and alias.name != "*"
-                            else None
-                        )
-                if found:
-                    yield found, name
+    def _resolve(
+        self, node: ast.Import | ast.ImportFrom, name: str, roots: tuple[Path, ...]
+    ) -> Wanted | None:
+        if isinstance(node, ast.Import):
+            file = self._find(name, roots)
+            return (file, None) if file else None
+        parent = self._find(node.module or "", roots)
+        if parent and parent.name != "__init__.py":
+            return parent, None
+        if module := self._find(f"{node.module or ''}.{name}", roots):
+            return module, None
+        return (parent, None if name == "*" else name) if parent else None
 
-    def _defines(self, file: Path, name: str) -> bool:
-        """Whether a package's front defines a name itself, rather than passing it on."""
-        nodes = (
-            node
-            for node in self._body(file, True)
-            if isinstance(node, ast.FunctionDef | ast.ClassDef | ast.Assign | ast.AnnAssign)
-        )
-        return file.parent != PACKAGE and any(
-            name in ast.unparse(node) for node in nodes if "__all__" not in ast.unparse(node)
-        )
+    def _list_imported(self, wanted: Wanted, root: Path, plots: bool) -> list[Wanted]:
+        file, name = wanted
+        nodes = (node for statement in self._statements(file, plots) for node in statement.imports)
+        pairs = [(node, alias) for node in nodes for alias in node.names]
+        passed_on = [(node, alias) for node, alias in pairs if (alias.asname or alias.name) == name]
+        found = []
+        for node, alias in passed_on or pairs:
+            level = getattr(node, "level", 0)
+            roots = (file.parents[level - 1],) if level else (PACKAGE.parent, root)
+            found.append(self._resolve(node, alias.name, roots))
+        return [entry for entry in found if entry]
 
-    def digest(self, modules: Iterable[ModuleType | str], *, plots: bool = False) -> str:
-        """Functions marked ``@plot`` count only with ``plots``, so that editing one only redraws."""
-        files = set()
-        for given in modules:
-            module = sys.modules[given] if isinstance(given, str) else given
-            start = Path(str(module.__file__)).resolve()
-            root = start.parents[module.__name__.count(".") + (start.name == "__init__.py")]
-            # Among installed packages, follow only the plugin's own, not NumPy and the like.
-            own = module.__name__.partition(".")[0] if root.name.endswith("-packages") else ""
-            pending: list[tuple[Path, str | None]] = [(start, None)]
-            seen = set(pending)
-            while pending:
-                file, name = pending.pop()
-                files.add(file)
-                only = None if name is None or self._defines(file, name) else name
-                for entry in self._imported(file, (PACKAGE.parent, root), plots, only):
-                    ours = entry[0].is_relative_to(PACKAGE)
-                    theirs = not file.is_relative_to(PACKAGE) and entry[0].is_relative_to(root / own)
-                    if entry not in seen and (ours or theirs):
-                        seen.add(entry)
-                        pending.append(entry)
-        for file in files:
-            if (file, plots) not in self._digests:
-                text = "\n".join(map(ast.unparse, self._body(file, plots)))
-                self._digests[file, plots] = hashlib.sha256(text.encode()).hexdigest()
-        return hashlib.sha256(
-            "".join(sorted(self._digests[file, plots] for file in files)).encode()
-        ).hexdigest()
+    def _closure(self, module: str, plots: bool) -> set[Path]:
+        if module.startswith("adhesion."):  # found without importing it, which for a solver takes a second
+            location = self._find(module, (PACKAGE.parent,))
+        else:
+            location = getattr(sys.modules.get(module) or importlib.import_module(module), "__file__", None)
+        start = Path(str(location)).resolve()
+        root = start.parents[module.count(".") + (start.name == "__init__.py")]
+        # Among installed packages, follow only the plugin's own, and not NumPy and the like.
+        project = root / module.partition(".")[0] if root.name.endswith("-packages") else root
+        within = (f"{PACKAGE}{os.sep}", f"{project}{os.sep}")
+        seen: set[Wanted] = set()
+        pending: list[Wanted] = [(start, None)]
+        while pending:
+            if (wanted := pending.pop()) not in seen:
+                seen.add(wanted)
+                ours = str(wanted[0]).startswith(within[0])
+                entries = self._imported(wanted, PACKAGE.parent if ours else root, plots)
+                pending += [
+                    entry for entry in entries if str(entry[0]).startswith(within[:1] if ours else within)
+                ]
+        return {file for file, _ in seen}
+
+    def digest(self, modules: Iterable[str], *, plots: bool = False) -> str:
+        files = {file for module in set(modules) for file in self._closure(module, plots)}
+        texts = ("\n".join(statement.text for statement in self._statements(file, plots)) for file in files)
+        return hashlib.sha256("\0".join(sorted(texts)).encode()).hexdigest()

@@ -52,7 +52,6 @@ def roadrunner(model, K, times):
     runner = roadrunner.RoadRunner(antimony.getSBMLString(antimony.getMainModuleName()))
     runner.setIntegrator("gillespie")
     runner.integrator.variable_step_size = False
-    runner.integrator.maximum_num_steps = 10**9
 
     def path(seed):
         runner.reset()

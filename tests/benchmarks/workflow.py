@@ -50,7 +50,9 @@ def printed_formula(u, c):
 def stop_time_map():
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         run_map(folder, 300, 300)
-        sample = load(folder, "results/map/stop_time.nc").log10_mean_time[7::15, 7::15].to_series()
+        sample = (
+            load(folder, "results/map/stop_time.nc").log10_mean_time.to_series().sample(600, random_state=1)
+        )
         calls = {
             "ours": partial(run_map, folder, 300, 300),
             "dblquad": lambda: [printed_formula(*at) for at in sample.index],

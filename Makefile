@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: run report test test-wheel test-cluster lint bench schema
+.PHONY: run report test test-wheel test-cluster lint bench schema figures
 
 run: $(VENV)/.run
 	$(BIN)/snakemake --cores all
@@ -35,6 +35,13 @@ bench: $(VENV)/.bench
 
 schema: $(VENV)/.run
 	$(BIN)/python -m adhesion.study.schema > workflow/schemas/config.schema.json
+
+FIGURES := stop_time_map/stop_time cascade_capture/simulate cascade_outcome/simulate catch_slip/stationary \
+	pulsatile_paths/simulate pulsatile_wait/stop_time wall_capture/spectrum fit_simulated/fit
+
+figures: run
+	for config in config/examples/*.yaml; do $(BIN)/adhesion run $$config || exit; done
+	for figure in $(FIGURES); do cp results/$$figure.png docs/figures/$$(dirname $$figure).png || exit; done
 
 $(VENV)/.run: requirements.txt pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)

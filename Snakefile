@@ -1,4 +1,4 @@
-"""Loads and checks the config, then includes the rules. The default is config/config.yaml."""
+# Loads and checks the config, then includes the rules. The default is config/config.yaml.
 
 import sys
 from pathlib import Path

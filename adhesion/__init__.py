@@ -36,13 +36,7 @@ __all__ = [
     "tracks",
 ]
 
-_HOMES = {
-    "Model": "model",
-    "fit": "fitting.estimation",
-    "law": "registry",
-    "plot": "registry",
-    "stage": "registry",
-}
+_HOMES = {"Model": "model", "fit": "fitting.estimation", "law": "registry", "plot": "registry", "stage": "registry"}
 
 
 def __getattr__(name: str) -> Any:

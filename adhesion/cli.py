@@ -44,9 +44,8 @@ def check(file: Path) -> None:
     for job in plan.jobs:
         if not job.is_shard:
             count = shards[job.study, job.rule]
-            print(
-                f"{'done ' if job.is_fresh else 'to do'}  {job.rule:<18} {job.output}{f'  ({count} shards)' * bool(count)}"
-            )
+            state, parts = "done " if job.is_fresh else "to do", f"  ({count} shards)" if count else ""
+            print(f"{state}  {job.rule:<18} {job.output}{parts}")
     receipts = Path(plan.results).glob("*/.receipts/*.txt")
     for output in sorted({str(path.parent.parent / path.stem) for path in receipts} - set(plan.targets())):
         if Path(output).exists():
@@ -61,9 +60,7 @@ def run(file: Path, options: list[str]) -> None:
     # Snakemake would parse the file itself, and crash on anything but UTF-8. So it gets a file that points here.
     pointer = (STATE / "configs" / f"{digest_of(str(file.absolute()))}.json").absolute()
     with replacing(pointer) as temporary:
-        temporary.write_text(
-            json.dumps({POINTER: str(file.absolute())}, ensure_ascii=False), encoding="utf-8"
-        )
+        temporary.write_text(json.dumps({POINTER: str(file.absolute())}, ensure_ascii=False), encoding="utf-8")
     chosen = ("-c", "-j", "--cores", "--jobs", "--profile", "--executor")
     cores = [] if any(option.startswith(chosen) for option in options) else ["--cores", "all"]
     command = [sys.executable, "-m", "snakemake", "--configfile", str(pointer), *cores]
@@ -89,12 +86,9 @@ def plugins(file: Path | None) -> None:
         for plugin in table.values():
             fields = plugin.options.model_fields.values()
             options = [
-                str(field.alias) if field.is_required() else f"{field.alias}={field.default!r}"
-                for field in fields
+                str(field.alias) if field.is_required() else f"{field.alias}={field.default!r}" for field in fields
             ]
-            print(
-                f"  {plugin.name}({', '.join(options)})  [{plugin.origin}]\n      {plugin.summary}".rstrip()
-            )
+            print(f"  {plugin.name}({', '.join(options)})  [{plugin.origin}]\n      {plugin.summary}".rstrip())
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -105,9 +99,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(function: Any) -> argparse.ArgumentParser:
-        subparser = commands.add_parser(
-            function.__name__, help=function.__doc__, description=function.__doc__
-        )
+        subparser = commands.add_parser(function.__name__, help=function.__doc__, description=function.__doc__)
         subparser.set_defaults(function=function)
         return subparser
 

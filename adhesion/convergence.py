@@ -20,6 +20,8 @@ from adhesion.numerics.random import fresh_seed, seed_attribute
 from adhesion.passage.moments import LN10
 from adhesion.validation import Axis, Count, Positive, Threads, Whole, checked
 
+__all__ = ["diffusive", "fluid"]
+
 FLUID_SCALES = (100, 200, 400, 800, 1600, 3200, 6400)
 DIFFUSIVE_SCALES = (40, 80, 160, 320, 640, 1280)
 _LOOKS = 4001  # times at which a path is compared with the ODE
@@ -28,16 +30,12 @@ _BATCH = 250
 
 def check_scales(K: Sequence[float] | Floats) -> None:
     if len(K) < 2 or not (min(K) > 0 and max(K) < np.inf):
-        raise InputError(
-            f"K = {np.array(K).tolist()}: fitting an order needs two or more positive, finite scales"
-        )
+        raise InputError(f"K = {np.array(K).tolist()}: fitting an order needs two or more positive, finite scales")
 
 
 def check_diffusive(model: Model, K: Sequence[float] | Floats) -> float:
     """Refuse what the diffusive theorem cannot be measured on. Returns log10 of the diffusion's mean time."""
-    limits.enforce(
-        "states", 240 * max(K) * model.u, "The forward equation counts 240 for each state of the chain."
-    )
+    limits.enforce("states", 240 * max(K) * model.u, "The forward equation counts 240 for each state of the chain.")
     limit = diffusion_moments.stop_variables(model)["log10_mean_time"]
     if not np.isfinite(limit):
         raise InputError("this cell is arrested at once or never, so it has no mean stopping time to compare")
@@ -85,12 +83,7 @@ def fluid(
     distances = np.empty((len(K), paths))
     for scale, row in zip(K, distances, strict=True):
         for batch in np.array_split(row, -(-paths // _BATCH)):
-            options: dict[str, Any] = {
-                "paths": batch.size,
-                "keep": batch.size,
-                "threads": threads,
-                "K": scale,
-            }
+            options: dict[str, Any] = {"paths": batch.size, "keep": batch.size, "threads": threads, "K": scale}
             bonds = simulate(model, times, seed=int(seeds.integers(2**63)), **options).bonds.values
             batch[:] = np.abs(bonds - limit).max(axis=1)
     error, error_se = distances.mean(axis=1), distances.std(axis=1, ddof=1) / np.sqrt(paths)
@@ -138,10 +131,7 @@ def diffusive(model: Model, *, K: Axis = DIFFUSIVE_SCALES, time: Positive = 2.0)
 
     cells = max(int(8 * K.max() * model.u), 1000)
     references = [
-        (
-            np.linspace(0, model.u, size + 1),
-            _bond_law(*fitted_rates(model, size), size * model.n0 / model.u, time),
-        )
+        (np.linspace(0, model.u, size + 1), _bond_law(*fitted_rates(model, size), size * model.n0 / model.u, time))
         for size in (cells, cells // 2)
     ]
     distances = np.empty((2, K.size))

@@ -16,6 +16,10 @@ class AccuracyError(InputError):
     """Parameters at which no method reaches its stated accuracy."""
 
 
+class PointFailure(Exception):
+    """A stage failed at one grid point, which the message names. The cause is chained."""
+
+
 class AccuracyWarning(UserWarning):
     """Some values missed their stated accuracy. The message says which."""
 

@@ -25,9 +25,7 @@ class Flow:
             raise InputError(f"{model.flow.plugin} needs a positive, finite `period` parameter for this call")
         if self.periodic:
             self._check_period()
-        self.pieces = approximate(
-            self._sample, np.array([0]), np.zeros(1), np.array([self.window]), probes=4096
-        )
+        self.pieces = approximate(self._sample, np.array([0]), np.zeros(1), np.array([self.window]), probes=4096)
         self.knots = self._turning_points()
         self.at_knots = model.flow_velocity(self.knots)
         self.lowest, self.highest = float(self.at_knots.min()), float(self.at_knots.max())
@@ -36,9 +34,7 @@ class Flow:
         t = self.window * (np.arange(1, 50) * math.sqrt(2) % 1)
         now, later = self.model.flow_velocity(t), self.model.flow_velocity(t + self.window * np.arange(1, 50))
         if not np.allclose(now, later, rtol=1e-9, atol=1e-9 * now.max()):
-            raise InputError(
-                f"{self.model.flow.plugin} has a `period` of {self.window:g}, but does not repeat with it"
-            )
+            raise InputError(f"{self.model.flow.plugin} has a `period` of {self.window:g}, but does not repeat with it")
 
     def _sample(self, _: Integers, t: Floats) -> tuple[Floats, Floats]:
         u = self.model.flow_velocity(t)[None]
@@ -46,7 +42,7 @@ class Flow:
 
     def _turning_points(self) -> Floats:
         """Times between which the flow is monotone."""
-        knots = [self.pieces.left, [self.window]]
+        knots = [self.pieces.left, np.array([self.window])]
         for left, right, (series,) in zip(*self.pieces[1:], strict=True):
             roots = chebyshev.chebroots(chebyshev.chebder(chebyshev.chebtrim(series, 1e-14 * abs(series[0]))))
             inside = roots.real[(np.abs(roots.imag) < 1e-6) & (np.abs(roots.real) < 1)]

@@ -51,9 +51,7 @@ def bell(model: Any, u: float | Floats, n: Floats) -> Floats:
 
 
 @law("dissociation")
-def catch_slip(
-    model: Any, u: float | Floats, n: Floats, *, d_catch: NonNegative, alpha_catch: Real
-) -> Floats:
+def catch_slip(model: Any, u: float | Floats, n: Floats, *, d_catch: NonNegative, alpha_catch: Real) -> Floats:
     """d exp(alpha v) + d_catch exp(-alpha_catch v): bonds that last longest under some load."""
     return bell(model, u, n) + _exponential(d_catch, -alpha_catch * (u - n))
 
@@ -65,8 +63,6 @@ def steady(model: Any, t: Floats) -> float:
 
 
 @law("flow")
-def pulsatile(
-    model: Any, t: Floats, *, amplitude: Annotated[NonNegative, Field(le=1)], period: Positive
-) -> Floats:
+def pulsatile(model: Any, t: Floats, *, amplitude: Annotated[NonNegative, Field(le=1)], period: Positive) -> Floats:
     """u (1 + amplitude sin(2 pi t / period)): the heart cycle."""
     return model.u * (1 + amplitude * np.sin(2 * np.pi * t / period))

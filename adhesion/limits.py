@@ -15,7 +15,7 @@ LIMITS = {
     "output_bytes": (8e9, "bytes of output"),
     "events": (1e13, "expected events"),
     "steps": (1e13, "expected steps"),
-    "data_bytes": (2e9, "bytes in a data file"),
+    "data_bytes": (1e9, "bytes in a data file"),
     "config_bytes": (1e6, "bytes in a config file"),
     "yaml_depth": (32, "levels of YAML nesting"),
     "yaml_nodes": (2e5, "YAML values, with aliases expanded"),

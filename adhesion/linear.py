@@ -14,6 +14,8 @@ from adhesion.labels import FATES, Dataset, Variables, dataset, flags
 from adhesion.model import Model
 from adhesion.validation import Count, Times, checked
 
+__all__ = ["moments", "stationary"]
+
 _FATE_FLAGS = flags(FATES)
 
 
@@ -25,9 +27,7 @@ def moments(model: Model, times: Times) -> Dataset:
     with np.errstate(over="ignore"):
         growth, span = np.exp((r - d) * times), times * exprel((r - d) * times)
         mean = (n0 * growth if n0 else 0 * times) + (c * span if c else 0)
-        variance = (n0 * (r + d) * growth * span if n0 else 0 * times) + (
-            c * span * (1 + r * span) if c else 0
-        )
+        variance = (n0 * (r + d) * growth * span if n0 else 0 * times) + (c * span * (1 + r * span) if c else 0)
     return dataset({"time": ("time", times), "mean_bonds": ("time", mean), "var_bonds": ("time", variance)})
 
 
@@ -35,9 +35,7 @@ def stationary_variables(model: Model) -> Variables:
     """The long-time mean and variance from no bond, and the row of the paper's table of fates."""
     model.require_paper_laws("the linear model")
     c, r, d = model.c_of_u, model.r, model.d
-    mean, variance = (
-        (0.0, 0.0) if c == 0 else (c / (d - r), c * d / (d - r) ** 2) if r < d else (math.inf,) * 2
-    )
+    mean, variance = (0.0, 0.0) if c == 0 else (c / (d - r), c * d / (d - r) ** 2) if r < d else (math.inf,) * 2
     fate = "arrest" if mean >= model.u * (1 - 1e-12) else "sliding" if c else "release"
     return {
         "linear_mean": mean,
@@ -59,9 +57,7 @@ def stationary(model: Model, *, states: Count | None = None) -> Dataset:
     if c and r >= d:
         probability = np.zeros(states or 1)
     else:
-        law = (
-            stats.nbinom(c / r, 1 - r / d) if c and r > 1e-12 * d else stats.poisson(variables["linear_mean"])
-        )
+        law = stats.nbinom(c / r, 1 - r / d) if c and r > 1e-12 * d else stats.poisson(variables["linear_mean"])
         size = states or law.isf(1e-12) + 1
         if not math.isfinite(size):
             raise InputError("the stationary law is too wide to list; give `states`")

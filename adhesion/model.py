@@ -65,9 +65,7 @@ class Law(Mapping[str, Any]):
             raise InputError(f"{self.plugin} failed: {registry.describe_failure(error)}") from error
         shape = arguments[-1].shape
         if values.ndim and values.shape != shape:
-            raise InputError(
-                f"{self.plugin} returned shape {values.shape}; it must return a number or shape {shape}"
-            )
+            raise InputError(f"{self.plugin} returned shape {values.shape}; it must return a number or shape {shape}")
         return values if values.ndim else np.full(shape, values)
 
     def _call(self, model: "Model", *arguments: Any) -> Any:
@@ -87,10 +85,7 @@ class Law(Mapping[str, Any]):
         if values.size and not (values.min() >= 0 and values.max() <= LARGEST_RATE):
             at = int(np.argmin((values >= 0) & (values <= LARGEST_RATE)))
             names = registry.LAW_ARGUMENTS[self.plugin.kind][1:]
-            where = [
-                f"{k} = {np.broadcast_to(x, values.shape)[at]:g}"
-                for k, x in zip(names, arguments, strict=True)
-            ]
+            where = [f"{k} = {np.broadcast_to(x, values.shape)[at]:g}" for k, x in zip(names, arguments, strict=True)]
             fault = "a negative value" if values[at] < 0 else "a non-finite value"
             if values[at] > 0:
                 fault += f", or one that overflows the range of a double (above {LARGEST_RATE:g})"
@@ -207,9 +202,7 @@ class Model:
         for kind in Rates._fields:
             if getattr(self, kind).name != PAPER[kind]:
                 plugin = getattr(self, kind).plugin
-                raise InputError(
-                    f"{what} is a closed form for the paper's laws, and does not apply to {plugin}"
-                )
+                raise InputError(f"{what} is a closed form for the paper's laws, and does not apply to {plugin}")
 
     def require_noise(self, what: str) -> None:
         if self.a == 0:

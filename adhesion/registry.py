@@ -63,9 +63,7 @@ class Plugin:
 
     @cached_property
     def arguments(self) -> list[str]:
-        return list(inspect.signature(self.function).parameters)[
-            len(LAW_ARGUMENTS.get(self.kind, ["model"])) :
-        ]
+        return list(inspect.signature(self.function).parameters)[len(LAW_ARGUMENTS.get(self.kind, ["model"])) :]
 
     @cached_property
     def options(self) -> type[BaseModel]:
@@ -96,9 +94,7 @@ _loaded_files: dict[Path, bytes] = {}
 
 def _register(table: dict[str, Any], plugin: Plugin, leading: tuple[str, ...]) -> None:
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", plugin.name):
-        raise InputError(
-            f"{plugin} needs a name of letters, digits and underscores that starts with a letter"
-        )
+        raise InputError(f"{plugin} needs a name of letters, digits and underscores that starts with a letter")
     parameters = list(inspect.signature(plugin.function).parameters.values())
     positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
     if len(positional) < len(leading) or any(p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in parameters):
@@ -122,9 +118,7 @@ def law(kind: str) -> Callable[[Function], Function]:
     returns the rate at each ``n``. A ``flow`` law takes ``(model, t)`` and returns the flow velocity.
     """
     if kind not in LAW_ARGUMENTS:
-        raise InputError(
-            f'@law needs a kind, as in @law("dissociation"), not {kind!r}; {choices(kind, laws)}'
-        )
+        raise InputError(f'@law needs a kind, as in @law("dissociation"), not {kind!r}; {choices(kind, laws)}')
 
     def register(function: Function) -> Function:
         if function.__module__ != "adhesion.laws":
@@ -190,9 +184,7 @@ def describe_failure(error: BaseException) -> str:
     """An exception in a user's code, in one line, with the place where it arose."""
     frames = [f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith("<")]
     ours = Path(__file__).parent
-    theirs = [
-        f for f in frames if not Path(f.filename).is_relative_to(ours) and "site-packages" not in f.filename
-    ]
+    theirs = [f for f in frames if not Path(f.filename).is_relative_to(ours) and "site-packages" not in f.filename]
     place = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
     return f"{'' if isinstance(error, InputError) else f'{type(error).__name__}: '}{error}{place}"
 

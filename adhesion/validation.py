@@ -96,9 +96,7 @@ def lenient(annotation: Any) -> Any:
 class Strict(BaseModel):
     """A mapping that refuses unknown keys, and names the nearest known one."""
 
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, arbitrary_types_allowed=True, protected_namespaces=()
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, arbitrary_types_allowed=True, protected_namespaces=())
 
     @model_validator(mode="before")
     @classmethod
@@ -119,9 +117,7 @@ def refuse_unknown(given: Mapping[Any, Any], allowed: Collection[str]) -> None:
     for key, value in given.items():
         if key not in allowed:
             if value is None and str(key)[:1].isdigit():
-                raise KeyFault(
-                    key, value, "unknown key, left by a decimal comma; write decimals with a point"
-                )
+                raise KeyFault(key, value, "unknown key, left by a decimal comma; write decimals with a point")
             raise KeyFault(key, value, f"unknown key; {choices(key, allowed)}")
 
 
@@ -203,11 +199,7 @@ def explain(error: ValidationError, path: str = "") -> InputError:
             lines.append(f"{where}: is required, and missing")
         else:
             reason = str(cause) if cause else fault["msg"].replace("Input should", "must")
-            reason = (
-                "must be a mapping of keys to values"
-                if fault["type"] in ("model_type", "dict_type")
-                else reason
-            )
+            reason = "must be a mapping of keys to values" if fault["type"] in ("model_type", "dict_type") else reason
             lines.append(f"{where or 'the input'} = {reprlib.repr(fault['input'])}: {reason}")
     return kind("\n".join(lines[:20]))
 
@@ -243,10 +235,7 @@ def schema_of(function: Callable[..., Any], names: Collection[str]) -> type[Base
         required = default is inspect.Parameter.empty
         guess = float if required or type(default) in (int, float) else Any
         # An alias lets an argument be called `copy` or `json`, which pydantic keeps for itself.
-        fields[f"option_{name}"] = (
-            lenient(hints.get(name, guess)),
-            Field(... if required else default, alias=name),
-        )
+        fields[f"option_{name}"] = (lenient(hints.get(name, guess)), Field(... if required else default, alias=name))
     return create_model(function.__name__, __base__=Strict, **fields)
 
 

@@ -22,9 +22,7 @@ class Stream:
         key = np.random.SeedSequence(seed).generate_state(3, np.uint64).tolist()
         words = [splitmix(word + path * 0x9E3779B97F4A7C15 & MASK) for word in key]
         self.generator = np.random.SFC64()
-        self.generator.state = self.generator.state | {
-            "state": {"state": np.array([*words, 1], dtype=np.uint64)}
-        }
+        self.generator.state = self.generator.state | {"state": {"state": np.array([*words, 1], dtype=np.uint64)}}
         self.generator.random_raw(12)
 
     def bits(self):
@@ -71,9 +69,7 @@ class Stream:
             edge = 0.5 - abs(x)
             count = math.floor((2 * a / edge + b) * x + mean + 0.43)
             hat = (1.1239 + 1.1328 / (b - 3.4)) / (a / edge**2 + b)
-            if count >= 0 and math.log(height * hat) <= count * math.log(mean) - mean - math.lgamma(
-                count + 1
-            ):
+            if count >= 0 and math.log(height * hat) <= count * math.log(mean) - mean - math.lgamma(count + 1):
                 return count
 
 
@@ -100,9 +96,7 @@ def thinned(model, table, horizon, stream):
     """Thinning with the table's bounds, but the laws' own rates. Returns the last state and the arrest time."""
     k, cycle, phase = table.start, 0, 0.0
     while True:
-        piece = next(
-            p for p in range(table.first_piece[k], table.first_piece[k + 1]) if table.right[p] > phase
-        )
+        piece = next(p for p in range(table.first_piece[k], table.first_piece[k + 1]) if table.right[p] > phase)
         if table.arrested[piece]:
             return k, cycle * table.window + phase
         wait = -math.log(stream.uniform()) / max(table.bound[piece], 1e-300)

@@ -17,9 +17,7 @@ MODEL = {"u": 2, "c": 1, "r": 0.6, "d": 0.7, "alpha": 0.8, "a": 0.1}
 
 def write_config(folder, studies, **top):
     file = Path(folder, "my config.yaml")
-    file.write_text(
-        yaml.safe_dump({**top, "studies": studies}, sort_keys=False, allow_unicode=True), encoding="utf-8"
-    )
+    file.write_text(yaml.safe_dump({**top, "studies": studies}, sort_keys=False, allow_unicode=True), encoding="utf-8")
     return file
 
 

@@ -12,9 +12,7 @@ ROOT = Path(__file__).resolve().parent.parent
 JUMP_EXAMPLE = Model(u=33, c=4, r=5, d=3, alpha=0.1)
 SHEAR = Model(u=2, c=1, r=0.6, d=0.7, alpha=0.8, a=0.1)
 CIR = Model(u=1, c=0.45, r=0.2, d=1, a=0.5, n0=0.01)
-PULSATILE = Model(
-    u=4.5, c=3, r=0.6, d=0.7, alpha=0.4, a=0.1, flow={"law": "pulsatile", "amplitude": 0.4, "period": 1}
-)
+PULSATILE = Model(u=4.5, c=3, r=0.6, d=0.7, alpha=0.4, a=0.1, flow={"law": "pulsatile", "amplitude": 0.4, "period": 1})
 
 # The chance that a correct method fails one statistical check. The suite makes a few hundred.
 RISK = 1e-5

@@ -27,9 +27,7 @@ def test_the_power_in_the_transition_density_is_halved():
 
     assert quad(density, 0, 50, args=(order,))[0] == approx(5.27, abs=0.01)
     n = np.linspace(0.1, 5, 9)
-    np.testing.assert_allclose(
-        cir.transition_law(FREE, n, time=0.7).bond_density, density(n, order / 2), rtol=1e-10
-    )
+    np.testing.assert_allclose(cir.transition_law(FREE, n, time=0.7).bond_density, density(n, order / 2), rtol=1e-10)
 
 
 def test_the_printed_chi_square_scale_doubles_the_mean():
@@ -40,9 +38,7 @@ def test_the_printed_chi_square_scale_doubles_the_mean():
 
 
 def test_the_mean_time_has_slope_minus_one_over_c_at_zero():
-    at_zero, beside = (
-        10 ** diffusion.stop_time(SHEAR.replace(c=2, n0=n0)).log10_mean_time for n0 in (0, 1e-6)
-    )
+    at_zero, beside = (10 ** diffusion.stop_time(SHEAR.replace(c=2, n0=n0)).log10_mean_time for n0 in (0, 1e-6))
     assert (beside - at_zero) / 1e-6 == approx(-1 / 2, rel=1e-4)
 
 
@@ -58,9 +54,7 @@ def test_the_stray_gamma_in_psi_is_one(gamma, agrees):
         )
 
     mean = quad(lambda y: quad(lambda z: np.exp(log_psi(z) - log_psi(y)) / (a * z), 0, y)[0], 0, u)[0]
-    assert (
-        np.log10(mean) == approx(diffusion.stop_time(SHEAR.replace(u=1)).log10_mean_time, abs=1e-7)
-    ) == agrees
+    assert (np.log10(mean) == approx(diffusion.stop_time(SHEAR.replace(u=1)).log10_mean_time, abs=1e-7)) == agrees
 
 
 def test_at_u_c_the_unstable_state_is_u_itself():
@@ -80,10 +74,7 @@ def test_the_step_must_be_small_against_the_slope_of_f_and_not_only_r_minus_d():
 
 @pytest.mark.parametrize(
     ("process", "model", "start", "wait"),
-    [
-        (jump, JUMP_EXAMPLE, 28, 2.6e15),
-        (diffusion, Model(u=20, c=4, r=5, d=4, alpha=0.1, a=0.55), 17.3, 3e106),
-    ],
+    [(jump, JUMP_EXAMPLE, 28, 2.6e15), (diffusion, Model(u=20, c=4, r=5, d=4, alpha=0.1, a=0.55), 17.3, 3e106)],
 )
 def test_the_figures_of_paths_show_both_fates_only_from_near_the_unstable_state(process, model, start, wait):
     assert 10 ** process.stop_time(model).log10_mean_time == approx(wait, rel=0.05)

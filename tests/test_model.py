@@ -22,10 +22,7 @@ from tests.support import CIR, PULSATILE, SHEAR
         ({"dissociation": "catchslip"}, "did you mean 'catch_slip'"),
         ({"flow": {"law": "pulsatile", "amplitude": 0.1}}, "flow.period: is required"),
         ({"flow": {"law": "pulsatile", "amplitude": 2, "period": 1}}, "flow.amplitude = 2"),
-        (
-            {"formation": {"law": "velocity_window", "vmin": 1}},
-            "formation.vmin = 1: unknown key; did you mean 'v_min'",
-        ),
+        ({"formation": {"law": "velocity_window", "vmin": 1}}, "formation.vmin = 1: unknown key; did you mean 'v_min'"),
     ],
 )
 def test_bad_parameters_are_named(changes, message):
@@ -34,13 +31,9 @@ def test_bad_parameters_are_named(changes, message):
 
 
 def test_ordinary_spellings():
-    spelled = Model(
-        u="2", c=np.float32(1), r="6e-1", d=0.7, alpha=0.8, a=" .1", u_star="Inf", dissociation="BELL"
-    )
+    spelled = Model(u="2", c=np.float32(1), r="6e-1", d=0.7, alpha=0.8, a=" .1", u_star="Inf", dissociation="BELL")
     assert spelled == SHEAR
-    assert jump.stop_time(SHEAR, K="1e1", scaling="Diffusive").equals(
-        jump.stop_time(SHEAR, K=10, scaling="diffusive")
-    )
+    assert jump.stop_time(SHEAR, K="1e1", scaling="Diffusive").equals(jump.stop_time(SHEAR, K=10, scaling="diffusive"))
 
 
 def test_a_model_is_a_frozen_value():
@@ -66,10 +59,7 @@ def test_a_model_is_a_frozen_value():
         (lambda: cir.spectrum(SHEAR), "alpha = 0"),
         (lambda: cir.spectrum(CIR.replace(dissociation="wavy")), "closed form.*'wavy'"),
         (lambda: linear.stationary(CIR.replace(dissociation="wavy")), "closed form"),
-        (
-            lambda: jump.stop_time(SHEAR.replace(formation="velocity_limited")),
-            "velocity_limited.*finite u_star",
-        ),
+        (lambda: jump.stop_time(SHEAR.replace(formation="velocity_limited")), "velocity_limited.*finite u_star"),
     ],
 )
 def test_bad_calls_are_named(call, message):
@@ -78,8 +68,7 @@ def test_bad_calls_are_named(call, message):
 
 
 @pytest.mark.parametrize(
-    "call",
-    [jump.spectrum, jump.sample_arrests, diffusion.stop_time, diffusion.spectrum, ode.stationary_states],
+    "call", [jump.spectrum, jump.sample_arrests, diffusion.stop_time, diffusion.spectrum, ode.stationary_states]
 )
 def test_what_needs_steady_flow_says_so(call):
     with pytest.raises(InputError, match="needs steady flow"):

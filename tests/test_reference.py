@@ -21,7 +21,5 @@ def test_reference_answer(entry):
         if name.startswith("log10_"):
             assert abs(values - expected) <= 1e-9 * max(1, abs(expected))
         else:
-            np.testing.assert_allclose(
-                values, expected, rtol=1e-6 if name in ("density", "survival") else 1e-7
-            )
+            np.testing.assert_allclose(values, expected, rtol=1e-6 if name in ("density", "survival") else 1e-7)
     assert all({"long_name", "units"} <= set(variable.attrs) for variable in result.variables.values())

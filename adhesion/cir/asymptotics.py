@@ -27,14 +27,7 @@ def terms(model: Model, modes: int) -> tuple[Floats, Floats]:
     phase = np.pi * (index + ratio / 2 - 0.75)
     wave = np.cos(phase * np.sqrt(model.n0 / u) - np.pi * ratio / 2 + np.pi / 4)
     with np.errstate(all="ignore"):
-        weight = (
-            (-1.0) ** (index + 1)
-            * 2
-            * phase
-            / (phase**2 - 2 * ratio * decay * u / a)
-            * _envelope(model)
-            * wave
-        )
+        weight = (-1.0) ** (index + 1) * 2 * phase / (phase**2 - 2 * ratio * decay * u / a) * _envelope(model) * wave
     return a * phase**2 / (4 * u) - decay * ratio / 2, weight
 
 
@@ -50,6 +43,4 @@ def asymptotic_law(model: Model, at: Points, *, modes: Count = 100) -> Dataset:
     with np.errstate(all="ignore"):
         density = sum(o * decay * np.exp(-decay * at) for decay, o in zip(rate, weight, strict=True))
         bound = 2 * B / np.pi * _envelope(model) * modes * np.exp(-B * modes**2 * at)
-    return dataset(
-        {"time": ("time", at), "asymptotic_density": ("time", density), "truncation_bound": ("time", bound)}
-    )
+    return dataset({"time": ("time", at), "asymptotic_density": ("time", density), "truncation_bound": ("time", bound)})

@@ -51,9 +51,7 @@ def transition_law(model: Model, n: Points, *, time: Positive) -> Dataset:
         at_zero = np.inf if degrees < 2 else np.exp(-centre / 2) / 2 * (degrees == 2)
         return _law(n, np.where(x > 0, law.pdf(x), at_zero) / scale, law.cdf(x), law.sf(x))
     # With 0 degrees of freedom, the point and the noncentrality swap places in the law with 2 or 4.
-    return _law(
-        n, stats.ncx2.pdf(centre, 4, x) / scale, stats.ncx2.sf(centre, 2, x), stats.ncx2.cdf(centre, 2, x)
-    )
+    return _law(n, stats.ncx2.pdf(centre, 4, x) / scale, stats.ncx2.sf(centre, 2, x), stats.ncx2.cdf(centre, 2, x))
 
 
 def require_stationary(model: Model) -> None:
@@ -81,12 +79,7 @@ def reaching_zero(model: Model) -> Dataset:
     require_cir(model)
     c, a, growth = model.c_of_u, model.a, model.r - model.d
     case = "never" if c >= a else "possibly" if growth > 0 else "surely"
-    probability = (
-        gammaincc(1 - c / a, growth * model.n0 / a) if case == "possibly" else float(case == "surely")
-    )
+    probability = gammaincc(1 - c / a, growth * model.n0 / a) if case == "possibly" else float(case == "surely")
     return dataset(
-        {
-            "zero_case": ((), np.int8(ZERO_CASES.index(case)), flags(ZERO_CASES)),
-            "zero_probability": probability,
-        }
+        {"zero_case": ((), np.int8(ZERO_CASES.index(case)), flags(ZERO_CASES)), "zero_probability": probability}
     )

@@ -73,7 +73,7 @@ def _draw_normals(states: Array, live: int, z: Floats, scratch: Scratch) -> None
     for lane in range(live):
         z[lane] = signed_fraction(bits[lane]) * widths[2 * lane]
         layers[lane] = abs(z[lane]) >= widths[2 * lane + 1]
-        rejected += np.int64(layers[lane])
+        rejected += layers[lane] != 0
     lane = 0
     for _ in range(rejected):
         while not layers[_U(lane)]:
@@ -96,9 +96,7 @@ def _interpolate(row: Floats, u: float, live: int, n: Floats, g: Floats, scratch
 
 
 @lean
-def _per_bond(
-    table: Table, u: float, live: int, n: Floats, g: Floats, spare: Floats, scratch: Scratch
-) -> float:
+def _per_bond(table: Table, u: float, live: int, n: Floats, g: Floats, spare: Floats, scratch: Scratch) -> float:
     """Fill in G for each cell, and return F(0)."""
     level = 0 if table.levels.size == 1 else np.searchsorted(table.levels[1:-1], u)
     _interpolate(table.per_bond[level], u, live, n, g, scratch)
@@ -199,12 +197,7 @@ def run(table: Table, schedule: Schedule, key: Array, first: int, out: Block, st
                 if n[lane] < zone:
                     state, new[lane] = cir_step(state, n[lane], c, g[lane], table.a, h)
                     # The bridge of sqrt(N), whose noise is constant.
-                    variance = (
-                        ah
-                        / 2
-                        * (math.sqrt(u) + math.sqrt(n[lane]))
-                        * (math.sqrt(new_u) + math.sqrt(new[lane]))
-                    )
+                    variance = ah / 2 * (math.sqrt(u) + math.sqrt(n[lane])) * (math.sqrt(new_u) + math.sqrt(new[lane]))
                 state, fraction = crossing(state, u - n[lane], new_u - new[lane], variance)
                 store(states, lane, state)
                 cell = cells[lane]
@@ -215,9 +208,7 @@ def run(table: Table, schedule: Schedule, key: Array, first: int, out: Block, st
                     out.bonds[cell, j:], out.position[cell, j:] = bonds, out.arrest_distance[cell]
                 elif steady and c == 0 and new[lane] == 0:  # released
                     for later in range(j, schedule.times.size):
-                        out.position[cell, later] = (
-                            x[lane] - 0.5 * h * n[lane] + u * (schedule.times[later] - t)
-                        )
+                        out.position[cell, later] = x[lane] - 0.5 * h * n[lane] + u * (schedule.times[later] - t)
                 else:
                     continue
                 live -= 1

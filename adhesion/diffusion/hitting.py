@@ -1,10 +1,9 @@
 """The spectrum and the law of the arrest time or distance."""
 
 import math
-from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from adhesion import limits
 from adhesion.arrays import Floats
@@ -14,11 +13,13 @@ from adhesion.diffusion.panels import too_steep
 from adhesion.diffusion.release import conditioned_drift
 from adhesion.labels import Dataset
 from adhesion.model import Model
+from adhesion.numerics.chebyshev import Pieces, evaluate
 from adhesion.passage.inversion import LogLaw, log_law
-from adhesion.passage.ladder import Ladder, Passage
+from adhesion.passage.ladder import Ladder, Passage, unvisited
 from adhesion.passage.results import law_dataset, spectrum_of
 from adhesion.validation import Count, Points, Quantity, checked
 
+_SURVEY = 512
 _TOO_MANY = (
     "The diffusion's spectrum and law take a panel for every 4 units of its potential, so they are out of reach "
     "when |F| / a is this large; stop_time and the jump process are not."
@@ -47,10 +48,15 @@ class _Ladders:
         limits.enforce("panels", count, _TOO_MANY, self.most)
         ladder = Ladder(np.empty((count, 4, rungs.POWERS)), unit, start)
         rungs.build(*arguments, ladder.rungs)
-        self.built = dict(
-            [*list(self.built.items())[-2 if count < 50_000 else len(self.built) :], (unit, ladder)]
-        )
+        self.built = dict([*list(self.built.items())[-2 if count < 50_000 else len(self.built) :], (unit, ladder)])
         return ladder
+
+
+def _slopes(drift: Drift, n: Floats) -> Floats:
+    """Φ' at some points."""
+    pieces = Pieces(np.zeros(0, dtype=np.int64), drift.edges[:-1], drift.edges[1:], drift.series[:, None])
+    per_bond = evaluate(pieces, np.searchsorted(drift.edges[1:-1], n), n)[:, 0]
+    return (drift.at_zero / n + per_bond) / drift.a
 
 
 def _floor_until(drift: Drift, of: str, n0: float, t: float) -> float:
@@ -63,14 +69,20 @@ def _floor_until(drift: Drift, of: str, n0: float, t: float) -> float:
     depth = math.sqrt(spread) if of == "time" else (2.25 * spread) ** (1 / 3)
     if depth > n0 / 4:
         return 0.0
-    pieces = slice(int(np.searchsorted(drift.edges, n0 - depth, side="right")) - 1, None)
-    left, right = drift.edges[:-1][pieces, None], drift.edges[1:][pieces, None]
-    n = np.maximum(left, n0 - depth) + (right - np.maximum(left, n0 - depth)) * np.linspace(0, 1, 33)
-    g = chebyshev.chebval(
-        2 * (n - left) / (right - left) - 1, drift.series[pieces].T[..., None], tensor=False
-    )
-    weak = np.abs(drift.at_zero / n + g).max() * (u - n0 + depth) < 100 * drift.a
+    weak = np.abs(_slopes(drift, np.linspace(n0 - depth, u, 64))).max() * (u - n0 + depth) < 100
     return n0 - max(depth, 1e-13 * u) if weak else 0.0
+
+
+def _floor_for_ever(drift: Drift, n0: float) -> float:
+    """A level that the drift keeps the cell from ever visiting, to double precision; or 0."""
+    if n0 == 0:
+        return 0.0
+    n = np.append(np.linspace(n0 / 16, n0, _SURVEY), np.linspace(n0, drift.edges[-1], _SURVEY))
+    # The least favourable slope of each interval, so that a coarse survey errs on the safe side.
+    slopes = _slopes(drift, n)
+    potential = np.append(0.0, np.cumsum(np.minimum(slopes[1:], slopes[:-1]) * np.diff(n)))
+    index = unvisited(-potential, _SURVEY - 1)
+    return float(n[index]) if index else 0.0
 
 
 def passage_of(model: Model, of: str, *, panels: float = math.inf) -> Passage:
@@ -84,13 +96,18 @@ def passage_of(model: Model, of: str, *, panels: float = math.inf) -> Passage:
     gap = model.u - model.n0
     length = 2 * gap / math.sqrt(model.a) / (math.sqrt(model.u) + math.sqrt(model.n0))
     length *= math.sqrt(0.44 * gap) if of == "distance" else 1
-    whole = Passage(log_probability, _Ladders(drift, of, model.n0, 0.0, most), vanishing=(1000 / length) ** 2)
+    lowest = _floor_for_ever(drift, model.n0)
 
-    def until(t: float) -> Passage | None:
-        floor = _floor_until(drift, of, model.n0, t)
-        return replace(whole, ladder=_Ladders(drift, of, model.n0, floor, most)) if floor else None
+    @lru_cache(maxsize=4)
+    def from_floor(floor: float) -> Passage:
+        def until(t: float) -> Passage | None:
+            higher = max(lowest, _floor_until(drift, of, model.n0, t))
+            return from_floor(higher) if higher > floor else None
 
-    return replace(whole, until=until)
+        ladders = _Ladders(drift, of, model.n0, floor, most)
+        return Passage(log_probability, ladders, vanishing=(1000 / length) ** 2, until=until)
+
+    return from_floor(0.0)
 
 
 def law_of(model: Model, at: Floats, of: str, *, panels: float = math.inf) -> LogLaw:

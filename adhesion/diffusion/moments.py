@@ -50,14 +50,7 @@ def _products(values: Floats, j: int, out: Floats) -> None:
 
 @helper
 def _from_zero(
-    drift: Drift,
-    width: float,
-    rise: Floats,
-    solver: Floats,
-    of: int,
-    k: Complexes,
-    sums: Complexes,
-    values: Floats,
+    drift: Drift, width: float, rise: Floats, solver: Floats, of: int, k: Complexes, sums: Complexes, values: Floats
 ) -> None:
     u, c = drift.edges[-1], drift.at_zero
     source = np.empty(SIZE)
@@ -95,17 +88,13 @@ def _cross_gentle(
             share = narrow(div(mul(units[first], units[j - 1 - first]), units[j]))
             for i in range(SIZE):
                 source[i] += share * values[first, i] * values[j - 1 - first, i]
-        k[j] = scale(
-            units[j], decay * solve_gentle(width, factors, narrow(div(k[j], units[j])), source, values[j])
-        )
+        k[j] = scale(units[j], decay * solve_gentle(width, factors, narrow(div(k[j], units[j])), source, values[j]))
     for j in range(k.size):
         sums[j] = scale(units[j], width * dot(WEIGHTS, values[j]))
 
 
 @helper
-def _cross_steep(
-    width: float, slopes: Floats, source: Floats, k: Complexes, sums: Complexes, values: Floats
-) -> None:
+def _cross_steep(width: float, slopes: Floats, source: Floats, k: Complexes, sums: Complexes, values: Floats) -> None:
     decay = exp(-width * dot(WEIGHTS, slopes))
     if slopes[0] < 0:  # up a barrier, where the sources and the integrals count only near its ends
         for j in range(k.size):
@@ -151,9 +140,7 @@ def _cumulants(edges: Floats, series: Floats, at_zero: float, a: float, n0: floa
             width = right - left
             for of in range(2):
                 for i in range(SIZE):
-                    source[i] = (u - left - width * NODES[i] if of else 1.0) / (
-                        drift.a * (left + width * NODES[i])
-                    )
+                    source[i] = (u - left - width * NODES[i] if of else 1.0) / (drift.a * (left + width * NODES[i]))
                 if steep:
                     _cross_steep(width, slopes, source, k[of], sums[of], values)
                 else:

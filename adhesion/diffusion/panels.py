@@ -174,9 +174,7 @@ def first_panel(drift: Drift, most: float, rise: Floats) -> float:
         for i in range(SIZE):
             rise[i] *= width
             largest = max(largest, abs(rise[i]))
-        if not (
-            largest > 0.2 * drift.at_zero + 0.5 * drift.a or _tail(rise) > 1e-13 * (drift.a + drift.at_zero)
-        ):
+        if not (largest > 0.2 * drift.at_zero + 0.5 * drift.a or _tail(rise) > 1e-13 * (drift.a + drift.at_zero)):
             return width
         width /= 2
 

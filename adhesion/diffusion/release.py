@@ -112,7 +112,5 @@ def conditioned_drift(model: Model, *, in_sweep: bool = False) -> tuple[Drift | 
         edges, series = np.empty(room + 1), np.zeros((room, TERMS))
         count, log_probability = _condition(drift, model.n0, edges, series)
         if 0 < count < room:
-            return Drift(
-                edges[: count + 1].copy(), series[:count].copy(), 2 * model.a, model.a
-            ), log_probability
+            return Drift(edges[: count + 1].copy(), series[:count].copy(), 2 * model.a, model.a), log_probability
     raise too_steep()

@@ -30,9 +30,7 @@ _PHASE = 2.0
 
 
 @helper
-def _rung_from_zero(
-    drift: Drift, width: float, rise: Floats, load: Floats, slope: float, rung: Floats
-) -> None:
+def _rung_from_zero(drift: Drift, width: float, rise: Floats, load: Floats, slope: float, rung: Floats) -> None:
     """``load`` is unit × w at the nodes, and ``slope`` its change across the panel."""
     y, p, source = np.empty(SIZE), np.empty(SIZE), np.empty(SIZE)
     solver = zero_solver(drift.a, drift.at_zero, rise)
@@ -77,9 +75,7 @@ def build(
     slopes, load = np.empty(SIZE), np.empty(SIZE)
     left, count, start = floor, 0, 0
     if floor == 0:
-        left = first_panel(
-            drift, 0.4 * (drift.a + drift.at_zero) / (reach * (u if distance else 1.0)), slopes
-        )
+        left = first_panel(drift, 0.4 * (drift.a + drift.at_zero) / (reach * (u if distance else 1.0)), slopes)
         for i in range(SIZE):
             load[i] = reach * (u - left * NODES[i] if distance else 1.0)
         if rungs.size:
@@ -89,9 +85,7 @@ def build(
     for piece in range(drift.series.shape[0]):
         while left < drift.edges[piece + 1] and count <= most:
             turning = _PHASE * math.sqrt(drift.a * left / (reach * (u - left if distance else 1.0)))
-            right = gentle_panel(
-                drift, piece, left, min(turning, 0.95 * _CHANGE / abs(slopes[-1])), _CHANGE, slopes
-            )
+            right = gentle_panel(drift, piece, left, min(turning, 0.95 * _CHANGE / abs(slopes[-1])), _CHANGE, slopes)
             if right == left:
                 return 0, 0
             width = right - left

@@ -47,14 +47,13 @@ def table_of(model: Model, flow: Flow | None) -> Table:
         if flow.lowest <= model.u_star < flow.highest:  # formation switches between two neighbouring doubles
             levels = np.append(levels, [model.u_star, np.nextafter(model.u_star, np.inf)])
         levels = np.unique(levels)
-    at_zero, g, _ = zip(*(_row(model, u, cells) for u in levels.tolist()), strict=True)
-    return Table(levels, np.array(at_zero), np.array(g), model.a)
+    rows = [_row(model, u, cells) for u in levels.tolist()]
+    return Table(levels, np.array([row[0] for row in rows]), np.array([row[1] for row in rows]), model.a)
 
 
 def _drift(table: Table) -> tuple[Floats, Floats]:
     """n and F, at the levels that bear on the step."""
-    rows = slice(None, None, 16) if table.levels.size > 1 else slice(None)
-    rows = np.unique(np.append(np.arange(table.levels.size)[rows], table.levels.size - 1))
+    rows = np.union1d(np.arange(0, table.levels.size, 16), [table.levels.size - 1])
     rows = rows[table.levels[rows] > 0.02 * table.levels[-1]]
     n = table.levels[rows, None] * np.linspace(0, 1, table.per_bond.shape[1])
     return n, table.at_zero[rows, None] + n * table.per_bond[rows]
@@ -75,19 +74,23 @@ def converges(table: Table, dt: float) -> bool:
     return bool(c > a and a / 4 * (c / a - 1) ** 2 > max(3 * P, 8 * a) and 2 * P * dt <= 1)
 
 
-def default_step(table: Table, flow: Flow | None) -> float:
+@np.errstate(all="ignore")  # rates that overflow here give a step of 0, which the limit on steps refuses
+def default_step(table: Table, flow: Flow | None, *, exact: bool) -> float:
     """A step at which the mean arrest time is biased by well under 1%."""
     if not table.levels[-1]:
         return math.inf
     n, drift = _drift(table)
+    crossing = np.max((table.a + np.maximum(drift, 0).max(axis=1)) / n[:, -1]) / 0.002
+    if exact:  # only the bridge and the position err
+        return 4 / max(lipschitz(table) / 0.004, crossing)
     potential = np.cumsum(drift[:, 1:] / n[:, 1:] * np.diff(n), axis=1) / table.a
     barrier = (np.maximum.accumulate(potential, axis=1) - potential).max(axis=1).min()
     # The bias grows with the barrier, until no simulated cell crosses it anyway.
     relaxation = lipschitz(table) * max(1.0, min(barrier, 16.0) / 2) / 0.004
-    crossing = np.max((table.a + np.maximum(drift, 0).max(axis=1)) / n[:, -1]) / 0.002
     pace = max(relaxation, crossing, 0.0 if flow is None else 100 * flow.knots.size / flow.window)
     # Next to a jump in the drift, the noise of a step must outweigh the jump.
-    jumps = np.max(np.diff(drift) ** 2 / (table.a * np.maximum(n[:, 1:], 0.05 * n[:, -1:]))) / 0.004
+    sudden = np.diff(drift) - median_filter(np.diff(drift), size=(1, 5), mode="nearest")
+    jumps = np.max(sudden**2 / (table.a * np.maximum(n[:, 1:], 0.05 * n[:, -1:]))) / 0.004
     return 1 / max(pace, min(jumps, 20 * pace))
 
 
@@ -95,8 +98,8 @@ def steps_between(times: Floats, table: Table, flow: Flow | None, dt: float | No
     """The number of equal steps that lead to each output time from the one before."""
     if dt is None:
         # The first outputs get enough steps for their laws to form, however early they are.
-        longest = np.minimum(default_step(table, flow), np.maximum(times, 1e-300) / _STEPS_TO_AN_OUTPUT)
-        return np.ceil(np.diff(times, prepend=0.0) / longest)
+        longest = np.minimum(default_step(table, flow, exact=exact), np.maximum(times, 1e-300) / _STEPS_TO_AN_OUTPUT)
+        return np.ceil(np.diff(times, prepend=0.0) / np.maximum(longest, 1e-280 * times + 1e-305))
     P = lipschitz(table)
     if not exact and 2 * P * dt > 1 + 1e-9:
         digit = 10.0 ** (math.floor(math.log10(0.5 / P)) - 2)

@@ -22,9 +22,7 @@ TOO_MANY_STEPS = "Shorten `times`; for long waits use the `stop_time`, `spectrum
 _NO_FLOW = Pieces(np.zeros(1, dtype=np.int64), np.zeros(1), np.ones(1), np.zeros((1, 1, 1)))
 
 
-def _prepare(
-    model: Model, times: Floats, dt: float | None, exact: bool
-) -> tuple[Flow | None, Table, Floats, float]:
+def _prepare(model: Model, times: Floats, dt: float | None, exact: bool) -> tuple[Flow | None, Table, Floats, float]:
     """The flow, the table, the steps to each output, and roughly how many of them a cell lives to take."""
     model.require_noise("the diffusion")
     horizon = float(times[-1])
@@ -61,7 +59,7 @@ def run(
     limits.enforce("steps", paths * expected, TOO_MANY_STEPS)
     limits.enforce("steps", steps.max() / 1e5, TOO_MANY_STEPS)  # the count must fit in 64 bits
     largest = float(np.max(np.diff(times, prepend=0.0) / np.maximum(steps, 1)))
-    pieces = _NO_FLOW if flow is None else Pieces(*map(np.ascontiguousarray, flow.pieces))
+    pieces = _NO_FLOW if flow is None else Pieces._make(map(np.ascontiguousarray, flow.pieces))
     schedule = euler.Schedule(times, steps.astype(np.int64), pieces, model.n0, exact)
     return gather(
         model,

@@ -31,23 +31,13 @@ def survival_curves(likelihood: Likelihood, x: Floats) -> Variables:
     groups = likelihood.groups
     steps, levels = zip(*map(_kaplan_meier, groups), strict=True)
     at = [np.linspace(0, group.at.max(), 101) for group in groups]
-    fitted = [
-        likelihood.law(x, group.u, row, group.of).survival for group, row in zip(groups, at, strict=True)
-    ]
+    fitted = [likelihood.law(x, group.u, row, group.of).survival for group, row in zip(groups, at, strict=True)]
     return {
         "group_u": ("group", [group.u for group in groups], {"long_name": "flow velocity", "units": "um/s"}),
-        "group_of": (
-            "group",
-            np.array([_QUANTITIES.index(g.of) for g in groups], dtype=np.int8),
-            flags(_QUANTITIES),
-        ),
+        "group_of": ("group", np.array([_QUANTITIES.index(g.of) for g in groups], dtype=np.int8), flags(_QUANTITIES)),
         "cells": ("group", [group.at.size for group in groups]),
         "arrests": ("group", [group.arrested.sum() for group in groups]),
-        "km_at": (
-            ("group", "step"),
-            padded(steps),
-            {"long_name": "where the Kaplan–Meier curve steps"} | _UNITS,
-        ),
+        "km_at": (("group", "step"), padded(steps), {"long_name": "where the Kaplan–Meier curve steps"} | _UNITS),
         "km_survival": (("group", "step"), padded(levels), {"long_name": "Kaplan–Meier survival"}),
         "fitted_at": (("group", "sample"), at, {"long_name": "where the fitted curve is sampled"} | _UNITS),
         "fitted_survival": (("group", "sample"), np.exp(fitted)),
@@ -75,9 +65,5 @@ def prediction(likelihood: Likelihood, x: Floats, horizon: float | None) -> Vari
             probability,
             {"long_name": f"predicted probability of arrest within the {of} horizon"},
         ),
-        "horizon": (
-            (),
-            float(horizon),
-            {"long_name": f"{of} within which arrest is predicted", "units": units},
-        ),
+        "horizon": ((), float(horizon), {"long_name": f"{of} within which arrest is predicted", "units": units}),
     }

@@ -48,9 +48,7 @@ def prepare(
         raise InputError(
             f"n0 = {model.n0:g}: must be below the slowest flow in the data, u / velocity_per_bond = {slowest:g}"
         )
-    return Likelihood(
-        model, groups, coordinates(model, free, process, fastest), law_of, velocity_per_bond
-    ), stuck
+    return Likelihood(model, groups, coordinates(model, free, process, fastest), law_of, velocity_per_bond), stuck
 
 
 @checked
@@ -96,9 +94,7 @@ def fit(
     goodness = goodness_of_fit(likelihood, top.x)
     lower, upper = np.array([(each.lower, each.upper) for each in profiles]).T
     lower, upper, verdict = judge(likelihood, lower, upper, goodness)
-    values = [
-        [p.value(peak.x[index]) for peak in profiles[index].peaks] for index, p in enumerate(parameters)
-    ]
+    values = [[p.value(peak.x[index]) for peak in profiles[index].peaks] for index, p in enumerate(parameters)]
     heights = [[peak.height for peak in each.peaks] for each in profiles]
     along = ("parameter", "profile_point")
     variables = {

@@ -33,9 +33,7 @@ def _free_names(model: Model, process: str) -> list[str]:
     # The chain's start is a whole number of bonds, so its likelihood is a step function of n0.
     names = ["c", "r", "d", "alpha", "a", *(["n0"] if process == "diffusion" else [])]
     laws = {kind: getattr(model, kind).parameters for kind in PAPER}
-    return names + [
-        f"{kind}.{name}" for kind in laws for name, value in laws[kind].items() if type(value) is float
-    ]
+    return names + [f"{kind}.{name}" for kind in laws for name, value in laws[kind].items() if type(value) is float]
 
 
 def coordinates(model: Model, free: Sequence[str], process: str, fastest_flow: float) -> list[Coordinate]:
@@ -45,9 +43,7 @@ def coordinates(model: Model, free: Sequence[str], process: str, fastest_flow: f
     for given in free:
         name = given.strip().lower() if given not in allowed else given
         if name not in allowed:
-            raise InputError(
-                f"free = {given!r}: not a parameter that can be fitted; {choices(given, allowed)}"
-            )
+            raise InputError(f"free = {given!r}: not a parameter that can be fitted; {choices(given, allowed)}")
         value = model.value(name)
         try:
             model.replace(**{name: -1e-9})
@@ -55,9 +51,7 @@ def coordinates(model: Model, free: Sequence[str], process: str, fastest_flow: f
             start = math.log(value if 0 < value < math.inf else 0.1)
             result.append(Coordinate(name, None, start, min(start, 0) - 16, max(start, 0) + 12))
         else:
-            sensitivity = name.rpartition(".")[2].startswith(
-                "alpha"
-            )  # it multiplies a velocity in an exponent
+            sensitivity = name.rpartition(".")[2].startswith("alpha")  # it multiplies a velocity in an exponent
             unit = 1 / fastest_flow if sensitivity else abs(value) or 1.0
             start = math.asinh(value / unit)
             reach = max(abs(start) + 1, 5.0 if sensitivity else 12.0)
@@ -67,12 +61,7 @@ def coordinates(model: Model, free: Sequence[str], process: str, fastest_flow: f
 
 class Likelihood:
     def __init__(
-        self,
-        model: Model,
-        groups: list[Group],
-        free: list[Coordinate],
-        law_of: LawOf,
-        velocity_per_bond: float,
+        self, model: Model, groups: list[Group], free: list[Coordinate], law_of: LawOf, velocity_per_bond: float
     ) -> None:
         self.model, self.groups, self.free, self.law_of = model, groups, free, law_of
         self.velocity_per_bond = velocity_per_bond
@@ -80,9 +69,7 @@ class Likelihood:
 
     def law(self, x: Floats, u: float, at: Floats, of: str) -> LogLaw:
         """The law at the coordinates x, with u and the distances in measured units."""
-        values = {
-            coordinate.name: coordinate.value(value) for coordinate, value in zip(self.free, x, strict=True)
-        }
+        values = {coordinate.name: coordinate.value(value) for coordinate, value in zip(self.free, x, strict=True)}
         # Rounded, since ceil(u) must not feel that 3.3 / 1.1 is a hair off 3.
         model = self.model.replace(u=float(f"{u / self.velocity_per_bond:.14g}"), **values)
         unit = self.velocity_per_bond if of == "distance" else 1.0

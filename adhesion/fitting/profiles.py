@@ -65,9 +65,7 @@ class _Walk:
         edge = coordinate.high if side > 0 else coordinate.low
         here = max(self.rivals, key=lambda peak: side * peak.x[self.index])
         step, ridge, failures = min(0.55 * self.errors[self.index], 0.5), self.ridge, 0
-        while (
-            (room := side * (edge - here.x[self.index])) > 1e-9 and failures < 3 and len(self.visited) < 120
-        ):
+        while (room := side * (edge - here.x[self.index])) > 1e-9 and failures < 3 and len(self.visited) < 120:
             step = min(step, room)
             move = np.clip(side * step * ridge, -2 * _LONGEST_STEP, 2 * _LONGEST_STEP)
             there = self.visit(here.x + move, here)

@@ -34,16 +34,14 @@ def climb(likelihood: Likelihood, start: Floats, held: int | None = None) -> Pea
         x[moving] = values
         excess = x - np.clip(x, low, high)
         terms = likelihood.terms(x) if np.abs(excess).max() < 1 else None
-        nudged = (
-            [] if terms is None else [likelihood.terms(x + _NUDGE * row) for row in np.eye(x.size)[moving]]
-        )
+        nudged = [] if terms is None else [likelihood.terms(x + _NUDGE * row) for row in np.eye(x.size)[moving]]
         if terms is None or any(other is None for other in nudged):
             return math.inf, np.zeros(moving.size), Peak(x, -math.inf)
         scores = (np.array(nudged).reshape(moving.size, terms.size) - terms) / _NUDGE
         gradient, information = scores.sum(axis=1), scores @ scores.T
         gain = gradient @ np.linalg.lstsq(information + 0.05 * np.eye(moving.size), gradient)[0] / 2
         peak = Peak(x, float(terms.sum()), gain < 0.01 and np.abs(excess).max() < 1e-3, information)
-        return 10 * excess @ excess - peak.height, 20 * excess[moving] - gradient, peak
+        return 10 * float(excess @ excess) - peak.height, 20 * excess[moving] - gradient, peak
 
     def objective(values: Floats) -> tuple[float, Floats]:
         if values.tobytes() not in seen:
@@ -72,9 +70,7 @@ def climb(likelihood: Likelihood, start: Floats, held: int | None = None) -> Pea
         if not moving.size or cost == math.inf or promised()[0] < _SETTLED:
             break
         options = {"hess_inv0": promised()[1], "maxiter": 15, "gtol": 1e-9, "xrtol": 1e-6}
-        minimize(
-            objective, peak.x[moving], jac=True, method="BFGS", callback=stop_if_settled, options=options
-        )
+        minimize(objective, peak.x[moving], jac=True, method="BFGS", callback=stop_if_settled, options=options)
         if cost - best()[0] < 10 * _SETTLED:
             break
     return best()[2]
@@ -86,9 +82,7 @@ def climb_from_several(likelihood: Likelihood, starts: int) -> list[Peak]:
     scatter = centre + 6 * (qmc.Halton(centre.size, scramble=False).random(4 * starts - 3)[1:] - 0.5)
     heights = [-math.inf if (terms := likelihood.terms(x)) is None else terms.sum() for x in scatter]
     others = [x for x in scatter[np.argsort(heights)[::-1]] if (x != centre).any()]
-    peaks = sorted(
-        (climb(likelihood, x) for x in [centre, *others[: starts - 1]]), key=lambda peak: -peak.height
-    )
+    peaks = sorted((climb(likelihood, x) for x in [centre, *others[: starts - 1]]), key=lambda peak: -peak.height)
     if peaks[0].height == -math.inf:
         likelihood.terms(centre)
         raise InputError(f"the likelihood cannot be computed at any start: {likelihood.failure}")

@@ -30,9 +30,7 @@ def goodness_of_fit(likelihood: Likelihood, x: Floats) -> float:
     return float(stats.chi2.sf(deviance, freedom)) if freedom > 0 else np.nan
 
 
-def judge(
-    likelihood: Likelihood, lower: Floats, upper: Floats, goodness: float
-) -> tuple[Floats, Floats, str]:
+def judge(likelihood: Likelihood, lower: Floats, upper: Floats, goodness: float) -> tuple[Floats, Floats, str]:
     """The intervals that can be vouched for, and the verdict in words."""
     sentences = []
     arrests = sum(int(group.arrested.sum()) for group in likelihood.groups)
@@ -40,24 +38,16 @@ def judge(
     if arrests < needed:
         closed = np.isfinite(lower) & np.isfinite(upper)
         lower, upper = np.where(closed, -np.inf, lower), np.where(closed, np.inf, upper)
-        sentences.append(
-            f"With {arrests} arrests, fewer than the {needed} needed, no parameter is pinned down."
-        )
+        sentences.append(f"With {arrests} arrests, fewer than the {needed} needed, no parameter is pinned down.")
     sides = {(True, False): "below", (False, True): "above", (True, True): "either side"}
     unbounded = [
         f"{parameter.name} from {sides[ends]}"
-        for parameter, ends in zip(
-            likelihood.free, zip(np.isinf(lower), np.isinf(upper), strict=True), strict=True
-        )
+        for parameter, ends in zip(likelihood.free, zip(np.isinf(lower), np.isinf(upper), strict=True), strict=True)
         if any(ends)
     ]
     sentences.append(
-        f"The data do not bound {', nor '.join(unbounded)}."
-        if unbounded
-        else "The data bound every free parameter."
+        f"The data do not bound {', nor '.join(unbounded)}." if unbounded else "The data bound every free parameter."
     )
     if goodness < _REJECTED:
-        sentences.append(
-            f"The model does not describe the data (p = {goodness:.1g}), so no interval is to be trusted."
-        )
+        sentences.append(f"The model does not describe the data (p = {goodness:.1g}), so no interval is to be trusted.")
     return lower, upper, " ".join(sentences)

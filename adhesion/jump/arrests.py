@@ -58,9 +58,7 @@ def sample_arrests(
     limits.enforce("output_bytes", 24 * cells, "Ask for fewer cells.")
     chain, log_probability = conditioned(chain_of(model, K, scaling))
     if log_probability == -np.inf:
-        raise InputError(
-            "this cell can never be arrested, since on its way to u it meets a state where no bond forms"
-        )
+        raise InputError("this cell can never be arrested, since on its way to u it meets a state where no bond forms")
     seed = fresh_seed() if seed is None else seed
     time, distance = np.full(cells, -np.inf), np.full(cells, -np.inf)
     if chain is not None:

@@ -45,9 +45,7 @@ def initial_state(model: Model, K: float) -> int:
     return math.floor(_in_bonds(model.n0, K) + Fraction(1, 2))
 
 
-def jump_rates(
-    model: Model, K: float, scaling: str, bonds: Floats, u: float | Floats
-) -> tuple[Floats, Floats]:
+def jump_rates(model: Model, K: float, scaling: str, bonds: Floats, u: float | Floats) -> tuple[Floats, Floats]:
     """The rates up and down from each number of bonds."""
     formation, growth, dissociation = model.rates(bonds / K, u)
     noise = K * model.a if scaling == "diffusive" else 0.0
@@ -99,6 +97,4 @@ def conditioned(chain: Chain) -> tuple[Chain | None, float]:
 
 def clocked(chain: Chain, of: str) -> tuple[Floats, Floats]:
     """The rates up and down for each unit of time, or of distance."""
-    return (
-        (chain.up, chain.down) if of == "time" else (chain.up / chain.velocity, chain.down / chain.velocity)
-    )
+    return (chain.up, chain.down) if of == "time" else (chain.up / chain.velocity, chain.down / chain.velocity)

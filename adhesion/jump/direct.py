@@ -13,15 +13,7 @@ from adhesion.ensemble import Block
 from adhesion.jump.chain import Chain
 from adhesion.numerics.compiled import inlined, kernel, lean, muladd
 from adhesion.numerics.parallel import interrupted
-from adhesion.numerics.random import (
-    State,
-    begin_exponential,
-    draw,
-    end_exponential,
-    exponential_of,
-    stream,
-    uniform,
-)
+from adhesion.numerics.random import State, begin_exponential, draw, end_exponential, exponential_of, stream, uniform
 
 LANES = 128
 _FEW = 16
@@ -105,18 +97,10 @@ def _run_ahead(steps: Steps, bond: float, lane: int, words: Array, reals: Floats
     events = 0
     while events < 1 << 16:
         following, bits = draw(state)
-        wait, margin = (
-            steps.mean_wait[k] * exponential_of(bits),
-            np.int64(bits & _U(4095)) - steps.up_whole[k],
-        )
+        wait, margin = (steps.mean_wait[k] * exponential_of(bits), np.int64(bits & _U(4095)) - steps.up_whole[k])
         if t + wait > reals[_UNTIL + lane] or margin == 0:
             break
-        state, t, x, k = (
-            following,
-            t + wait,
-            muladd(_velocity(steps, k, bond), wait, x),
-            k - _U((margin >> 63) | 1),
-        )
+        state, t, x, k = (following, t + wait, muladd(_velocity(steps, k, bond), wait, x), k - _U((margin >> 63) | 1))
         events += 1
     _keep_stream(words, lane, state)
     words[_BONDS + lane], reals[_T + lane], reals[_X + lane] = k, t, x
@@ -124,9 +108,7 @@ def _run_ahead(steps: Steps, bond: float, lane: int, words: Array, reals: Floats
 
 
 @inlined
-def _finish_event(
-    steps: Steps, K: float, times: Floats, lane: int, words: Array, reals: Floats, out: Block
-) -> bool:
+def _finish_event(steps: Steps, K: float, times: Floats, lane: int, words: Array, reals: Floats, out: Block) -> bool:
     """Finish an event that was set aside. False if it comes after the last output time."""
     cell, k, j = words[_CELL + lane], words[_BONDS + lane], np.int64(words[_OUTPUT + lane])
     t, x, wait = reals[_T + lane], reals[_X + lane], reals[_WAIT + lane] * reals[_MEAN + lane]
@@ -178,9 +160,7 @@ def _run(
             lane -= 1
             while not words[_ASIDE + lane]:
                 lane -= 1
-            if not _finish_event(
-                steps, K, times, lane, words, reals, out
-            ):  # the last live cell takes this lane
+            if not _finish_event(steps, K, times, lane, words, reals, out):  # the last live cell takes this lane
                 live, events = live - 1, events - 1
                 for row in range(0, _WORDS, _ROW):
                     words[row + lane] = words[row + live]
@@ -193,8 +173,5 @@ def _run(
 def direct(steps: Steps, K: float, times: Floats, key: Array, first: int, out: Block, stop: Integers) -> int:
     words, reals = np.empty(_WORDS + 8, _U), np.empty(_REALS + 8)
     # Start each on a cache line, which a vector register then fills exactly.
-    words, reals = (
-        words[-np.int64(words.ctypes.data) % 64 // 8 :],
-        reals[-np.int64(reals.ctypes.data) % 64 // 8 :],
-    )
+    words, reals = (words[-np.int64(words.ctypes.data) % 64 // 8 :], reals[-np.int64(reals.ctypes.data) % 64 // 8 :])
     return _run(steps, K, times, key, first, out, stop, words, reals)

@@ -1,5 +1,7 @@
 """The spectrum and the law of the arrest time or distance."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from adhesion.arrays import Floats
@@ -8,7 +10,7 @@ from adhesion.jump.chain import chain_of, clocked, conditioned, initial_state
 from adhesion.labels import Dataset
 from adhesion.model import Model
 from adhesion.passage.inversion import LogLaw, log_law
-from adhesion.passage.ladder import Ladder, Passage
+from adhesion.passage.ladder import Ladder, Passage, unvisited
 from adhesion.passage.results import law_dataset, spectrum_of
 from adhesion.validation import Count, Points, Positive, Quantity, Scaling, checked
 
@@ -21,9 +23,16 @@ def passage_of(model: Model, of: str, *, K: float = 1, scaling: str = "fluid") -
     up, down = clocked(chain, of)
     # With p = y_k - y_(k-1), the equation for y reads p' = (s y + down p) / up and y' = y + p'.
     odds = np.maximum(down / up, 1e-300)  # a rung must be invertible
-    odds[0] = 0
-    ladder = Ladder(np.stack([1 / up, odds, 1 / up, odds], axis=1)[:, :, None].copy(), 1.0, chain.start)
-    return Passage(log_probability, lambda _: ladder, up.size, up[-1] if chain.start == up.size - 1 else 0.0)
+
+    def from_floor(floor: int) -> Passage:
+        rungs = np.stack([1 / up, odds, 1 / up, odds], axis=1)[floor:, :, None].copy()
+        rungs[0, 1::2] = 0
+        ladder, at_zero = Ladder(rungs, 1.0, chain.start - floor), up[-1] * (chain.start == up.size - 1)
+        return Passage(log_probability, lambda _: ladder, len(rungs), at_zero)
+
+    floor = unvisited(np.append(0.0, np.cumsum(np.log(odds[1:]))), chain.start)
+    essential = from_floor(floor) if floor else None
+    return replace(from_floor(0), until=lambda _: essential)
 
 
 def law_of(model: Model, at: Floats, of: str, *, K: float = 1, scaling: str = "fluid") -> LogLaw:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
@@ -10,6 +11,7 @@ from adhesion.arrays import Floats, Integers
 from adhesion.jump.timetable import Timetable
 from adhesion.numerics.chebyshev import clenshaw
 from adhesion.numerics.compiled import helper, kernel
+from adhesion.numerics.parallel import progress
 
 _TERMS = 12  # of a rate's polynomial over one step
 _EVENTS_PER_STEP = 12.0
@@ -18,8 +20,7 @@ _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, _TERMS - 1))
 _TO_POWERS = np.array(
     [
         np.pad(
-            np.polynomial.Chebyshev.basis(j, [0, 1]).convert(kind=np.polynomial.Polynomial).coef,
-            (0, _TERMS - 1 - j),
+            np.polynomial.Chebyshev.basis(j, [0, 1]).convert(kind=np.polynomial.Polynomial).coef, (0, _TERMS - 1 - j)
         )
         for j in range(_TERMS)
     ]
@@ -80,9 +81,7 @@ def _step(table: Timetable, pieces: Integers, t: float, h: float, p: Floats, arr
                 rise = up[power, k - 1] if k else 0.0
                 fall = down[power, k + 1] if k + 1 < live else 0.0
                 for column in range(columns):
-                    row[column] += (
-                        rise * old[k, column] + stay * old[k + 1, column] + fall * old[k + 2, column]
-                    )
+                    row[column] += rise * old[k, column] + stay * old[k + 1, column] + fall * old[k + 2, column]
             for column in range(columns):
                 row[column] = row[column] / (order + 1) if abs(row[column]) > 1e-300 else 0.0
                 p[k, column] += row[column]
@@ -126,7 +125,7 @@ class Master:
 
     def _intervals(self, start: float, end: float) -> Iterator[tuple[float, float]]:
         cuts = [start, *self.edges[(self.edges > start) & (self.edges < end)], end]
-        return zip(cuts[:-1], cuts[1:], strict=True)
+        return pairwise(cuts)
 
     def settle(self, p: Floats, arrests: Floats, t: float) -> Integers:
         """Arrest the states for which the flow is too slow at time t, and return the others' pieces."""
@@ -159,5 +158,8 @@ class Master:
     def whole_window(self) -> tuple[Floats, Floats]:
         """From each state (column): the probabilities of the states a window later, and the arrests within it."""
         p, arrests = np.eye(self.states), np.zeros((3, self.states))
-        self.advance(p, arrests, 0.0, self.table.window)
+        with progress(self.edges.size - 1, "intervals") as bar:
+            for left, right in self._intervals(0.0, self.table.window):
+                self.advance(p, arrests, left, right)
+                bar.update()
         return p, arrests

@@ -38,9 +38,7 @@ def _cumulants(up: Floats, down: Floats, start: int, order: int) -> Floats:
     return logs
 
 
-def stop_variables(
-    model: Model, *, moments: int | None = None, K: float = 1, scaling: str = "fluid"
-) -> Variables:
+def stop_variables(model: Model, *, moments: int | None = None, K: float = 1, scaling: str = "fluid") -> Variables:
     """`stop_time` without the cost of a Dataset."""
     recorded = {"initial_bonds": initial_state(model, K) / K}
     if not model.steady:
@@ -54,9 +52,7 @@ def stop_variables(
 
 
 @checked
-def stop_time(
-    model: Model, *, moments: Moments | None = None, K: Positive = 1, scaling: Scaling = "fluid"
-) -> Dataset:
+def stop_time(model: Model, *, moments: Moments | None = None, K: Positive = 1, scaling: Scaling = "fluid") -> Dataset:
     """The probability of arrest and, given arrest, the mean and CV of its time and distance.
 
     ``moments=k`` adds the first k raw moments. In periodic flow the result has the time's variables only.

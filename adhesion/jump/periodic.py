@@ -63,11 +63,7 @@ def log_law(model: Model, at: Floats, K: float, scaling: str) -> LogLaw:
                 master.advance(p, arrests, t, phase[index])
                 t = phase[index]
                 pieces = master.settle(p, arrests, t)
-                law[:, index] = (
-                    master.arrest_rate(pieces, p, t),
-                    min(p.sum(), 1),
-                    min(arrested + arrests[0, 0], 1),
-                )
+                law[:, index] = (master.arrest_rate(pieces, p, t), min(p.sum(), 1), min(arrested + arrests[0, 0], 1))
                 bar.update()
     with np.errstate(divide="ignore"):
         density, survival, cdf = np.log(law[:, order])
@@ -144,9 +140,7 @@ def stop_variables(model: Model, moments: int | None, K: float, scaling: str) ->
         if not (probability[start] > 1e-280 and mean < 1e280 * min(period, 1)):
             raise AccuracyError("in unsteady flow, arrest is too rare to compute: under 1e-280 in a period")
         # In units of the mean, so that the square does not overflow.
-        second = (
-            renewal.solve((within[2] + period * (moves @ (period * probability + 2 * first))) / mean) / mean
-        )
+        second = renewal.solve((within[2] + period * (moves @ (period * probability + 2 * first))) / mean) / mean
         variance = max(second[start] / probability[start] - 1, 0.0)
         cumulants = np.log([[mean, variance / 2]])
     return summary(min(math.log(probability[start]), 0.0), cumulants, moments)

@@ -77,9 +77,7 @@ def simulate(
     K, horizon = float(K), float(times[-1])
     if not model.steady:
         limits.enforce("events", paths * expected_events(model, horizon, K, scaling), "Shorten `times`.")
-        flow = Flow(
-            model, horizon * (1 + 1e-9)
-        )  # a window that is not a period must not wrap at the last time
+        flow = Flow(model, horizon * (1 + 1e-9))  # a window that is not a period must not wrap at the last time
         return run(model, flow, partial(thinned, timetable_of(flow, K, scaling), K, times))
     chain, events = _reachable(model, K, scaling, horizon)
     limits.enforce("events", paths * events, TOO_MANY_EVENTS)
@@ -87,6 +85,4 @@ def simulate(
         result = run(model, None, partial(direct, Steps.of(chain), K, times))
         if chain.up.size == arrest_state(model.u, K) or result.arrested_fraction[-1] == 0:
             return result
-        chain = chain_of(
-            model, K, scaling, 2 * chain.up.size
-        )  # a cell ran off the table: the same paths again
+        chain = chain_of(model, K, scaling, 2 * chain.up.size)  # a cell ran off the table: the same paths again

@@ -12,9 +12,7 @@ from adhesion.numerics.random import exponential, stream, uniform
 
 
 @kernel
-def thinned(
-    table: Timetable, K: float, times: Floats, key: Array, first: int, out: Block, stop: Integers
-) -> int:
+def thinned(table: Timetable, K: float, times: Floats, key: Array, first: int, out: Block, stop: Integers) -> int:
     """Propose events at a piece's bound, and accept each by the rates at its own instant."""
     first_piece, left, right, series, bound, arrested, window, start = table
     events = rounds = 0

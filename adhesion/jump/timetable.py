@@ -31,9 +31,7 @@ class Timetable(NamedTuple):
 def states_in(flow: Flow, K: float) -> int:
     """The states that are not arrested at some time, and the first that always is."""
     states = math.ceil(K * flow.highest / TOUCH) + 1
-    limits.enforce(
-        "states", _STATE_WEIGHT * states, f"In unsteady flow each state counts {_STATE_WEIGHT} times."
-    )
+    limits.enforce("states", _STATE_WEIGHT * states, f"In unsteady flow each state counts {_STATE_WEIGHT} times.")
     return states
 
 
@@ -50,7 +48,7 @@ def _tabulate(flow: Flow, K: float, scaling: str, states: Integers) -> Pieces:
     shared = np.unique(np.concatenate([flow.pieces.left, flow.crossings(np.array([model.u_star]))[1]]))
     starts = np.unique(np.append((states[:, None] + 1j * shared).ravel(), states[index] + 1j * arrests))
     starts = starts[starts.imag < flow.window]
-    owner, left = starts.real.astype(np.int64), starts.imag
+    owner, left = starts.real.astype(np.int64), np.asarray(starts.imag, dtype=float)
     right = np.where(np.roll(left, -1) > 0, np.roll(left, -1), flow.window)
     return approximate(sample, owner, left, right, probes=40)
 

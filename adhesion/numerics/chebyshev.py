@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from adhesion.arrays import Floats, Integers
+from adhesion.arrays import Array, Floats, Integers
 from adhesion.errors import AccuracyError
 from adhesion.numerics.compiled import inlined
 
@@ -41,12 +41,10 @@ def _stencil(probes: int) -> tuple[Floats, Floats, Floats]:
     )
 
 
-def _bisect(
-    sample: Sampler, owner: Integers, left: Floats, right: Floats, probes: int, narrowest: float
-) -> Pieces:
+def _bisect(sample: Sampler, owner: Integers, left: Floats, right: Floats, probes: int, narrowest: float) -> Pieces:
     fractions, analyse, synthesise = _stencil(probes)
     budget = _MOST_PIECES * owner.size
-    done = []
+    done: list[tuple[Array, ...]] = []
     while True:
         width = right - left
         x = left[:, None] + width[:, None] * fractions
@@ -66,19 +64,13 @@ def _bisect(
             break
         budget -= owner.size
         if budget < 0:
-            raise AccuracyError(
-                "a law is too rough to tabulate: it must be smooth between a few jumps and kinks"
-            )
+            raise AccuracyError("a law is too rough to tabulate: it must be smooth between a few jumps and kinks")
         owner, left, right = owner[~good], left[~good], right[~good]
         middle = (left + right) / 2
-        owner, left, right = (
-            np.tile(owner, 2),
-            np.concatenate([left, middle]),
-            np.concatenate([middle, right]),
-        )
+        owner, left, right = (np.tile(owner, 2), np.concatenate([left, middle]), np.concatenate([middle, right]))
     pieces = Pieces(*(np.concatenate(part) for part in zip(*done, strict=True)))
     order = np.lexsort((pieces.left, pieces.owner))
-    return Pieces(*(part[order] for part in pieces))
+    return Pieces._make(part[order] for part in pieces)
 
 
 def approximate(sample: Sampler, owner: Integers, left: Floats, right: Floats, *, probes: int) -> Pieces:

@@ -96,8 +96,7 @@ def muladd(context: Any, x: Any, y: Any, z: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         double = arguments[0].type
         return builder.call(
-            builder.module.declare_intrinsic("llvm.fmuladd", [double], FunctionType(double, [double] * 3)),
-            arguments,
+            builder.module.declare_intrinsic("llvm.fmuladd", [double], FunctionType(double, [double] * 3)), arguments
         )
 
     return numba.float64(numba.float64, numba.float64, numba.float64), generate

@@ -21,9 +21,7 @@ T = TypeVar("T")
 def default_threads() -> int:
     """The cores that this process may use, within what Snakemake or SLURM has allotted."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    allotted = [
-        os.environ.get(name, "") for name in ("ADHESION_THREADS", "OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK")
-    ]
+    allotted = [os.environ.get(name, "") for name in ("ADHESION_THREADS", "OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK")]
     return min(cores, next((int(text) for text in allotted if text.isdigit() and int(text) > 0), cores))
 
 
@@ -47,9 +45,7 @@ def interrupted(stop: Integers) -> bool:
     return _load_afresh(stop) != 0
 
 
-def in_blocks(
-    work: Callable[[slice, Integers], T], cells: int, size: int, threads: int | None
-) -> Iterator[T]:
+def in_blocks(work: Callable[[slice, Integers], T], cells: int, size: int, threads: int | None) -> Iterator[T]:
     """Yield ``work(block, stop)`` for each block of cells, in order whatever the threads."""
     threads = threads or default_threads()
     stop = np.zeros(1, dtype=np.int64)

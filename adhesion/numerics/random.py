@@ -40,12 +40,7 @@ def draw(state: State) -> tuple[State, Any]:
     """The next 64 bits."""
     a, b, c, counter = state
     bits = a + b + counter
-    return (
-        b ^ (b >> _U(11)),
-        c + (c << _U(3)),
-        ((c << _U(24)) | (c >> _U(40))) + bits,
-        counter + _U(1),
-    ), bits
+    return (b ^ (b >> _U(11)), c + (c << _U(3)), ((c << _U(24)) | (c >> _U(40))) + bits, counter + _U(1)), bits
 
 
 @helper
@@ -82,9 +77,7 @@ def draw_lanes(states: Array, lanes: int, bits: Array) -> None:
     """The next 64 bits of each stream, by vector instructions."""
     a, b, c, counter = states[0], states[1], states[2], states[3]
     for lane in range(lanes):
-        (a[lane], b[lane], c[lane], counter[lane]), bits[lane] = draw(
-            (a[lane], b[lane], c[lane], counter[lane])
-        )
+        (a[lane], b[lane], c[lane], counter[lane]), bits[lane] = draw((a[lane], b[lane], c[lane], counter[lane]))
 
 
 @inlined
@@ -203,9 +196,7 @@ def gamma(state: State, shape: float) -> tuple[State, float]:
         y = x / math.sqrt(9 * centre)
         if y > -1:
             state, height = uniform(state)
-            if height < 1 - 0.0331 * x**4 or math.log(height) < centre * (
-                3 * (math.log1p(y) - y) + 1.5 * y * y - y**3
-            ):
+            if height < 1 - 0.0331 * x**4 or math.log(height) < centre * (3 * (math.log1p(y) - y) + 1.5 * y * y - y**3):
                 return state, factor * centre * (1 + y) ** 3
 
 

@@ -32,11 +32,7 @@ def _rescaled(mantissa: float, exponent: float) -> Wide:
 
 @inlined
 def _normal(mantissa: float, exponent: float) -> Wide:
-    return (
-        complex(mantissa, exponent)
-        if 1 / _LARGE <= abs(mantissa) <= _LARGE
-        else _rescaled(mantissa, exponent)
-    )
+    return complex(mantissa, exponent) if 1 / _LARGE <= abs(mantissa) <= _LARGE else _rescaled(mantissa, exponent)
 
 
 @inlined

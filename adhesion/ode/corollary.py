@@ -48,9 +48,7 @@ def constants(model: Model) -> Constants:
     u, r, d, alpha = model.u, model.r, model.d, model.alpha
     U_alpha = math.log(r / d) / alpha if r else -math.inf
     n_bar = math.nan
-    if (
-        compare(u, U_alpha) > 0
-    ):  # F'(n) = 0 reads (1 - alpha n) exp(1 - alpha n) = exp(1 - alpha (u - U_alpha))
+    if compare(u, U_alpha) > 0:  # F'(n) = 0 reads (1 - alpha n) exp(1 - alpha n) = exp(1 - alpha (u - U_alpha))
         n_bar = (1 - float(lambertw(math.exp(1 - alpha * (u - U_alpha))).real)) / alpha
     U_c = model.c / (d - r) if compare(r, d) else math.inf
     return Constants(U_alpha, (1 - r / d) / alpha, U_c, (r - d) ** 2 / (alpha * d), n_bar)
@@ -97,7 +95,5 @@ def zeros(model: Model) -> list[Zero]:
     beyond = max(u, 2 * n_bar)
     while F(beyond) <= 0:
         beyond *= 2
-    first, second = (
-        brentq(F, *ends, xtol=1e-307, rtol=1e-15, maxiter=2000) for ends in ((0, n_bar), (n_bar, beyond))
-    )
+    first, second = (brentq(F, *ends, xtol=1e-307, rtol=1e-15, maxiter=2000) for ends in ((0, n_bar), (n_bar, beyond)))
     return [Zero(first, 1, -1), Zero(second, -1, 1)]

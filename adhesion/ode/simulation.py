@@ -2,7 +2,9 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,7 @@ from adhesion.numerics.parallel import progress
 from adhesion.ode.zeros import portrait_of
 from adhesion.validation import Times, checked
 
-_BUDGET = 30_000  # evaluations of F in one stretch, past which the solver is stuck on a jump
+_BUDGET = 20_000  # evaluations of F in one stretch, past which the solver is stuck on a jump
 _BLUR = 1e-8
 _STEPS_A_STRETCH = 1e6  # what a stretch of Python costs, in compiled steps
 
@@ -32,12 +34,11 @@ def _integrate(
     span: tuple[float, float],
     initial: Floats,
     scale: float,
+    methods: tuple[str, ...] = ("LSODA", "RK45", "Radau"),  # the first can stall where F jumps
     **options: Any,
 ) -> Any:
     """Carry (bonds, position) across the span, or until the gap closes."""
     from scipy.integrate import solve_ivp  # slow to import, and the rest of the package does without
-
-    calls = itertools.count()
 
     def derivative(t: float, y: Floats) -> tuple[float, float]:
         if next(calls) > _BUDGET:
@@ -48,11 +49,14 @@ def _integrate(
         return gap(t, y[0])
 
     closed.terminal = True  # type: ignore[attr-defined]
-    options = {"method": "LSODA", "rtol": 1e-11, "atol": 1e-14 * scale} | options
-    solution = solve_ivp(derivative, span, initial, events=closed, dense_output=True, **options)
-    if not solution.success:
-        raise _Stuck
-    return solution
+    options = {"rtol": 1e-11, "atol": 1e-14 * scale, "events": closed, "dense_output": True} | options
+    for method in methods:
+        calls = itertools.count()
+        with suppress(_Stuck), warnings.catch_warnings(action="ignore"):  # a failure leads to the next method
+            solution = solve_ivp(derivative, span, initial, method, **options)
+            if solution.success:
+                return solution
+    raise _Stuck
 
 
 def _steady(model: Model, times: Floats, path: Floats) -> tuple[float, float]:
@@ -139,7 +143,7 @@ def _stretch(model: Model, span: tuple[float, float], initial: Floats) -> Any:
                 span,
                 initial,
                 scale,
-                method="Radau",
+                methods=("Radau",),
                 rtol=1e-9,
                 max_step=step,
                 jac=lambda t, y: [[blurred(t, y[0])[1], 0], [-1, 0]],
@@ -177,17 +181,12 @@ def simulate(model: Model, times: Times) -> Dataset:
     try:
         arrest_time, arrest_distance = (_steady if model.steady else _unsteady)(model, times, path)
     except _Stuck:
-        raise AccuracyError(
-            "the ODE solver cannot follow this drift: it is too stiff or jumps too often"
-        ) from None
+        raise AccuracyError("the ODE solver cannot follow this drift: it is too stiff or jumps too often") from None
     bonds = np.maximum(path[0], 0)
     variables = {
         "time": ("time", times),
         "bonds": ("time", bonds),
-        "velocity": (
-            "time",
-            np.where(times >= arrest_time, 0.0, np.maximum(model.flow_velocity(times) - bonds, 0)),
-        ),
+        "velocity": ("time", np.where(times >= arrest_time, 0.0, np.maximum(model.flow_velocity(times) - bonds, 0))),
         "position": ("time", path[1]),
         "arrest_time": arrest_time,
         "arrest_distance": arrest_distance,

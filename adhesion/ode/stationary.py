@@ -10,9 +10,7 @@ from adhesion.ode.zeros import portrait_of
 from adhesion.validation import checked
 
 _FATE_FLAGS = flags(FATES)
-_CASE_FLAGS = flags(corollary.CASES) | {
-    "comment": "The corollary holds for the paper's laws with u, d, alpha > 0."
-}
+_CASE_FLAGS = flags(corollary.CASES) | {"comment": "The corollary holds for the paper's laws with u, d, alpha > 0."}
 
 
 def stationary_variables(model: Model) -> Variables:

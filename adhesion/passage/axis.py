@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import logsumexp
 
-from adhesion.arrays import Floats
+from adhesion.arrays import Array, Floats
 from adhesion.labels import Dataset, dataset
 from adhesion.passage.inversion import LogLaw, log_law
 from adhesion.passage.ladder import Passage
@@ -41,7 +41,7 @@ def choose_axis(passage: Passage, log10_mean: float, cv: float, points: int) -> 
     if passage.ladder is None:
         return np.linspace(-2, 2, points)
 
-    def early(log10_at: Floats) -> Floats:
+    def early(log10_at: Floats) -> Array:
         return log_law_at_powers(passage, log10_at).cdf - passage.log_probability < _FIRST_ARRESTS
 
     # With a large CV the mean is set by rare waits, which last about cv² / 2 means. Show them unless very rare.
@@ -66,6 +66,4 @@ def law_on_own_axis(passage: Passage, log10_mean: float, cv: float, points: int,
     with np.errstate(over="ignore"):
         result = law_dataset(law, 10**log10_at, of)
     per_decade = LN10 * np.exp(law.density + LN10 * log10_at)
-    return result.assign(
-        dataset({f"log10_{of}": (of, log10_at), "density_per_decade": (of, per_decade)}).variables
-    )
+    return result.assign(dataset({f"log10_{of}": (of, log10_at), "density_per_decade": (of, per_decade)}).variables)

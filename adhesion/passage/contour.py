@@ -91,9 +91,7 @@ def trace(passage: Passage, saddle: Saddle, t: float, step: float) -> tuple[Comp
 
 
 @kernel
-def integrate(
-    offsets: Complexes, terms: Complexes, noise: Floats, times: Floats
-) -> tuple[Floats, Floats, Floats]:
+def integrate(offsets: Complexes, terms: Complexes, noise: Floats, times: Floats) -> tuple[Floats, Floats, Floats]:
     """The trapezoid sums of exp(offset t) × terms (node, integral) at each time, and two errors.
 
     The first comes from rounding and from the end of the arm, the second from the step. The rule converges

@@ -21,7 +21,7 @@ from adhesion.passage.modes import Modes, modes_of
 AIM = 1e-8
 _BAND = 8.0  # the ratio of the times that may share a contour
 _STEPS = (0.075, 0.0375, 0.02)
-_MODE_BUDGET = 3e6  # modes × rungs: a few seconds of work
+_MODE_BUDGET = 1e7  # modes × rungs: some tens of seconds of work
 
 
 class LogLaw(NamedTuple):
@@ -85,9 +85,7 @@ class _Inversion:
         self.logs[among[tiny]] = np.stack([bound + math.log(saddle.vertex), 0 * bound, bound], axis=1)[tiny]
         self.errors[among[tiny]] = 0
 
-    def along(
-        self, passage: Passage, saddle: Saddle, step: float, at: Integers, gap: int, modes: Modes
-    ) -> bool:
+    def along(self, passage: Passage, saddle: Saddle, step: float, at: Integers, gap: int, modes: Modes) -> bool:
         """Integrate along one contour. True unless a finer step would help at the first time."""
         t = self.times[at]
         offsets, weights, logs = trace(passage, saddle, t[0], step)
@@ -98,9 +96,7 @@ class _Inversion:
         for less_one in (False, True) if abs(saddle.log_transform) < 1 else (False,):
             shift = 0.0 if less_one else saddle.log_transform
             terms = weights * (expm1(logs) if less_one else np.exp(logs - shift))
-            sums, rounding, coarseness = integrate(
-                offsets, np.stack([terms, terms * over_s], axis=1), noise, t
-            )
+            sums, rounding, coarseness = integrate(offsets, np.stack([terms, terms * over_s], axis=1), noise, t)
             size = saddle.vertex * t + shift
             self.add_modes(at, max(gap, less_one), modes, size, sums, rounding + coarseness, units)
             if self.errors[at[0]].max() <= AIM / 100:
@@ -131,8 +127,10 @@ class _Inversion:
             scale = common
         logs, relative = np.full((at.size, 3), np.nan), np.full((at.size, 3), np.inf)
         columns = [0, 1 if gap else 2]
-        logs[:, columns] = np.log(sums) + scale
-        relative[:, columns] = np.where(sums > 0, errors / sums, np.inf)
+        ceiling = np.log(np.abs(sums) + errors) + scale
+        vanishing = (ceiling < UNDERFLOW) & ~(errors < AIM * sums)  # rounds to 0 whatever its digits
+        logs[:, columns] = np.where(vanishing, ceiling, np.log(sums) + scale)
+        relative[:, columns] = np.where(vanishing, AIM, np.where(sums > 0, errors / sums, np.inf))
         self.offer(at, logs, relative)
 
     def best_gaps(self, modes: Modes, at: Integers) -> Integers:
@@ -145,13 +143,11 @@ class _Inversion:
         gaps = np.empty(at.size, dtype=np.int64)
         for index, t in enumerate(times):
             # In a wide gap the contour keeps to the far side.
-            costs = np.maximum(middles * t + logs, -1e300) - np.maximum(
-                np.minimum(widths * t, 1e300) / 2 - 2, 0
-            )
+            costs = np.maximum(middles * t + logs, -1e300) - np.maximum(np.minimum(widths * t, 1e300) / 2 - 2, 0)
             costs = np.append(costs, -np.inf if rates.size == self.passage.modes else np.inf)
             residues = modes.log_weight + np.log(rates * t * modes.weight_error() / 1e-14) - rates * t
             costs = np.logaddexp(costs, np.logaddexp.accumulate(np.maximum(residues, -1e300)))
-            gaps[index] = 2 + np.argmax(costs <= np.nanmin(costs) + 1)
+            gaps[index] = 2 + np.argmax(costs <= costs.min(initial=np.inf, where=~np.isnan(costs)) + 1)
         return gaps
 
     def run(self) -> None:
@@ -197,7 +193,7 @@ def log_law(passage: Passage, at: Floats) -> LogLaw:
             inside = (at > 0) & (at < np.inf)
             times, order = np.unique(at[inside], return_inverse=True)
             if times.size:
-                inversion = _Inversion(passage, times)
+                inversion = _Inversion(passage.until(math.inf) or passage, times)
                 inversion.run()
                 logs[inside], errors[inside] = inversion.logs[order], inversion.errors.max(axis=1)[order]
         logs[:, 1:] = np.minimum(logs[:, 1:], 0)

@@ -51,6 +51,16 @@ class Passage:
         return _log_transform(ladder.rungs, ladder.start, (s / ladder.unit).astype(complex))
 
 
+def unvisited(log_scale: Floats, start: int) -> int:
+    """The highest point that a cell visits before arrest with a probability below every double; or 0.
+
+    ``log_scale`` is the logarithm of the scale function's slope at each point. Reflecting at that point changes
+    no value of the law, and removes the slow modes of all that lies below it.
+    """
+    hopeless = np.flatnonzero(log_scale[:start] > log_scale[start:].max() + 850)
+    return int(hopeless[-1]) if hopeless.size else 0
+
+
 @helper
 def _log1p(z: complex) -> complex:
     return complex(0.5 * math.log1p(z.real * (2 + z.real) + z.imag**2), math.atan2(z.imag, 1 + z.real))
@@ -65,12 +75,7 @@ def _log_transform(rungs: Floats, start: int, points: Complexes) -> Complexes:
     for k in range(rungs.shape[0]):
         for i in range(points.size):
             z = points[i]
-            a, b, c, d = (
-                rungs[k, 0, -1] + 0j,
-                rungs[k, 1, -1] + 0j,
-                rungs[k, 2, -1] + 0j,
-                rungs[k, 3, -1] + 0j,
-            )
+            a, b, c, d = (rungs[k, 0, -1] + 0j, rungs[k, 1, -1] + 0j, rungs[k, 2, -1] + 0j, rungs[k, 3, -1] + 0j)
             for power in range(rungs.shape[2] - 2, -1, -1):
                 a, b = a * z + rungs[k, 0, power], b * z + rungs[k, 1, power]
                 c, d = c * z + rungs[k, 2, power], d * z + rungs[k, 3, power]

@@ -5,11 +5,11 @@ rate, in order, to full relative accuracy however small it is.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from adhesion.arrays import Complexes, Floats
+from adhesion.arrays import Floats
 from adhesion.numerics.compiled import helper, kernel, lean
 from adhesion.numerics.parallel import progress
 from adhesion.numerics.wide import ONE, ZERO, Wide, add, div, exp, log_abs, mul, narrow, scale
@@ -103,7 +103,7 @@ def _mass(rungs: Floats, k: int, z: float) -> tuple[float, float, float]:
 
 
 @helper
-def _from_the_top(rungs: Floats, z: Wide) -> tuple[Complexes, Complexes]:
+def _from_the_top(rungs: Floats, z: Wide) -> tuple[Any, Any]:
     """The solution that vanishes at arrest, carried down the ladder. D(0) is a rung's determinant."""
     size = rungs.shape[0]
     y, p = np.full(size + 1, ZERO), np.full(size + 1, ZERO)

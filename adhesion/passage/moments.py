@@ -37,9 +37,7 @@ def _log_moments(logs: Floats, count: int) -> Floats:
     return np.array(series[1:]) + gammaln(orders + 1) + orders * logs[0]
 
 
-def summary(
-    log_probability: float, cumulants: Sequence[Any] | Floats | None, moments: int | None
-) -> Variables:
+def summary(log_probability: float, cumulants: Sequence[Any] | Floats | None, moments: int | None) -> Variables:
     """The variables of `stop_time`, from the standardised cumulants of time and of distance.
 
     With None for the cumulants, the cell is arrested at once or never.

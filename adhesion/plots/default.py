@@ -27,10 +27,7 @@ def draw(result: Dataset) -> Figure:
         if len(dims) > 1 and result.sizes[dims[1]] > 8:
             title, part = next(slices(alone, dims[2:], 1))
             mesh = axes.pcolormesh(
-                x,
-                along(axes, result[dims[1]], "y"),
-                part["_shown"].transpose(*dims[1::-1]),
-                shading="nearest",
+                x, along(axes, result[dims[1]], "y"), part["_shown"].transpose(*dims[1::-1]), shading="nearest"
             )
             figure.colorbar(mesh, ax=axes, label=axis_label(variable))
             axes.set_title(title)

@@ -30,9 +30,7 @@ def _survival(axes: Any, result: Dataset, kind: int) -> None:
     groups = np.flatnonzero(result.group_of.values == kind)
     for index, colour in zip(groups[:: -(-groups.size // 6)], cycle(COLOURS)):
         group = result.isel(group=index)
-        label = (
-            f"u = {group.group_u.item():.4g}: {group.arrests.item():.0f} of {group.cells.item():.0f} arrested"
-        )
+        label = f"u = {group.group_u.item():.4g}: {group.arrests.item():.0f} of {group.cells.item():.0f} arrested"
         axes.step(group.km_at, group.km_survival, where="post", color=colour, linewidth=1, label=label)
         axes.plot(group.fitted_at, group.fitted_survival, "--", color=colour)
     axes.set(xlabel=("time (s)", "distance (µm)")[kind], ylabel="fraction not yet arrested", ylim=(0, 1.02))
@@ -51,7 +49,10 @@ def _profile(axes: Any, result: Dataset) -> None:
         axes.set_xscale("log")
     ends = ["open" if np.isinf(end) else f"{end:.3g}" for end in (lower, upper)]
     known = f"{name} = {estimate:.3g}" if result.identifiable else f"{name} is not identifiable"
-    axes.set_title(f"{known}; 95%: {ends[0]} to {ends[1]}", color="black" if result.identifiable else RED)
+    axes.set_title(
+        known if ends == ["open"] * 2 else f"{known}; 95%: {ends[0]} to {ends[1]}",
+        color="black" if result.identifiable else RED,
+    )
     axes.set(xlabel=name, ylabel="profile log-likelihood, from its top", ylim=(-4, 0.3))
 
 
@@ -64,16 +65,15 @@ def draw(result: Dataset) -> Figure:
     for kind, axes in zip(kinds, panels, strict=False):
         _survival(axes, result, kind)
     axes = panels[kinds.size]
-    axes.plot(result.u, result.arrest_probability)
+    # The chain's prediction steps wherever arrest needs one more bond, so a line between its points would mislead.
+    axes.plot(result.u, result.arrest_probability, "o" if result.attrs.get("process") == "jump" else "-", ms=3.5)
     within = f"{result.horizon.item():.3g} {result.horizon.attrs['units'].replace('um', 'µm')}"
     axes.set(
         xlabel=axis_label(result.u).replace("um/s", "µm/s"),
         ylabel=f"probability of arrest within {within}",
         ylim=(0, 1.02),
     )
-    axes.set_title(
-        f"prediction {title}" if result.identifiable.all() else f"one of many predictions that fit {title}"
-    )
+    axes.set_title(f"prediction {title}" if result.identifiable.all() else f"one of many predictions that fit {title}")
     for index, axes in enumerate(panels[kinds.size + 1 :]):
         _profile(axes, result.isel(parameter=index))
     if result.attrs.get("verdict"):

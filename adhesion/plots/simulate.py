@@ -3,18 +3,7 @@
 import numpy as np
 
 from adhesion.labels import Dataset
-from adhesion.plots.style import (
-    BLUE,
-    RED,
-    Figure,
-    arranged,
-    axis_label,
-    canvas,
-    legend,
-    settings,
-    slices,
-    swept,
-)
+from adhesion.plots.style import BLUE, RED, Figure, arranged, axis_label, canvas, legend, settings, slices, swept
 from adhesion.registry import plot
 
 
@@ -34,10 +23,7 @@ def draw(result: Dataset) -> Figure:
         for name, panel in zip(rows, column, strict=True):
             if "path" not in point[name].dims:
                 panel.plot(
-                    point.time,
-                    point[name],
-                    color=RED if arrested.any() else BLUE,
-                    marker="o" * (point.time.size < 3),
+                    point.time, point[name], color=RED if arrested.any() else BLUE, marker="o" * (point.time.size < 3)
                 )
                 continue
             paths = point[name].values[:12]
@@ -52,7 +38,5 @@ def draw(result: Dataset) -> Figure:
     for name, panel in zip(rows, axes[:, 0], strict=True):
         panel.set_ylabel(axis_label(result[name], 20))
     if "position" in rows:
-        legend(
-            max(axes[1], key=lambda panel: len({line.get_label() for line in panel.lines})), loc="upper left"
-        )
+        legend(max(axes[1], key=lambda panel: len({line.get_label() for line in panel.lines})), loc="upper left")
     return figure

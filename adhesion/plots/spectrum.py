@@ -5,19 +5,7 @@ from typing import Any
 import numpy as np
 
 from adhesion.labels import Dataset
-from adhesion.plots.style import (
-    GREY,
-    RED,
-    Figure,
-    along,
-    arranged,
-    axis_label,
-    gallery,
-    legend,
-    marker,
-    slices,
-    swept,
-)
+from adhesion.plots.style import GREY, RED, Figure, along, arranged, axis_label, gallery, legend, marker, slices, swept
 from adhesion.registry import plot
 
 
@@ -62,9 +50,7 @@ def draw(result: Dataset) -> Figure:
     if dims and result.sizes.get(of, np.inf) <= min(6, result.sizes[dims[0]]):
         return _against_the_sweep(result, of, dims)
     result = result.sortby(of) if of in result.dims and f"log10_{of}" not in result else result
-    by_decade = (
-        f"log10_{of}" in result and float(result[f"log10_{of}"].max() - result[f"log10_{of}"].min()) > 4
-    )
+    by_decade = f"log10_{of}" in result and float(result[f"log10_{of}"].max() - result[f"log10_{of}"].min()) > 4
     x, y = (f"log10_{of}", "density_per_decade") if by_decade else (of, "density")
     figure, panels = gallery(2 + bool(result.sizes.get("mode")), width=3.8)
     for title, point in slices(result, dims, 6):

@@ -7,7 +7,6 @@ import numpy as np
 from adhesion.labels import Dataset
 from adhesion.plots.style import (
     BLUE,
-    GREY,
     RED,
     Figure,
     along,
@@ -53,9 +52,7 @@ def _bifurcation(axes: Any, result: Dataset, dim: str | None) -> None:
     highest = np.where(state < 3 * u.max(), state, 0).max(initial=0)
     top = 1.1 * (max(highest, min(u.max(), 2 * highest)) or u.max() or 1)
     span, level = (x, u) if dim else ([-1, 1], np.repeat(u, 2))
-    axes.fill_between(
-        span, np.minimum(level, top), top, color="#e6e6e6", linewidth=0, label="arrested, n ≥ u"
-    )
+    axes.fill_between(span, np.minimum(level, top), top, color="#e6e6e6", linewidth=0, label="arrested, n ≥ u")
     threshold = result.shear_threshold.values.flat[0]
     if dim == "u" and x[0] < threshold < x[-1]:
         axes.axvline(threshold, color="black", linestyle="--", linewidth=1, label="shear threshold")
@@ -70,9 +67,7 @@ def _regimes(axes: Any, result: Dataset, first: str, second: str) -> None:
 
     x, y = along(axes, result[first]), along(axes, result[second], "y")
     regime = (result.fate + 3 * result.bistable).transpose(second, first).values
-    axes.pcolormesh(
-        edges(x), edges(y), regime, cmap=ListedColormap(list(_REGIMES.values())), vmin=-0.5, vmax=5.5
-    )
+    axes.pcolormesh(edges(x), edges(y), regime, cmap=ListedColormap(list(_REGIMES.values())), vmin=-0.5, vmax=5.5)
     for index, (name, colour) in enumerate(_REGIMES.items()):
         if (regime == index).any():
             axes.fill([], [], color=colour, label=name)
@@ -103,19 +98,12 @@ def draw(result: Dataset) -> Figure:
         return figure
     maps = list(slices(result, dims[2:], 6))
     figure, panels = gallery(len(maps) + (len(dims) == 2), height=3.5)
-    handles = {}
+    handles: dict[str, Any] = {}
     for (title, part), axes in zip(maps, panels, strict=False):
         _regimes(axes, part, *dims[:2])
         axes.set_title(title or "regimes")
         handles |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
-    figure.legend(
-        handles.values(),
-        handles.keys(),
-        loc="outside lower center",
-        ncols=6,
-        title="fate from n₀",
-        labelcolor=GREY,
-    )
+    figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=6, title="fate from n₀")
     if len(dims) == 2:
         middle = result.isel({dims[1]: [result.sizes[dims[1]] // 2]})
         title, part = next(slices(middle, dims[1:], 1))

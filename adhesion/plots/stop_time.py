@@ -58,18 +58,14 @@ def _map(figure: Figure, axes: Any, result: Dataset, name: str, dims: list[str])
     x, y = along(axes, result[dims[0]]), along(axes, result[dims[1]], "y")
     low, high = _extent(result[name])
     norm = SymLogNorm(1, 0.6, low, high) if high > _WIDE else Normalize(low, high)
-    mesh = axes.pcolormesh(
-        edges(x), edges(y), result[name].transpose(*dims[1::-1]), norm=norm, cmap="viridis"
-    )
+    mesh = axes.pcolormesh(edges(x), edges(y), result[name].transpose(*dims[1::-1]), norm=norm, cmap="viridis")
     figure.colorbar(mesh, ax=axes, label=axis_label(result[name]), format="{x:g}")
     if "u" in dims and "shear_threshold" in result:
         threshold = result.shear_threshold.isel(u=0).values
         line = (threshold, y) if dims[0] == "u" else (x, threshold)
         axes.plot(*line, "--", color="white", label="ODE's shear threshold", scalex=False, scaley=False)
         axes.set(xlim=edges(x)[[0, -1]], ylim=edges(y)[[0, -1]])
-        legend(
-            axes, loc="upper right", frameon=True, facecolor="#333333", edgecolor="none", labelcolor="white"
-        )
+        legend(axes, loc="upper right", frameon=True, facecolor="#333333", edgecolor="none", labelcolor="white")
 
 
 @plot("stop_time")

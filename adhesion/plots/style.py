@@ -17,14 +17,7 @@ else:
     Figure = "matplotlib.figure.Figure"
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, RED, GREEN, PINK, ORANGE, SKY = COLOURS = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-    "#56B4E9",
-)
+BLUE, RED, GREEN, PINK, ORANGE, SKY = COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 GREY = "#666666"
 STYLE: Any = {
     "savefig.dpi": 170,
@@ -44,9 +37,7 @@ _ORDER = ("u", "c", "r", "d", "alpha", "a", "u_star", "n0")
 _DEFAULTS = {"u_star": "inf", "a": 0, "n0": 0}
 
 
-def canvas(
-    rows: int, columns: int, *, width: float = 4.2, height: float = 3.3, **options: Any
-) -> tuple[Figure, Any]:
+def canvas(rows: int, columns: int, *, width: float = 4.2, height: float = 3.3, **options: Any) -> tuple[Figure, Any]:
     """A figure and a 2-D array of axes, each of about the given size in inches."""
     from matplotlib.figure import Figure
 
@@ -71,9 +62,7 @@ def literal(text: object) -> str:
 def axis_label(variable: Any, width: int = 42) -> str:
     units = variable.attrs.get("units", "1")
     return literal(
-        textwrap.fill(
-            variable.attrs.get("long_name", str(variable.name)) + f" ({units})" * (units != "1"), width
-        )
+        textwrap.fill(variable.attrs.get("long_name", str(variable.name)) + f" ({units})" * (units != "1"), width)
     )
 
 
@@ -164,9 +153,7 @@ def show_numbers(axes: Any, variables: Sequence[Any]) -> None:
 def add_parameters(figure: Figure, result: Dataset) -> None:
     """Head a figure with the process and the values that are the same throughout it."""
     known = settings(result)
-    parts = [
-        known["options"][key] for key in ("process", "scaling") if isinstance(known["options"].get(key), str)
-    ]
+    parts = [known["options"][key] for key in ("process", "scaling") if isinstance(known["options"].get(key), str)]
     parts += [assignment("K", K) for K in [known["options"].get("K")] if isinstance(K, float) and K != 1]
     fixed = known["model"] | {name: values[0] for name, values in known["sweep"].items() if len(values) == 1}
     hidden = ["u", *known["options"]["free"]] if known.get("stage") == "fit" else []
@@ -175,9 +162,7 @@ def add_parameters(figure: Figure, result: Dataset) -> None:
         if isinstance(value, dict):
             parts += [value["law"]] * (value["law"] not in ("threshold", "constant", "bell", "steady"))
             parts += [
-                assignment(key, item)
-                for key, item in value.items()
-                if key != "law" and f"{name}.{key}" not in hidden
+                assignment(key, item) for key, item in value.items() if key != "law" and f"{name}.{key}" not in hidden
             ]
         elif _DEFAULTS.get(name) != value and name not in hidden:
             parts.append(assignment(name, value))

@@ -20,17 +20,11 @@ def _check(model: Model, *, process: str, cells: int, K: float, scaling: str) ->
     states = check_process(model, process, K, scaling)
     limits.enforce("steps", states * cells, "Each cell takes a step for each state.")
     return Cost(
-        0.3 + states * (3e-4 + 1e-7 * cells),
-        24 * cells + 32 * _CURVE_POINTS,
-        200 * states,
-        steps=states * cells,
+        0.3 + states * (3e-4 + 1e-7 * cells), 24 * cells + 32 * _CURVE_POINTS, 200 * states, steps=states * cells
     )
 
 
-@stage(
-    check=_check,
-    uses=lambda **_: modules("jump.arrests", "jump.hitting", "jump.moments", "passage.axis"),
-)
+@stage(check=_check, uses=lambda **_: modules("jump.arrests", "jump.hitting", "jump.moments", "passage.axis"))
 def arrests(
     model: Model,
     *,
@@ -49,9 +43,7 @@ def arrests(
         nothing = ("cell", np.full(cells, np.nan))
         result |= {"cell": ("cell", np.arange(cells)), "log10_time": nothing, "log10_distance": nothing}
     else:
-        samples = solver("jump", "arrests").sample_arrests(
-            model, cells=cells, seed=seed, threads=threads, **scale
-        )
+        samples = solver("jump", "arrests").sample_arrests(model, cells=cells, seed=seed, threads=threads, **scale)
         result |= variables_of(samples)
     for of in ("time", "distance"):
         passage = solver("jump", "hitting").passage_of(model, of, **scale).given_arrest()

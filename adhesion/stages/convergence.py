@@ -30,10 +30,7 @@ def _check(model: Model, *, process: str, scaling: str | None, **options: Any) -
     if theorem == "diffusive":
         library.check_diffusive(model, scales)
         return Cost(2e-3 * states, memory_bytes=2e3 * states)
-    each = [
-        solver("jump", "simulation").expected_events(model, options["time"], float(K), theorem)
-        for K in scales
-    ]
+    each = [solver("jump", "simulation").expected_events(model, options["time"], float(K), theorem) for K in scales]
     events = given.get("paths", 400) * sum(each)
     limits.enforce("events", events, "Lower K, `paths` or `time`.")
     return Cost(2 + 1e-8 * events, events=events)

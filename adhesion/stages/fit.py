@@ -34,6 +34,4 @@ def fit(
 ) -> Dataset:
     """Parameters fitted to measured cells, with 95% profile-likelihood intervals and the fitted survival."""
     options = {"of": of, "velocity_per_bond": velocity_per_bond, "starts": starts, "horizon": horizon}
-    return solver("fitting", "estimation").fit(
-        model, data, free=free, process=process, K=K, scaling=scaling, **options
-    )
+    return solver("fitting", "estimation").fit(model, data, free=free, process=process, K=K, scaling=scaling, **options)

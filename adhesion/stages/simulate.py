@@ -21,18 +21,14 @@ def _check(model: Model, *, process: str, times: Any, **options: Any) -> Cost:
     seconds = 2e-8 * paths * times.size
     if process == "jump":
         simulation = solver("jump", "simulation")
-        events = paths * simulation.expected_events(
-            model, times[-1], given.get("K", 1), given.get("scaling", "fluid")
-        )
+        events = paths * simulation.expected_events(model, times[-1], given.get("K", 1), given.get("scaling", "fluid"))
         limits.enforce("events", events, simulation.TOO_MANY_EVENTS)
         return Cost(seconds + events * (5e-9 if model.steady else 1e-7), size, events=events)
     check_process(model, process, None, None)
     simulation = solver("diffusion", "simulation")
     steps = paths * simulation.expected_steps(model, times, given.get("dt"), exact=process == "cir")
     limits.enforce("steps", steps, simulation.TOO_MANY_STEPS)
-    return Cost(
-        seconds + steps * (1e-7 if process == "cir" or model.c < 2 * model.a else 1e-8), size, steps=steps
-    )
+    return Cost(seconds + steps * (1e-7 if process == "cir" or model.c < 2 * model.a else 1e-8), size, steps=steps)
 
 
 @stage(check=_check, uses=lambda process, **_: modules(f"{process}.simulation"))

@@ -18,16 +18,12 @@ def _check(model: Model, *, process: str, modes: int, at: Any, of: str, points: 
     if process != "jump" or of == "distance":
         model.require_steady(f"the law of the arrest {of} for '{process}'")
     if modes and not model.steady:
-        raise InputError(
-            f"modes = {modes}: the spectrum needs steady flow; give `modes: 0` for the law alone"
-        )
+        raise InputError(f"modes = {modes}: the spectrum needs steady flow; give `modes: 0` for the law alone")
     if at is None and not model.steady:
         solver("jump", "periodic").check_moments(model, None, scale["K"] or 1, scale["scaling"] or "fluid")
     samples = points if at is None else at.size
     return Cost(
-        0.2 + states * (1e-4 + 2e-6 * modes) + 0.02 * modes * (process == "cir"),
-        64 * (samples + modes),
-        200 * states,
+        0.2 + states * (1e-4 + 2e-6 * modes) + 0.02 * modes * (process == "cir"), 64 * (samples + modes), 200 * states
     )
 
 
@@ -68,14 +64,10 @@ def spectrum(
     """The exact law of the arrest time or distance, with its slowest rates and their weights."""
     scale = for_process(process, "K scaling", K=K, scaling=scaling)
     result = (
-        _law_on_own_axis(model, process, of, points, scale)
-        if at is None
-        else _law_at(model, process, of, at, scale)
+        _law_on_own_axis(model, process, of, points, scale) if at is None else _law_at(model, process, of, at, scale)
     )
     if modes:
         result |= variables_of(solver(process, "hitting").spectrum(model, modes=modes, of=of, **scale))
     if modes and process == "cir" and of == "time":
-        result |= variables_of(
-            solver("cir", "asymptotics").asymptotic_law(model, result["time"][1], modes=modes)
-        )
+        result |= variables_of(solver("cir", "asymptotics").asymptotic_law(model, result["time"][1], modes=modes))
     return result

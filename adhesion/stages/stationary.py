@@ -33,8 +33,6 @@ def stationary(
     if process == "linear":
         return solver("linear").stationary(model, states=states)
     if process == "cir":
-        return (
-            solver("cir", "free").stationary_law(model, n).merge(solver("cir", "free").reaching_zero(model))
-        )
+        return solver("cir", "free").stationary_law(model, n).merge(solver("cir", "free").reaching_zero(model))
     without_feedback = solver("linear").stationary_variables(model) if model.has_paper_laws else {}
     return solver("ode", "stationary").stationary_variables(model) | without_feedback

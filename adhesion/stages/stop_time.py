@@ -15,9 +15,7 @@ def _check(model: Model, *, process: str, moments: int | None, K: float | None, 
     if process != "jump":
         model.require_steady("the diffusion's stop_time")
     elif not model.steady:
-        seconds = (
-            1e-8 * solver("jump", "periodic").check_moments(model, moments, K or 1, scaling or "fluid")[1]
-        )
+        seconds = 1e-8 * solver("jump", "periodic").check_moments(model, moments, K or 1, scaling or "fluid")[1]
     return Cost(seconds, 56 + 16 * (moments or 0), 100 * states)
 
 
@@ -37,9 +35,7 @@ def stop_time(
 ) -> Variables:
     """The probability of arrest, and the mean and CV of its time and distance, with the ODE's shear threshold."""
     if process == "jump":
-        result = solver("jump", "moments").stop_variables(
-            model, moments=moments, K=K or 1, scaling=scaling or "fluid"
-        )
+        result = solver("jump", "moments").stop_variables(model, moments=moments, K=K or 1, scaling=scaling or "fluid")
     else:
         result = solver("diffusion", "moments").stop_variables(model, moments=moments, in_sweep=True)
     # For other laws the threshold takes a search, which is worth it only if there is an axis of u to draw it on.

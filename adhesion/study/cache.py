@@ -30,9 +30,7 @@ def default_config() -> Path:
     for file in candidates:
         if file.is_file():
             return file
-    raise InputError(
-        "there is no config/config.yaml here; give --configfile FILE, or start with `adhesion init DIR`"
-    )
+    raise InputError("there is no config/config.yaml here; give --configfile FILE, or start with `adhesion init DIR`")
 
 
 def _unchanged(files: Mapping[str, str]) -> bool:

@@ -82,27 +82,18 @@ def check_stage(
     with within(path):
         stage = registry.find(registry.stages, name, "stage")
         refuse_unknown(given, [argument for argument in stage.arguments if argument != "swept"])
-        supplied = validate(
-            Supplied, {key: value for key, value in given.items() if key in registry.SUPPLIED}
-        )
-        options = validate(
-            stage.options, {key: value for key, value in given.items() if key not in registry.SUPPLIED}
-        )
+        supplied = validate(Supplied, {key: value for key, value in given.items() if key in registry.SUPPLIED})
+        options = validate(stage.options, {key: value for key, value in given.items() if key not in registry.SUPPLIED})
         options = revive(stage, plain(options, lambda file: _existing(folder / file.expanduser())))
     costs = []
     for point, model in models:
         with within(path, point):
             costs.append(_cost(stage, model, options))
-    typical, worst = (
-        registry.Cost(*np.mean(costs, axis=0).tolist()),
-        registry.Cost(*np.max(costs, axis=0).tolist()),
-    )
+    typical, worst = (registry.Cost(*np.mean(costs, axis=0).tolist()), registry.Cost(*np.max(costs, axis=0).tolist()))
     with within(path):
         if stage.check:
             limits.enforce(
-                "output_bytes",
-                grid.size * worst.output_bytes,
-                "Use a smaller grid, or keep less of each point.",
+                "output_bytes", grid.size * worst.output_bytes, "Use a smaller grid, or keep less of each point."
             )
         limits.enforce("events", grid.size * typical.events, "For long waits, use the `arrests` stage.")
         limits.enforce("steps", grid.size * typical.steps, "Use a smaller grid, or fewer cells.")

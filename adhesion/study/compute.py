@@ -6,15 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from adhesion import registry
-from adhesion.errors import InputError
+from adhesion.errors import InputError, PointFailure
 from adhesion.study import netcdf
 from adhesion.study.grid import Grid, describe, point_seed
 from adhesion.study.settings import revive
 from adhesion.study.stack import Stack
-
-
-class PointFailure(Exception):
-    """A stage failed at one grid point, which the message names. The cause is chained."""
 
 
 def _variables(result: Any, stage: registry.Stage) -> tuple[Mapping[str, Any], Mapping[str, Any]]:
@@ -37,9 +33,7 @@ def evaluate(spec: Mapping[str, Any], grid: Grid, threads: int) -> Stack:
 
     stage = registry.stages[spec["stage"]]
     supplied = {"threads": threads, "swept": tuple(grid.axes)}
-    options = revive(stage, spec["options"]) | {
-        key: value for key, value in supplied.items() if key in stage.arguments
-    }
+    options = revive(stage, spec["options"]) | {key: value for key, value in supplied.items() if key in stage.arguments}
     seed = spec["settings"].get("seed")
     stack = Stack(grid.size)
     points = tqdm(grid.models(), stage.name, grid.size, leave=False, disable=None, delay=1, unit=" points")

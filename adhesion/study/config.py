@@ -51,13 +51,9 @@ class Study(Strict):
 class Config(Strict):
     """Studies of the Etchegaray–Meunier model of cell adhesion."""
 
-    format_version: Annotated[Count, Field(le=FORMAT_VERSION)] = Field(
-        FORMAT_VERSION, description="Of this file."
-    )
+    format_version: Annotated[Count, Field(le=FORMAT_VERSION)] = Field(FORMAT_VERSION, description="Of this file.")
     seed: Whole = Field(0, description="With a point's values, fixes its random stream.")
-    results: Annotated[Text, AfterValidator(_folder)] = Field(
-        "results", description="From the working directory."
-    )
+    results: Annotated[Text, AfterValidator(_folder)] = Field("results", description="From the working directory.")
     plugins: Annotated[list[Path], BeforeValidator(lambda files: listed(files or []))] = Field(
         [], description="Python files with laws and stages, from this file's folder."
     )
@@ -70,9 +66,7 @@ class Config(Strict):
         for name in studies:
             other = folders.setdefault(unicodedata.normalize("NFC", name).casefold(), name)
             if other != name:
-                raise ValueError(
-                    f"'{other}' and '{name}' would share a folder on some file systems; rename one"
-                )
+                raise ValueError(f"'{other}' and '{name}' would share a folder on some file systems; rename one")
         return studies
 
 
@@ -84,9 +78,7 @@ def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     return result
 
 
-def read_config(
-    files: Sequence[Path], overrides: Mapping[str, Any]
-) -> tuple[dict[str, Any], Path, list[Path]]:
+def read_config(files: Sequence[Path], overrides: Mapping[str, Any]) -> tuple[dict[str, Any], Path, list[Path]]:
     """Merge the files in order, then the overrides, and check the shape.
 
     Also returns the folder that paths are relative to, which is that of the last file with studies, and every

@@ -17,9 +17,7 @@ def run(spec: Mapping[str, Any], target: Path, threads: int) -> None:
     matplotlib.use("agg")
     draw = plot_for(spec["stage"])
     with (
-        xr.open_dataset(
-            spec["inputs"][0], engine="netcdf4", decode_times=False, decode_timedelta=False
-        ) as result,
+        xr.open_dataset(spec["inputs"][0], engine="netcdf4", decode_times=False, decode_timedelta=False) as result,
         matplotlib.rc_context(STYLE),
     ):
         figure = draw(result)

@@ -27,18 +27,14 @@ def describe(point: Mapping[str, float]) -> str:
 
 def point_seed(seed: int, model: Model) -> int:
     """A seed from the study's seed and the point's values, whatever its place in any grid."""
-    return (
-        int.from_bytes(hashlib.sha256(canonical([seed, plain(model.to_dict())]).encode()).digest()[:8]) >> 1
-    )
+    return int.from_bytes(hashlib.sha256(canonical([seed, plain(model.to_dict())]).encode()).digest()[:8]) >> 1
 
 
 class Grid:
     """The Cartesian product of the axes, which are ordered as in `Model` whatever their order in the config."""
 
     def __init__(self, model: Mapping[str, Any], sweep: Mapping[str, Sequence[float] | Floats]) -> None:
-        names = sorted(
-            sweep, key=lambda name: (NUMBERS.index(name) if name in NUMBERS else len(NUMBERS), name)
-        )
+        names = sorted(sweep, key=lambda name: (NUMBERS.index(name) if name in NUMBERS else len(NUMBERS), name))
         self.axes = {name: np.array(sweep[name], dtype=float) + 0.0 for name in names}
         self.shape = tuple(axis.size for axis in self.axes.values())
         self.size = math.prod(self.shape)
@@ -46,9 +42,7 @@ class Grid:
             if name not in NUMBERS and not (name.partition(".")[0] in PAPER and name.partition(".")[2]):
                 laws = {kind: model[kind] for kind in PAPER if isinstance(model.get(kind), Mapping)}
                 known = [*NUMBERS, *(f"{kind}.{key}" for kind in laws for key in laws[kind] if key != "law")]
-                raise InputError(
-                    f"sweep.{name}: not a parameter of the model or its laws; {choices(name, known)}"
-                )
+                raise InputError(f"sweep.{name}: not a parameter of the model or its laws; {choices(name, known)}")
         try:
             limits.enforce("points", self.size)
         except InputError as error:
@@ -93,14 +87,9 @@ class Grid:
         """Every point of a small grid. Of a large one, the corners, where any range is broken first, and a scatter."""
         if self.size <= 2 * _SAMPLE:
             return list(self.points())
-        corners = self._product(
-            [sorted({float(axis.min()), float(axis.max())}) for axis in self.axes.values()]
-        )
+        corners = self._product([sorted({float(axis.min()), float(axis.max())}) for axis in self.axes.values()])
         random = np.random.default_rng(0)
-        scatter = [
-            {name: float(random.choice(axis)) for name, axis in self.axes.items()}
-            for _ in range(_SAMPLE // 2)
-        ]
+        scatter = [{name: float(random.choice(axis)) for name, axis in self.axes.items()} for _ in range(_SAMPLE // 2)]
         return [*itertools.islice(corners, 1024), *scatter]
 
     def shards(self, by: Sequence[str]) -> Iterator[dict[str, int]]:

@@ -14,7 +14,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from adhesion.study.files import canonical, digest_of, receipt_of
+from adhesion.study.files import canonical, digest_of, receipt_of, replacing
 
 STATE = Path(".snakemake/adhesion")
 POINTER = "adhesion_config"  # the one key of a config that stands for another file
@@ -43,9 +43,7 @@ class Job(NamedTuple):
     def is_fresh(self) -> bool:
         """Whether the output is there, and comes from this job's settings, data and code."""
         try:
-            return Path(self.output).exists() and (
-                self.is_shard or receipt_of(self.output).read_text() == self.digest
-            )
+            return Path(self.output).exists() and (self.is_shard or receipt_of(self.output).read_text() == self.digest)
         except OSError:
             return False
 
@@ -58,11 +56,12 @@ class Job(NamedTuple):
         stale = not self.is_shard and not self.is_fresh
         # Snakemake ignores a newer input whose checksum it knows, so a stale job's spec differs every time.
         header = {"study": self.study, "output": self.output, "inputs": self.inputs, "digest": self.digest}
-        self.spec_file.write_text(canonical(self.spec | header | {"posted": time.time() if stale else 0}))
-        now = time.time()
-        if stale and Path(self.output).exists():
-            now = max(now, Path(self.output).stat().st_mtime + 1e-3)
-        os.utime(self.spec_file, (now, now) if stale else (_LONG_AGO, _LONG_AGO))
+        date = time.time() if stale else _LONG_AGO
+        if stale and Path(self.output).exists():  # the file server's clock may be ahead of this one
+            date = max(date, Path(self.output).stat().st_mtime + 1e-3)
+        with replacing(self.spec_file, durable=False) as temporary:  # a running job may be reading it
+            temporary.write_text(canonical(self.spec | header | {"posted": date}))
+            os.utime(temporary, (date, date))
 
 
 class Plan:
@@ -77,7 +76,6 @@ class Plan:
         }
 
     def post(self) -> None:
-        (STATE / "jobs").mkdir(parents=True, exist_ok=True)
         for job in self.jobs:
             job.post()
 

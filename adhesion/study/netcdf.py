@@ -36,9 +36,7 @@ class _Layout:
             for name in self.columns.keys() - stack.columns.keys():
                 self.columns[name].ragged = True
             for name, column in stack.columns.items():
-                self.columns.setdefault(name, replace(column, ragged=column.ragged or count > 0)).absorb(
-                    name, column
-                )
+                self.columns.setdefault(name, replace(column, ragged=column.ragged or count > 0)).absorb(name, column)
                 if column.dims == [name]:
                     self._compare(name, stack.values[name])
         self.sizes: dict[str, int] = {}
@@ -76,33 +74,21 @@ def _create(
 def _store(variable: Any, where: Any, values: Array) -> None:
     if values.size:
         values = values.astype({"U": object, "b": np.int8}.get(values.dtype.kind, values.dtype), copy=False)
-        variable[where] = (
-            values if values.ndim or values.dtype != object else np.array([values.item()], dtype=object)
-        )
+        variable[where] = values if values.ndim or values.dtype != object else np.array([values.item()], dtype=object)
 
 
 def write(
-    path: Path,
-    axes: Mapping[str, Floats],
-    shards: Shards,
-    settings: Mapping[str, Any],
-    *,
-    per_point: bool = True,
+    path: Path, axes: Mapping[str, Floats], shards: Shards, settings: Mapping[str, Any], *, per_point: bool = True
 ) -> None:
     """The axes lead every variable, unless ``per_point`` is false and one stack of one point stands for all."""
     layout = _Layout(stack for _, stack in shards(True))
     for name in axes.keys() & (layout.columns.keys() | layout.sizes.keys()):
-        raise InputError(
-            f"the result has a variable or dimension '{name}', which is also the name of a swept axis"
-        )
+        raise InputError(f"the result has a variable or dimension '{name}', which is also the name of a swept axis")
     leading = dict(axes) if per_point else {}
     points = np.prod([axis.size for axis in leading.values()], dtype=float)
-    stacked = {
-        name: column for name, column in layout.columns.items() if layout.coordinates.get(name) is None
-    }
+    stacked = {name: column for name, column in layout.columns.items() if layout.coordinates.get(name) is None}
     limits.enforce(
-        "output_bytes",
-        sum(points * np.prod(c.shape, dtype=float) * c.storage.itemsize for c in stacked.values()),
+        "output_bytes", sum(points * np.prod(c.shape, dtype=float) * c.storage.itemsize for c in stacked.values())
     )
     with netCDF4.Dataset(path, "w") as file:
         provenance = {
@@ -119,18 +105,12 @@ def write(
         for name, column in layout.columns.items():
             if (values := layout.coordinates.get(name)) is not None:
                 _store(
-                    _create(file, name, [name], np.dtype(column.dtype), column.attrs),
-                    ...,
-                    values.astype(column.dtype),
+                    _create(file, name, [name], np.dtype(column.dtype), column.attrs), ..., values.astype(column.dtype)
                 )
             else:
-                _create(
-                    file, name, [*leading, *map(layout.dimension, column.dims)], column.storage, column.attrs
-                )
+                _create(file, name, [*leading, *map(layout.dimension, column.dims)], column.storage, column.attrs)
         for index, stack in shards(False):
-            where = tuple(
-                slice(index[name], index[name] + 1) if name in index else slice(None) for name in leading
-            )
+            where = tuple(slice(index[name], index[name] + 1) if name in index else slice(None) for name in leading)
             outer = tuple(1 if name in index else axis.size for name, axis in leading.items())
             for name, column in stacked.items():
                 inner = tuple(layout.sizes[dim] for dim in column.dims)

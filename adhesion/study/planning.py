@@ -30,9 +30,7 @@ def load_plugins(files: Sequence[Path]) -> None:
             registry.load_file(file)
     rules = {"all", *(f"{prefix}_{name}" for prefix in _RULE_PREFIXES for name in registry.stages)}
     for name in rules & set(registry.stages):
-        raise InputError(
-            f"name clash: {registry.stages[name]} has the name of a rule of the workflow; rename it"
-        )
+        raise InputError(f"name clash: {registry.stages[name]} has the name of a rule of the workflow; rename it")
     for name in set(registry.plots) - set(registry.stages):
         raise InputError(f"{registry.plots[name]} is for a stage that does not exist")
 
@@ -66,13 +64,7 @@ class _Planner:
         return [job for each in jobs.values() for job in each]
 
     def _stage(
-        self,
-        name: str,
-        study: Study,
-        grid: Grid,
-        shards: list[dict[str, int]],
-        checked: CheckedStage,
-        laws: list[str],
+        self, name: str, study: Study, grid: Grid, shards: list[dict[str, int]], checked: CheckedStage, laws: list[str]
     ) -> Iterator[Job]:
         stage, folder, is_grid = checked.stage, Path(self.results, name), checked.stage.name == "grid"
         used = tuple(stage.uses(**checked.options)) if stage.uses else ()
@@ -88,11 +80,7 @@ class _Planner:
         }
         if "seed" in stage.arguments:
             settings["seed"] = self.seed if checked.seed is None else checked.seed
-        spec = {
-            "stage": stage.name,
-            "plugins": list(map(str, self.plugins)),
-            "options": plain(checked.options),
-        }
+        spec = {"stage": stage.name, "plugins": list(map(str, self.plugins)), "options": plain(checked.options)}
         threads = (checked.threads or 0) if "threads" in stage.arguments else 1
         size = grid.size * checked.worst.output_bytes if stage.check else grid.size * 100
 
@@ -106,9 +94,7 @@ class _Planner:
             seconds = checked.worst.seconds * grid.size / len(shards)
             memory = 3 * size / len(shards) + checked.worst.memory_bytes
             part_spec = spec | {"action": "shard", "settings": part}
-            yield Job(
-                f"shard_{stage.name}", name, inputs[-1], [], part_digest, part_spec, seconds, memory, threads
-            )
+            yield Job(f"shard_{stage.name}", name, inputs[-1], [], part_digest, part_spec, seconds, memory, threads)
         if inputs:
             work = (size / 2e8 + len(shards) / 2e3, 3 * size / len(shards), 1)
             yield Job(
@@ -123,15 +109,7 @@ class _Planner:
         else:
             seconds = 0 if is_grid else checked.typical.seconds * grid.size
             work = (seconds, 3 * size + checked.worst.memory_bytes, threads)
-            yield Job(
-                stage.name,
-                name,
-                result,
-                [],
-                digest,
-                spec | {"action": "compute", "settings": settings},
-                *work,
-            )
+            yield Job(stage.name, name, result, [], digest, spec | {"action": "compute", "settings": settings}, *work)
 
         after = (size / 2e8, 4 * size, 1)
         if not is_grid:
@@ -150,13 +128,8 @@ class _Planner:
                 *after,
             )
         if stage.table:
-            written, table = (
-                digest_of([digest, self.code((tables.__name__,))]),
-                str(folder / f"{stage.name}.csv"),
-            )
-            yield Job(
-                f"table_{stage.name}", name, table, [result], written, spec | {"action": "table"}, *after
-            )
+            written, table = (digest_of([digest, self.code((tables.__name__,))]), str(folder / f"{stage.name}.csv"))
+            yield Job(f"table_{stage.name}", name, table, [result], written, spec | {"action": "table"}, *after)
 
 
 def make_plan(files: Sequence[Path], overrides: Mapping[str, Any]) -> dict[str, Any]:

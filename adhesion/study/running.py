@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from adhesion import registry
-from adhesion.errors import InputError
+from adhesion.errors import InputError, PointFailure
 from adhesion.study.files import receipt_of, replacing
 
 _MODULES = {"plot": "drawing", "table": "tables"}
@@ -55,11 +55,7 @@ def run_job(spec_file: Path, log_file: Path, threads: int) -> int:
     name = f"study '{spec['study']}', stage '{spec['stage']}'"
     log = _Log(log_file)
     # Said first, so that the log names the job even if it is killed.
-    alone = {
-        axis: values[0]
-        for axis, values in spec.get("settings", {}).get("sweep", {}).items()
-        if len(values) == 1
-    }
+    alone = {axis: values[0] for axis, values in spec.get("settings", {}).get("sweep", {}).items() if len(values) == 1}
     with suppress(OSError):
         log_file.write_text(
             f"{name}: {spec['action']}{''.join(f', {k}={v}' for k, v in alone.items())}\n", encoding="utf-8"
@@ -70,7 +66,7 @@ def run_job(spec_file: Path, log_file: Path, threads: int) -> int:
     except KeyboardInterrupt:
         return 130
     except Exception as error:
-        at_point = type(error).__name__ == "PointFailure"
+        at_point = isinstance(error, PointFailure)
         cause = error.__cause__ if at_point and error.__cause__ else error
         if not isinstance(cause, InputError | OSError):
             traceback.print_exception(cause, file=log)

@@ -17,10 +17,7 @@ from adhesion.study.config import Config
 from adhesion.study.settings import plain
 
 # What `validation.number` reads; YAML 1.1 also takes an unquoted 1e-3 for text.
-_NUMBER_AS_TEXT = {
-    "type": "string",
-    "pattern": r"^\s*[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|\.?[iI][nN][fF])\s*$",
-}
+_NUMBER_AS_TEXT = {"type": "string", "pattern": r"^\s*[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|\.?[iI][nN][fF])\s*$"}
 
 
 class _Generator(GenerateJsonSchema):
@@ -60,13 +57,11 @@ def config_schema() -> dict[str, Any]:
                 then.pop("required", None)
                 cases.append({"if": {"type": "object", "properties": {"law": {"const": name}}}, "then": then})
         model["properties"][kind]["allOf"] = cases
-    stages = {}
+    stages: dict[str, Any] = {}
     for name, stage in registry.stages.items():
         if stage.origin == "built in":
             stages[name] = options(stage) | {"type": ["object", "null"]}
-            stages[name]["properties"] |= {
-                key: value for key, value in supplied.items() if key in stage.arguments
-            }
+            stages[name]["properties"] |= {key: value for key, value in supplied.items() if key in stage.arguments}
     study = definitions["Study"]["properties"]
     study["model"], study["stages"]["properties"] = model, stages
     return {"$schema": GenerateJsonSchema.schema_dialect} | root | {"$defs": definitions}

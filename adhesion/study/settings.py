@@ -31,9 +31,7 @@ def plain(value: Any, file: Callable[[Path], Any] = str) -> Any:
     if isinstance(value, Mapping):
         return {str(key): plain(item, file) for key, item in value.items()}
     if isinstance(value, list | tuple | set | frozenset):
-        return [
-            plain(item, file) for item in (sorted(value) if isinstance(value, set | frozenset) else value)
-        ]
+        return [plain(item, file) for item in (sorted(value) if isinstance(value, set | frozenset) else value)]
     raise InputError(f"{value!r} cannot be an option: use numbers, text, paths, lists and mappings")
 
 
@@ -41,6 +39,5 @@ def revive(stage: Stage, options: Mapping[str, Any]) -> dict[str, Any]:
     """Options from their plain form. A None is a default, which need not be of the annotated type."""
     defaults = {field.alias for field in stage.options.model_fields.values() if field.default is None}
     return validate(
-        stage.options,
-        {key: value for key, value in options.items() if value is not None or key not in defaults},
+        stage.options, {key: value for key, value in options.items() if value is not None or key not in defaults}
     )

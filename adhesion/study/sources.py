@@ -70,9 +70,7 @@ class Sources:
             self.parsed[file] = _parse(file)
         return [statement for statement in self.parsed[file] if plots or not statement.is_plot]
 
-    def _resolve(
-        self, node: ast.Import | ast.ImportFrom, name: str, roots: tuple[Path, ...]
-    ) -> Wanted | None:
+    def _resolve(self, node: ast.Import | ast.ImportFrom, name: str, roots: tuple[Path, ...]) -> Wanted | None:
         if isinstance(node, ast.Import):
             file = self._find(name, roots)
             return (file, None) if file else None
@@ -112,9 +110,7 @@ class Sources:
                 seen.add(wanted)
                 ours = str(wanted[0]).startswith(within[0])
                 entries = self._imported(wanted, PACKAGE.parent if ours else root, plots)
-                pending += [
-                    entry for entry in entries if str(entry[0]).startswith(within[:1] if ours else within)
-                ]
+                pending += [entry for entry in entries if str(entry[0]).startswith(within[:1] if ours else within)]
         return {file for file, _ in seen}
 
     def digest(self, modules: Iterable[str], *, plots: bool = False) -> str:

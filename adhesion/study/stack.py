@@ -31,9 +31,7 @@ def _attribute(value: Any) -> Any:
     """An attribute in a form that both JSON and NetCDF can hold."""
     value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
     numbers = value if isinstance(value, list) and value else [value]
-    if isinstance(value, str) or all(
-        type(x) is float or (type(x) is int and abs(x) < 2**63) for x in numbers
-    ):
+    if isinstance(value, str) or all(type(x) is float or (type(x) is int and abs(x) < 2**63) for x in numbers):
         return value
     return json.dumps(value, default=str)
 
@@ -49,12 +47,8 @@ class Column:
     ragged: bool = False
 
     def absorb(self, name: str, other: "Column") -> None:
-        if other.dims != self.dims or (np.dtype(self.dtype).kind == "U") != (
-            np.dtype(other.dtype).kind == "U"
-        ):
-            raise InputError(
-                f"the variable '{name}' changes its dimensions or its type from one grid point to another"
-            )
+        if other.dims != self.dims or (np.dtype(self.dtype).kind == "U") != (np.dtype(other.dtype).kind == "U"):
+            raise InputError(f"the variable '{name}' changes its dimensions or its type from one grid point to another")
         self.ragged |= other.ragged or other.shape != self.shape
         self.shape = list(map(max, self.shape, other.shape))
         self.dtype = np.promote_types(self.dtype, other.dtype).str
@@ -67,11 +61,7 @@ class Column:
 
 def agreed(first: Mapping[str, Any] | None, second: Mapping[str, Any]) -> dict[str, Any]:
     """The attributes that all points share."""
-    return (
-        dict(second)
-        if first is None
-        else {key: value for key, value in first.items() if second.get(key) == value}
-    )
+    return dict(second) if first is None else {key: value for key, value in first.items() if second.get(key) == value}
 
 
 @dataclass
@@ -96,9 +86,7 @@ class Stack:
                 self.columns[name].ragged = True
                 self._fit(name, index)
 
-    def _put_array(
-        self, index: int, name: str, dims: Any, given: Any, attrs: Mapping[str, Any] | None = None
-    ) -> None:
+    def _put_array(self, index: int, name: str, dims: Any, given: Any, attrs: Mapping[str, Any] | None = None) -> None:
         values = np.asarray(given)
         values = (
             values.astype(str)
@@ -107,9 +95,7 @@ class Stack:
         )
         dims = [dims] if isinstance(dims, str) else list(map(str, dims))
         if values.dtype.kind not in "biufU" or values.ndim != len(dims):
-            raise InputError(
-                f"the variable '{name}' must be real numbers or text, with a name for each dimension"
-            )
+            raise InputError(f"the variable '{name}' must be real numbers or text, with a name for each dimension")
         column = Column(dims, list(values.shape), values.dtype.str, {})
         if name in self.columns:
             self.columns[name].absorb(name, column)
@@ -133,9 +119,7 @@ class Stack:
                 self._numbers[name] = self.values[name]
 
     def save(self, path: Path) -> None:
-        header = json.dumps(
-            [self.size, self.attrs, {name: vars(column) for name, column in self.columns.items()}]
-        )
+        header = json.dumps([self.size, self.attrs, {name: vars(column) for name, column in self.columns.items()}])
         with path.open("wb") as file:
             np.savez(file, np.array(header), **{f"_{name}": values for name, values in self.values.items()})
 
@@ -144,7 +128,5 @@ class Stack:
         with np.load(path) as archive:
             size, attrs, described = json.loads(archive["arr_0"].item())
             columns = {name: Column(**fields) for name, fields in described.items()}
-            wanted = [
-                name for name, column in columns.items() if column.dims == [name] or not only_coordinates
-            ]
+            wanted = [name for name, column in columns.items() if column.dims == [name] or not only_coordinates]
             return cls(size, columns, {name: archive[f"_{name}"] for name in wanted}, attrs)

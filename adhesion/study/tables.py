@@ -13,11 +13,7 @@ _WIDEST = 12  # a variable with up to this many values at a point gets a column 
 
 def _inert(text: str) -> str:
     """Text that a spreadsheet will not take for a formula."""
-    return (
-        f"'{text}"
-        if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
-        else text
-    )
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")) else text
 
 
 def _cells(values: Any, meanings: list[str]) -> Iterator[str]:
@@ -33,9 +29,7 @@ def _cells(values: Any, meanings: list[str]) -> Iterator[str]:
 def run(spec: Mapping[str, Any], target: Path, threads: int) -> None:
     import xarray as xr
 
-    with xr.open_dataset(
-        spec["inputs"][0], engine="netcdf4", decode_times=False, decode_timedelta=False
-    ) as result:
+    with xr.open_dataset(spec["inputs"][0], engine="netcdf4", decode_times=False, decode_timedelta=False) as result:
         swept = json.loads(result.attrs["settings"])["sweep"]
         axes = [str(name) for name in result.coords if name in swept]
         columns = dict(
@@ -51,9 +45,7 @@ def run(spec: Mapping[str, Any], target: Path, threads: int) -> None:
             if not inner:
                 columns[str(name)] = _cells(variable.values, meanings)
             elif len(inner) == 1 and inner[0] <= _WIDEST:
-                columns |= {
-                    f"{name}_{i + 1}": _cells(variable.values[..., i], meanings) for i in range(inner[0])
-                }
+                columns |= {f"{name}_{i + 1}": _cells(variable.values[..., i], meanings) for i in range(inner[0])}
     with target.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(_inert, columns))

@@ -54,9 +54,7 @@ def _glued(first: yaml.Node, second: yaml.Node) -> bool:
 
 
 def _decimal_comma(first: yaml.Node, second: yaml.Node, path: tuple[str, ...]) -> InputError:
-    return _fault(
-        first, path, f"{first.value},{second.value} has a decimal comma; write {first.value}.{second.value}"
-    )
+    return _fault(first, path, f"{first.value},{second.value} has a decimal comma; write {first.value}.{second.value}")
 
 
 def _mapping(node: yaml.MappingNode, path: tuple[str, ...]) -> dict[str, Any]:

@@ -34,15 +34,11 @@ def read_cells(path: Path, *, decimal: Literal[".", ","] | None = None) -> Datas
         quantity, units = _QUANTITIES[role]
         scale = factor(table.units[role], quantity) if table.units[role] else 1.0
         if scale is None:
-            raise table.fault(
-                None, f"'{table.titles[role]}' is in a unit that cannot be converted to {units}"
-            )
+            raise table.fault(None, f"'{table.titles[role]}' is in a unit that cannot be converted to {units}")
         values = scale * table.numbers(role, mark, may_be_missing=role != "u" and len(roles) == 3)
         if (values < 0).any():
             row = int(np.argmax(values < 0))
-            raise table.fault(
-                row, f"'{table.titles[role]}' is {table.columns[role][row]}, and must not be negative"
-            )
+            raise table.fault(row, f"'{table.titles[role]}' is {table.columns[role][row]}, and must not be negative")
         variables[role] = ("cell", values, {"units": units})
     neither = np.isnan([variables[role][1] for role in roles[1:]]).all(axis=0)
     if neither.any():

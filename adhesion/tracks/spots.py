@@ -19,13 +19,7 @@ from adhesion.validation import Positive, checked, refuse_unknown
 _REQUIRED = ("track", "x", "y")
 # For each layout, the names that each column may have.
 _LAYOUTS = {
-    "TrackMate": {
-        "track": "trackid",
-        "x": "positionx",
-        "y": "positiony",
-        "time": "positiont",
-        "frame": "frame",
-    },
+    "TrackMate": {"track": "trackid", "x": "positionx", "y": "positiony", "time": "positiont", "frame": "frame"},
     "Imaris": {
         "track": "trackid parent",
         "x": "positionx",
@@ -47,15 +41,11 @@ _EXPECTED = "the columns of TrackMate, trackpy, Manual Tracking or Imaris (name 
 
 
 def _match(layout: Mapping[str, str], names: list[str]) -> dict[str, str]:
-    roles = {
-        role: name for role, allowed in layout.items() for name in allowed.split()[::-1] if name in names
-    }
+    roles = {role: name for role, allowed in layout.items() for name in allowed.split()[::-1] if name in names}
     return roles if all(role in roles for role in _REQUIRED) and ("time" in roles or "frame" in roles) else {}
 
 
-def _recognise(
-    layouts: Mapping[str, Mapping[str, str]], found: list[str], names: list[str]
-) -> dict[str, str] | None:
+def _recognise(layouts: Mapping[str, Mapping[str, str]], found: list[str], names: list[str]) -> dict[str, str] | None:
     if "trackid" in names and "numberspots" in names:
         raise InputError(
             "this is TrackMate's table of tracks, which has no positions over time; export the spots table"
@@ -88,9 +78,7 @@ def _micrometres(table: Table, role: str, pixel_size: float | None) -> float:
     size = factor(unit, "length")
     if size is None and pixel_size is None:
         what = f"in {unit}" if unit else "in pixels, or in no stated unit"
-        raise table.fault(
-            None, f"positions are {what}; give pixel_size, the µm in one unit (1 if they are µm)"
-        )
+        raise table.fault(None, f"positions are {what}; give pixel_size, the µm in one unit (1 if they are µm)")
     if size is not None and pixel_size not in (None, size):
         raise table.fault(None, f"positions are already in {unit}; leave pixel_size out")
     return size or pixel_size or 1.0
@@ -118,9 +106,7 @@ def _leave_out(table: Table, rows: Array, reason: str) -> int:
     if rows.size:
         first = table.lines[rows.min()]
         warnings.warn(
-            f"{table.path}: left out {rows.size} rows {reason}, the first on line {first}",
-            DataWarning,
-            stacklevel=4,
+            f"{table.path}: left out {rows.size} rows {reason}, the first on line {first}", DataWarning, stacklevel=4
         )
     return rows.size
 
@@ -145,9 +131,7 @@ def read(
     layouts, expected = _LAYOUTS, _EXPECTED
     if columns is not None:
         refuse_unknown(columns, _LAYOUTS["plain"])
-        layouts = {
-            "columns": _LAYOUTS["plain"] | {role: split_header(title)[0] for role, title in columns.items()}
-        }
+        layouts = {"columns": _LAYOUTS["plain"] | {role: split_header(title)[0] for role, title in columns.items()}}
         for given, other in (("time", "frame"), ("frame", "time")):
             if given in columns and other not in columns:
                 del layouts["columns"][other]
@@ -161,9 +145,7 @@ def read(
     if not table.lines:
         raise table.fault(None, "no spot under this header belongs to a track")
 
-    mark = decimal or table.decimal_mark(
-        [role for role in ("x", "y", "time", "frame") if role in table.columns]
-    )
+    mark = decimal or table.decimal_mark([role for role in ("x", "y", "time", "frame") if role in table.columns])
     x, y = (_micrometres(table, role, pixel_size) * table.numbers(role, mark) for role in "xy")
     time = _seconds(table, mark, frame_interval, int(found[0] in _COUNTS_FROM_ONE))
     track = _track_names(table.columns["track"])

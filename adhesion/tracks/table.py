@@ -37,9 +37,7 @@ class Table:
     columns: dict[str, list[str]]
 
     def fault(self, row: int | None, cause: str) -> InputError:
-        return InputError(
-            f"{self.path}, line {self.header_line if row is None else self.lines[row]}: {cause}"
-        )
+        return InputError(f"{self.path}, line {self.header_line if row is None else self.lines[row]}: {cause}")
 
     def keep(self, rows: Sequence[int]) -> None:
         self.lines = [self.lines[row] for row in rows]
@@ -48,28 +46,22 @@ class Table:
     def decimal_mark(self, roles: Sequence[str]) -> str:
         """The mark that the file's numbers use, where they leave no doubt."""
         marked = {
-            mark: [
-                (row, cell) for role in roles for row, cell in enumerate(self.columns[role]) if mark in cell
-            ]
+            mark: [(row, cell) for role in roles for row, cell in enumerate(self.columns[role]) if mark in cell]
             for mark in ".,"
         }
         if marked["."] and marked[","]:
             row, cell = min(marked.values(), key=len)[0]
             raise self.fault(
-                row,
-                f"{cell!r}: the file's numbers have both points and commas; use one decimal mark and no thousands separator",
+                row, f"{cell!r}: the file's numbers have both points and commas; keep only one decimal mark"
             )
         mark = "," if marked[","] else "."
         if marked[mark] and all(_MAYBE_THOUSANDS.fullmatch(cell) for _, cell in marked[mark]):
             # A mark that is not the usual one for the delimiter may well be grouping thousands.
             hundreds = any(len(cell) == 3 and cell.isdigit() for role in roles for cell in self.columns[role])
-            if (mark == "," and self.delimiter != ";") or (
-                mark == "." and self.delimiter == ";" and hundreds
-            ):
+            if (mark == "," and self.delimiter != ";") or (mark == "." and self.delimiter == ";" and hundreds):
                 row, cell = marked[mark][0]
                 raise self.fault(
-                    row,
-                    f"{cell!r} may hold a decimal mark or a thousands separator; if a decimal mark, give decimal='{mark}'",
+                    row, f"{cell!r} may hold a thousands separator; if it is a decimal mark, give decimal='{mark}'"
                 )
         return mark
 
@@ -103,13 +95,9 @@ def _rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str
         raise InputError(f"{path}, line {line}: {error}; is a quotation mark left open?") from None
 
 
-def _collect(
-    table: Table, header: list[str], roles: Mapping[str, str], rows: Iterator[tuple[int, list[str]]]
-) -> Table:
+def _collect(table: Table, header: list[str], roles: Mapping[str, str], rows: Iterator[tuple[int, list[str]]]) -> Table:
     names = [split_header(cell)[0] for cell in header]
-    places = {
-        role: [index for index, name in enumerate(names) if name == wanted] for role, wanted in roles.items()
-    }
+    places = {role: [index for index, name in enumerate(names) if name == wanted] for role, wanted in roles.items()}
     for role, (first, *_) in places.items():
         table.titles[role], table.units[role], table.columns[role] = (
             header[first].strip(),
@@ -119,11 +107,7 @@ def _collect(
     for line, row in rows:
         table.lines.append(line)
         if len(row) > len(header):
-            hint = (
-                "; a decimal comma needs semicolons or tabs between the columns"
-                if table.delimiter == ","
-                else ""
-            )
+            hint = "; a decimal comma needs semicolons or tabs between the columns" if table.delimiter == "," else ""
             raise table.fault(-1, f"has {len(row)} values, but the header has {len(header)}{hint}")
         if any("\n" in cell and cell.count(table.delimiter) >= len(header) - 1 for cell in row):
             raise table.fault(-1, "a quotation mark is left open, and swallows the rows below")
@@ -151,9 +135,5 @@ def read_table(path: Path, recognise: Recogniser, expected: str) -> Table:
             if roles:
                 return _collect(Table(path, delimiter, line, {}, {}, [], {}), header, roles, rows)
             widest = (line, header) if len(header) > len(widest[1]) else widest
-    found = (
-        f"its columns are {', '.join(cell.strip()[:30] for cell in widest[1][:12])}"
-        if widest[1]
-        else "it is empty"
-    )
+    found = f"its columns are {', '.join(cell.strip()[:30] for cell in widest[1][:12])}" if widest[1] else "it is empty"
     raise InputError(f"{path}, line {widest[0]}: found no header with {expected}; {found}")

@@ -28,9 +28,7 @@ if __name__ == "__main__":
     for name in sys.argv[1:] or BENCHMARKS:
         for row in BENCHMARKS[name]():
             target = " ".join(
-                f"{sign} {bound:g}"
-                for sign, bound in (("≥", row.least), ("≤", row.most))
-                if abs(bound) < 1e300
+                f"{sign} {bound:g}" for sign, bound in (("≥", row.least), ("≤", row.most)) if abs(bound) < 1e300
             )
             print(
                 f"{row.what:<62} {row.value:>8.3g}  {target:<16} {'met' if row.met else 'MISSED':<7} {row.detail}",

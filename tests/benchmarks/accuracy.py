@@ -7,7 +7,7 @@ from multiprocessing import get_context
 import numpy as np
 from scipy import stats
 
-from adhesion import Model, diffusion, fit, jump
+from adhesion import Model, cir, diffusion, fit, jump
 from tests.benchmarks.measuring import Row, race
 from tests.experiments import START, covers, experiment
 from tests.support import CIR, SHEAR
@@ -44,14 +44,13 @@ def step_bias():
         "drift-dominated": (SHEAR.replace(c=5), 100_000),
         "c just below a": (CIR, 200_000),
         "c a fifth of a": (Model(u=1, c=0.2, r=1, d=0.5, alpha=-0.5, a=1), 200_000),
-        "a jump in formation": (
-            SHEAR.replace(u=1, formation={"law": "velocity_window", "v_min": 0.3}),
-            100_000,
-        ),
+        "a jump in formation": (SHEAR.replace(u=1, formation={"law": "velocity_window", "v_min": 0.3}), 100_000),
     }
+    models |= {"CIR's exact steps": (CIR.replace(c=0.8, r=0, d=2, u=1.5), 300_000)}
     for name, (model, paths) in models.items():
+        process = cir if name.startswith("CIR") else diffusion
         ratios = (
-            diffusion.simulate(model, [1e5], paths=paths, seed=1).arrest_time
+            process.simulate(model, [1e5], paths=paths, seed=1).arrest_time
             / 10 ** diffusion.stop_time(model).log10_mean_time
         )
         detail = f"± {100 * ratios.std().item() / np.sqrt(paths):.2f}"

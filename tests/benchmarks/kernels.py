@@ -33,18 +33,11 @@ def jump_paths():
     each = {name: 1e9 * seconds[name] / events for name in calls}
     for name, bonds in samples.items():
         mean = ours.mean_bonds[1:].mean().item()
-        agree(
-            mean_agrees(bonds, mean)
-            and mean_agrees((np.array(bonds) - mean) ** 2, ours.var_bonds[1:].mean()),
-            name,
-        )
+        agree(mean_agrees(bonds, mean) and mean_agrees((np.array(bonds) - mean) ** 2, ours.var_bonds[1:].mean()), name)
     own = 1e9 * seconds["ours"] / ours.events.item()
     detail = ", ".join(f"{name} {time:.3g}" for name, time in ({"ours": own} | each).items())
     yield Row(
-        "jump paths, against the fastest peer",
-        min(each.values()) / own,
-        least=15,
-        detail=f"ns an event: {detail}",
+        "jump paths, against the fastest peer", min(each.values()) / own, least=15, detail=f"ns an event: {detail}"
     )
     yield Row("jump paths, two threads against one", seconds["ours"] / seconds["two"], least=1.7)
 
@@ -64,30 +57,19 @@ def euler():
     gap = abs(results["ours"].mean_bonds.item() - results["numpy"].mean())
     agree(gap < z_bound() * results["numpy"].std() * np.sqrt(2 / paths), "Euler")
     detail = ", ".join(f"{name} {1e9 * time / (paths * steps):.3g}" for name, time in seconds.items())
-    yield Row(
-        "Euler steps, against NumPy",
-        seconds["numpy"] / seconds["ours"],
-        least=4,
-        detail=f"ns a step: {detail}",
-    )
+    yield Row("Euler steps, against NumPy", seconds["numpy"] / seconds["ours"], least=4, detail=f"ns a step: {detail}")
 
 
 def arrests():
     def with_mean(log10_mean):
-        alpha = brentq(
-            lambda x: jump.stop_time(JUMP_EXAMPLE.replace(alpha=x)).log10_mean_time - log10_mean, 0, 0.2
-        )
-        return partial(
-            jump.sample_arrests, JUMP_EXAMPLE.replace(alpha=alpha), cells=100_000, seed=1, threads=1
-        )
+        alpha = brentq(lambda x: jump.stop_time(JUMP_EXAMPLE.replace(alpha=x)).log10_mean_time - log10_mean, 0, 0.2)
+        return partial(jump.sample_arrests, JUMP_EXAMPLE.replace(alpha=alpha), cells=100_000, seed=1, threads=1)
 
     seconds, results = race({mean: with_mean(mean) for mean in (2, 15)})
     for mean, samples in results.items():
         agree(mean_agrees(10 ** (samples.log10_time.values - mean), 1), "the mean of the samples")
     detail = f"{10 * seconds[15]:.2g} µs a cell"
-    yield Row(
-        "sample_arrests, time at a mean of 1e15 over 1e2", seconds[15] / seconds[2], most=3, detail=detail
-    )
+    yield Row("sample_arrests, time at a mean of 1e15 over 1e2", seconds[15] / seconds[2], most=3, detail=detail)
 
 
 def plugin():
@@ -95,17 +77,11 @@ def plugin():
     works = {
         "jump paths": _paths,
         "Euler steps": lambda model: diffusion.simulate(model, [20], paths=4096, dt=1e-3, seed=1, threads=1),
-        "stop_time": lambda model: [diffusion.stop_time(model.replace(u=u)) for u in np.linspace(1, 5, 300)][
-            -1
-        ],
+        "stop_time": lambda model: [diffusion.stop_time(model.replace(u=u)) for u in np.linspace(1, 5, 300)][-1],
     }
     for name, work in works.items():
-        seconds, results = race(
-            {"built in": partial(work, MODEL), "plugin": partial(work, theirs)}, rounds=15
-        )
+        seconds, results = race({"built in": partial(work, MODEL), "plugin": partial(work, theirs)}, rounds=15)
         agree(results["plugin"].identical(results["built in"]), "a plugin law")
         yield Row(
-            f"{name}, time with a plugin law over the built-in one",
-            seconds["plugin"] / seconds["built in"],
-            most=1.1,
+            f"{name}, time with a plugin law over the built-in one", seconds["plugin"] / seconds["built in"], most=1.1
         )

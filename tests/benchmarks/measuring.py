@@ -50,9 +50,7 @@ def process(folder, *arguments):
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
     command = [sys.executable, "-S", "-c", watcher, sys.executable, *map(str, arguments)]
-    seconds, done = timed(
-        lambda: subprocess.run(command, cwd=folder, env=os.environ, capture_output=True, text=True)
-    )
+    seconds, done = timed(lambda: subprocess.run(command, cwd=folder, env=os.environ, capture_output=True, text=True))
     if done.returncode:
         raise SystemExit(done.stderr)
     return seconds, int(done.stdout) / 1024

@@ -46,9 +46,7 @@ def roadrunner(model, K, times):
     import roadrunner
 
     a, b = _loss(model, K)
-    antimony.loadAntimonyString(
-        f"-> N; {K * model.c}\nN -> 2 N; {model.r} * N\nN -> ; {a} * N * exp({b} * N)\nN = 0"
-    )
+    antimony.loadAntimonyString(f"-> N; {K * model.c}\nN -> 2 N; {model.r} * N\nN -> ; {a} * N * exp({b} * N)\nN = 0")
     runner = roadrunner.RoadRunner(antimony.getSBMLString(antimony.getMainModuleName()))
     runner.setIntegrator("gillespie")
     runner.integrator.variable_step_size = False

@@ -7,9 +7,7 @@ from tests.benchmarks.measuring import Row, process, race
 from tests.benchmarks.workflow import run_map
 from tests.support import ROOT
 
-_SETUP = (
-    "import numpy as np; from adhesion import diffusion, jump; from tests.support import JUMP_EXAMPLE, SHEAR"
-)
+_SETUP = "import numpy as np; from adhesion import diffusion, jump; from tests.support import JUMP_EXAMPLE, SHEAR"
 _CALLS = {
     "jump paths": "jump.simulate(SHEAR.replace(u=3), np.linspace(0, 50, 51), paths=10_000 * {n}, K=100, threads=1)",
     "Euler paths": "diffusion.simulate(SHEAR.replace(u=3), np.linspace(0, 5, 51), paths=4096 * {n}, threads=1)",

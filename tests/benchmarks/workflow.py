@@ -23,10 +23,7 @@ def run_map(folder, rows, columns):
     """Everything from nothing, on one core: the check, the grid, the map and its figure."""
     for old in ("results", ".snakemake"):
         shutil.rmtree(Path(folder, old), ignore_errors=True)
-    sweep = {
-        "u": {"start": 0.1, "stop": 5, "points": rows},
-        "c": {"start": 0.1, "stop": 5, "points": columns},
-    }
+    sweep = {"u": {"start": 0.1, "stop": 5, "points": rows}, "c": {"start": 0.1, "stop": 5, "points": columns}}
     config = write_config(
         folder, {"map": {"model": MODEL, "sweep": sweep, "stages": {"stop_time": {"process": "diffusion"}}}}
     )
@@ -38,11 +35,7 @@ def printed_formula(u, c):
     load = d / (a * alpha) * math.exp(alpha * u)
 
     def integrand(z, y):
-        return (
-            (z / y) ** (c / a)
-            / z
-            * math.exp(r / a * (z - y) + load * (math.exp(-alpha * z) - math.exp(-alpha * y)))
-        )
+        return (z / y) ** (c / a) / z * math.exp(r / a * (z - y) + load * (math.exp(-alpha * z) - math.exp(-alpha * y)))
 
     return dblquad(integrand, 0, u, 0, lambda y: y)[0] / a
 
@@ -50,9 +43,7 @@ def printed_formula(u, c):
 def stop_time_map():
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         run_map(folder, 300, 300)
-        sample = (
-            load(folder, "results/map/stop_time.nc").log10_mean_time.to_series().sample(600, random_state=1)
-        )
+        sample = load(folder, "results/map/stop_time.nc").log10_mean_time.to_series().sample(600, random_state=1)
         calls = {
             "ours": partial(run_map, folder, 300, 300),
             "dblquad": lambda: [printed_formula(*at) for at in sample.index],
@@ -102,16 +93,8 @@ def shards():
         peaks = []
         for count in (2, 20):  # of 24 MB each
             study |= {"sweep": {"c": list(range(1, count + 1))}, "stages": {"arrests": {"cells": 10**6}}}
-            options = (
-                "results/s/arrests.nc",
-                "--configfile",
-                write_config(folder, {"s": study}),
-                "--cores",
-                2,
-            )
+            options = ("results/s/arrests.nc", "--configfile", write_config(folder, {"s": study}), "--cores", 2)
             run(folder, *options)
             Path(folder, "results/s/arrests.nc").unlink()
             peaks.append(run(folder, *options)[1])
-    yield Row(
-        "merging 20 shards, peak memory over 2", peaks[1] / peaks[0], most=1.5, detail=f"{peaks[1]:.0f} MB"
-    )
+    yield Row("merging 20 shards, peak memory over 2", peaks[1] / peaks[0], most=1.5, detail=f"{peaks[1]:.0f} MB")

@@ -23,18 +23,14 @@ def test_one_step_of_any_length_has_the_transition_law_and_its_moments(changes):
     assert cdf_agrees(bonds, at, cir.transition_law(model, at, time=1.5).cdf)
     assert not cdf_agrees(bonds, at, cir.transition_law(model.replace(d=1.1), at, time=1.5).cdf)
     assert mean_agrees((bonds - moments.mean_bonds.item()) ** 2, moments.var_bonds.item())
-    mean = quad(
-        lambda n: n * cir.transition_law(model, n, time=1.5).bond_density.item(), 0, 150, epsabs=1e-6
-    )[0]
+    mean = quad(lambda n: n * cir.transition_law(model, n, time=1.5).bond_density.item(), 0, 150, epsabs=1e-6)[0]
     assert mean == approx(moments.mean_bonds.item(), rel=1e-5)
 
 
 def test_simulated_arrests_follow_the_hitting_law():
     model, at = CIR.replace(c=1.5), np.linspace(0.2, 3, 12)
     assert cdf_agrees(
-        cir.simulate(model, [3], paths=10_000, seed=1).arrest_time.values,
-        at,
-        1 - cir.hitting_law(model, at).survival,
+        cir.simulate(model, [3], paths=10_000, seed=1).arrest_time.values, at, 1 - cir.hitting_law(model, at).survival
     )
 
 
@@ -52,9 +48,7 @@ def test_reaching_zero():
     never, possibly, surely = map(cir.reaching_zero, models)
     scale = [quad(lambda n: n**-0.9 * np.exp(-2 * n), start, 40)[0] for start in (0.3, 0)]
     assert [result.zero_case for result in (never, possibly, surely)] == [0, 1, 2]
-    assert [result.zero_probability for result in (never, possibly, surely)] == approx(
-        [0, scale[0] / scale[1], 1]
-    )
+    assert [result.zero_probability for result in (never, possibly, surely)] == approx([0, scale[0] / scale[1], 1])
 
 
 @pytest.mark.parametrize("seed", range(16))
@@ -66,9 +60,7 @@ def test_the_closed_forms_agree_with_the_general_solver(seed):
     np.testing.assert_array_equal(np.sign(closed.weight), np.sign(general.weight))
     at = np.array([0.05, 1, 6]) / max(closed.rate[0].item(), 1e-200)
     for name in ("density", "survival"):
-        np.testing.assert_allclose(
-            cir.hitting_law(model, at)[name], diffusion.hitting_law(model, at)[name], rtol=1e-7
-        )
+        np.testing.assert_allclose(cir.hitting_law(model, at)[name], diffusion.hitting_law(model, at)[name], rtol=1e-7)
 
 
 @pytest.mark.parametrize("r", [0.2, 1, 1.5])
@@ -77,10 +69,6 @@ def test_no_mode_is_skipped_and_the_asymptotic_terms_hold(r):
     result = cir.spectrum(model, modes=100)
     assert abs(result.rate - result.asymptotic_rate).max() < 0.5  # far less than the gap between two rates
     assert abs(result.weight - result.asymptotic_weight)[80:].max() < 0.01 * abs(result.weight[80:]).max()
-    last = (abs(result.weight) * result.rate * 100 / result["mode"])[50:].max() * np.exp(
-        -result.rate[-1] * 1e-5
-    )
+    last = (abs(result.weight) * result.rate * 100 / result["mode"])[50:].max() * np.exp(-result.rate[-1] * 1e-5)
     # The bound is the envelope at mode 100 of terms that oscillate, and grow in proportion to the mode.
-    assert cir.asymptotic_law(model, [1e-5], modes=100).truncation_bound.item() == approx(
-        last.item(), rel=0.02
-    )
+    assert cir.asymptotic_law(model, [1e-5], modes=100).truncation_bound.item() == approx(last.item(), rel=0.02)

@@ -23,12 +23,7 @@ def halved(model, u, n):
 def test_schedulers_give_the_local_results(tmp_path):
     stages = {"simulate": {"times": [1, 2], "paths": 300, "threads": 2}}
     studies = {
-        "débit 1": {
-            "model": MODEL | {"growth": "halved"},
-            "sweep": {"c": [1, 2, 3]},
-            "shard_by": "c",
-            "stages": stages,
-        }
+        "débit 1": {"model": MODEL | {"growth": "halved"}, "sweep": {"c": [1, 2, 3]}, "shard_by": "c", "stages": stages}
     }
     ways = {
         "local": [],

@@ -24,9 +24,7 @@ def test_the_mean_is_the_double_integral_for_laws_with_jumps_and_kinks(model):
 
     psi = np.exp(running(model.drift(middle) / (model.a * middle)))
     chance = np.ones(n.size) if model.drift(0) else running(1 / psi) / np.sum(width / psi)
-    mean = np.sum(
-        (running(psi * chance**2 / (model.a * middle)) / (psi * chance**2) * width)[middle > model.n0]
-    )
+    mean = np.sum((running(psi * chance**2 / (model.a * middle)) / (psi * chance**2) * width)[middle > model.n0])
     result = diffusion.stop_time(model)
     assert 10**result.log10_mean_time == approx(mean, rel=1e-5)
     assert 10**result.log10_arrest_probability == approx(np.interp(model.n0, middle, chance), rel=1e-5)
@@ -35,26 +33,15 @@ def test_the_mean_is_the_double_integral_for_laws_with_jumps_and_kinks(model):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_diffusive_chain_tends_to_the_diffusion(seed):
     model = random_model(seed, tame=True)
-    model = model.replace(
-        u=round(model.u, 1), n0=np.floor(10 * model.n0 * 0.9) / 10 + 0.1, c=model.c * (seed > 1)
-    )
+    model = model.replace(u=round(model.u, 1), n0=np.floor(10 * model.n0 * 0.9) / 10 + 0.1, c=model.c * (seed > 1))
     limit = diffusion.stop_time(model, moments=3)
     at = 10 ** limit.log10_mean_time.item() * np.array([0.5, 2])
 
     def summary(process, **scale):
         result = process.stop_time(model, moments=3, **scale)
-        law, rates = (
-            process.hitting_law(model, at, **scale),
-            process.spectrum(model, modes=2, **scale).log10_rate,
-        )
+        law, rates = (process.hitting_law(model, at, **scale), process.spectrum(model, modes=2, **scale).log10_rate)
         return np.hstack(
-            [
-                result.log10_arrest_probability,
-                result.log10_moment_time,
-                result.cv_distance,
-                law.survival,
-                rates,
-            ]
+            [result.log10_arrest_probability, result.log10_moment_time, result.cv_distance, law.survival, rates]
         )
 
     coarse, fine = (summary(jump, K=K, scaling="diffusive") for K in (2000, 4000))
@@ -73,9 +60,7 @@ def test_the_law_has_the_moments(model):
         )
         return
     cv = result[f"cv_{of}"].item()
-    latest = np.log(
-        np.exp(mean) * (1 + 12 * min(cv, 1)) + 45 / diffusion.spectrum(model, modes=1, of=of).rate.item()
-    )
+    latest = np.log(np.exp(mean) * (1 + 12 * min(cv, 1)) + 45 / diffusion.spectrum(model, modes=1, of=of).rate.item())
     earliest = mean - 14 * cv if cv < 0.3 else min(mean, 2 * np.log(model.u - model.n0)) - 22
     x = np.linspace(earliest, latest, int(200 + 8 * (latest - earliest) / min(cv, 1)))
     law = diffusion.hitting_law(model, np.exp(x), of=of)

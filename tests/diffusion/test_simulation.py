@@ -10,9 +10,7 @@ from tests.support import CIR, PULSATILE, SHEAR, approx, cdf_agrees, mean_agrees
 def test_the_kernel_is_the_plain_scheme():
     model = SHEAR.replace(u=1)
     result = diffusion.simulate(model, [1.25], paths=20, keep=20, dt=1 / 128, seed=3)
-    bonds, steps = np.transpose(
-        [plain.euler(model, 1 / 128, 160, plain.Stream(3, path)) for path in range(20)]
-    )
+    bonds, steps = np.transpose([plain.euler(model, 1 / 128, 160, plain.Stream(3, path)) for path in range(20)])
     assert 0 < np.isnan(steps).sum() < 20
     np.testing.assert_allclose(result.bonds[:, 0], bonds, rtol=1e-6)
     np.testing.assert_array_equal(np.floor(128 * result.arrest_time), steps)
@@ -57,17 +55,16 @@ def test_the_step_is_checked_and_the_condition_recorded():
     with pytest.raises(InputError, match=r"use dt <= 0\.174"):
         diffusion.simulate(SHEAR, [1], dt=0.2)
     assert diffusion.simulate(SHEAR, [1], dt=0.174, paths=1).dt == approx(1 / 6)
-    assert [
-        bool(diffusion.simulate(SHEAR.replace(c=c), [1], paths=1).convergence_condition) for c in (1, 3)
-    ] == [False, True]
+    assert [bool(diffusion.simulate(SHEAR.replace(c=c), [1], paths=1).convergence_condition) for c in (1, 3)] == [
+        False,
+        True,
+    ]
     with pytest.raises(LimitError, match="ADHESION_MAX_STEPS"):
         diffusion.simulate(SHEAR.replace(u=3), [1e14])
 
 
 def test_threads_change_nothing():
-    xr.testing.assert_identical(
-        *(diffusion.simulate(CIR, [0.5], paths=600, seed=1, threads=n) for n in (1, 3))
-    )
+    xr.testing.assert_identical(*(diffusion.simulate(CIR, [0.5], paths=600, seed=1, threads=n) for n in (1, 3)))
 
 
 @pytest.mark.parametrize("u_star", [np.inf, 5])

@@ -24,9 +24,7 @@ def test_a_single_bond_gives_the_censored_exponential_in_closed_form(of):
         brentq(lambda c: 2 * (log_likelihood(best) - log_likelihood(c)) - stats.chi2.ppf(0.95, 1), best, end)
         for end in (0.01, 9)
     ]
-    assert [result.estimate.item(), result.lower.item(), result.upper.item()] == approx(
-        [best, *ends], rel=1e-3
-    )
+    assert [result.estimate.item(), result.lower.item(), result.upper.item()] == approx([best, *ends], rel=1e-3)
     assert [result.log_likelihood.item(), result.aic.item()] == approx(
         [log_likelihood(best), 2 - 2 * log_likelihood(best)], abs=1e-4
     )
@@ -39,10 +37,7 @@ def test_an_end_of_an_interval_is_on_the_profile():
     result = fit(START, data, free=["c", "alpha"])
 
     def cost(c):
-        laws = [
-            jump.hitting_law(TRUTH.replace(u=part["u"], c=c, alpha=result.upper[1]), part["time"])
-            for part in data
-        ]
+        laws = [jump.hitting_law(TRUTH.replace(u=part["u"], c=c, alpha=result.upper[1]), part["time"]) for part in data]
         return -sum(
             np.log(np.where(part["arrested"], law.density, law.survival)).sum()
             for part, law in zip(data, laws, strict=True)
@@ -53,9 +48,7 @@ def test_an_end_of_an_interval_is_on_the_profile():
 
 
 def test_intervals_cover_the_truth_and_miss_a_wrong_rate():
-    fits = [
-        fit(START, experiment(seed, 100, flows=(2, 4)), free=["c", "alpha"], starts=1) for seed in range(20)
-    ]
+    fits = [fit(START, experiment(seed, 100, flows=(2, 4)), free=["c", "alpha"], starts=1) for seed in range(20)]
     least = stats.binom.ppf(RISK, len(fits), 0.95)
     assert (np.sum([covers(each) for each in fits], axis=0) >= least).all()
     assert sum(covers(each, TRUTH.replace(c=1.35))[0] for each in fits) < least
@@ -64,9 +57,7 @@ def test_intervals_cover_the_truth_and_miss_a_wrong_rate():
 def test_the_diffusion_and_a_laws_parameter():
     truth = TRUTH.replace(dissociation={"law": "catch_slip", "d_catch": 0.4, "alpha_catch": 1})
     data = experiment(1, 200, flows=(1, 1.5), process=diffusion, model=truth)
-    result = fit(
-        truth.replace(**{"dissociation.d_catch": 2}), data, free=["dissociation.d_catch"], process="diffusion"
-    )
+    result = fit(truth.replace(**{"dissociation.d_catch": 2}), data, free=["dissociation.d_catch"], process="diffusion")
     standard_error = (result.upper - result.lower) / (2 * 1.96)
     assert abs(result.estimate - 0.4) < z_bound() * standard_error < 0.5
 

@@ -20,19 +20,12 @@ def test_the_kernel_is_the_plain_method():
 )
 def test_samples_follow_the_exact_laws(model):
     scale = {"K": 3, "scaling": "diffusive"} if model.a else {}
-    model = (
-        model.replace(n0=min(max(model.n0, 0.17), model.u - 0.17))
-        if model.u > 0.4
-        else model.replace(u=1, n0=0.3)
-    )
+    model = model.replace(n0=min(max(model.n0, 0.17), model.u - 0.17)) if model.u > 0.4 else model.replace(u=1, n0=0.3)
     samples = jump.sample_arrests(model, cells=20_000, seed=1, **scale)
     for of in ("time", "distance"):
         values = 10 ** samples[f"log10_{of}"].values
         at = np.quantile(values, np.linspace(0.02, 0.98, 15))
-        cdf = (
-            jump.hitting_law(model, at, of=of, **scale).arrest_probability
-            / 10**samples.log10_arrest_probability
-        )
+        cdf = jump.hitting_law(model, at, of=of, **scale).arrest_probability / 10**samples.log10_arrest_probability
         assert cdf_agrees(values, at, cdf)
         assert not cdf_agrees(1.2 * values, at, cdf)
 
@@ -43,10 +36,7 @@ def test_time_and_distance_are_of_the_same_cell():
         jump.sample_arrests(model, cells=20_000, seed=1),
         jump.simulate(model, [1e6], paths=20_000, seed=2),
     )
-    speeds = (
-        10 ** (drawn.log10_distance - drawn.log10_time),
-        simulated.arrest_distance / simulated.arrest_time,
-    )
+    speeds = (10 ** (drawn.log10_distance - drawn.log10_time), simulated.arrest_distance / simulated.arrest_time)
     assert stats.ks_2samp(*speeds).pvalue > RISK
 
 

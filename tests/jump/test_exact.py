@@ -36,9 +36,7 @@ def test_moments_and_law(model, of):
     law = jump.hitting_law(model, at, of=of)
     with mpmath.workdps(150):
         matrix, arrest = generator(chain, of)
-        green = (
-            mpmath.eye(matrix.rows) * mpmath.mpf(10) ** -70 - matrix
-        ) ** -1  # the shift lets a released state in
+        green = (mpmath.eye(matrix.rows) * mpmath.mpf(10) ** -70 - matrix) ** -1  # the shift lets a released state in
         moments = [mpmath.factorial(j) * (green ** (j + 1) * arrest)[chain.start] for j in range(5)]
         rows = [mpmath.expm(matrix * t)[chain.start, :] for t in at]
         assert result.log10_arrest_probability == approx(float(mpmath.log10(moments[0])), abs=1e-12)
@@ -47,15 +45,11 @@ def test_moments_and_law(model, of):
         assert result[f"cv_{of}"] == approx(
             float(mpmath.sqrt(moments[2] * moments[0] / moments[1] ** 2 - 1)), rel=1e-11
         )
-        np.testing.assert_allclose(
-            law.density, [float((row * arrest)[0]) for row in rows], rtol=1e-7, atol=1e-100
-        )
+        np.testing.assert_allclose(law.density, [float((row * arrest)[0]) for row in rows], rtol=1e-7, atol=1e-100)
         np.testing.assert_allclose(law.survival, [float(sum(row)) for row in rows], rtol=1e-7, atol=1e-100)
 
 
-@pytest.mark.parametrize(
-    "model", [SHEAR.replace(u=9), SHEAR.replace(u=9, r=5, n0=8), SHEAR.replace(u=6, c=0, n0=2)]
-)
+@pytest.mark.parametrize("model", [SHEAR.replace(u=9), SHEAR.replace(u=9, r=5, n0=8), SHEAR.replace(u=6, c=0, n0=2)])
 def test_rates_and_weights(model):
     chain, result = chain_of(model, 1, "fluid"), jump.spectrum(model, modes=100)
     with mpmath.workdps(80):
@@ -64,14 +58,7 @@ def test_rates_and_weights(model):
         modes = sorted(
             (
                 float(value.real),
-                float(
-                    (
-                        right[chain.start, n]
-                        * (left[n, :] * arrest)[0]
-                        / (left[n, :] * right[:, n])[0]
-                        / value
-                    ).real
-                ),
+                float((right[chain.start, n] * (left[n, :] * arrest)[0] / (left[n, :] * right[:, n])[0] / value).real),
             )
             for n, value in enumerate(values)
             if abs(value) > 1e-60
@@ -113,6 +100,13 @@ def test_a_faint_tail_behind_a_drift_dominated_hump():
         p[:-1] += falling[1:]
     expected = [stats.poisson.pmf(np.arange(flux.size), fastest * t) @ flux for t in at]
     np.testing.assert_allclose(jump.hitting_law(model, at, of="distance", K=100).density, expected, rtol=1e-7)
+
+
+def test_states_out_of_reach_do_not_disturb_the_law():
+    """With next to no dissociation the passage is a sum of exponentials, but the states below are slow."""
+    model, at = Model(u=900, c=1e-3, r=1, d=1e-12, n0=800), np.linspace(0.06, 0.4, 12)
+    expected = stats.beta.pdf(np.exp(-at), 800 + 1e-3, 100) * np.exp(-at)
+    np.testing.assert_allclose(jump.hitting_law(model, at).density, expected, rtol=1e-7)
 
 
 def test_edge_cases():

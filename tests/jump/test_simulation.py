@@ -33,9 +33,7 @@ def test_the_discrete_stochastic_models_test_suite(public, case, wrong, passes):
 def test_the_kernel_is_the_plain_method(paths):
     result = jump.simulate(SHEAR, [1, 2.5, 6], paths=paths, keep=paths, K=10, seed=5).isel(time=-1)
     expected = np.array([plain.direct(SHEAR, 10, 6, plain.Stream(5, path)) for path in range(paths)])
-    np.testing.assert_allclose(
-        np.transpose([result.bonds, result.position, result.arrest_time]), expected, rtol=1e-12
-    )
+    np.testing.assert_allclose(np.transpose([result.bonds, result.position, result.arrest_time]), expected, rtol=1e-12)
 
 
 def test_a_step_rarer_than_the_direction_bits_has_its_exact_probability():
@@ -46,10 +44,7 @@ def test_a_step_rarer_than_the_direction_bits_has_its_exact_probability():
 
 @pytest.mark.parametrize("seed", range(10))
 def test_simulated_arrests_follow_the_exact_laws(seed):
-    model, scale = (
-        random_model(seed, tame=True),
-        {"K": 1 + seed % 3 * 2, "scaling": ("fluid", "diffusive")[seed % 2]},
-    )
+    model, scale = (random_model(seed, tame=True), {"K": 1 + seed % 3 * 2, "scaling": ("fluid", "diffusive")[seed % 2]})
     result = jump.simulate(model, [1e6], paths=20_000, seed=seed, **scale)
     for of in ("time", "distance"):
         samples = result[f"arrest_{of}"].values
@@ -81,20 +76,14 @@ def test_an_arrested_cell_is_frozen_and_the_summaries_cover_all_cells():
     np.testing.assert_array_equal(result.position[stopped[:, -1], -1], result.arrest_distance[stopped[:, -1]])
     np.testing.assert_allclose(result.arrested_fraction, stopped.mean(axis=0))
     np.testing.assert_allclose(
-        [result.mean_bonds, result.var_bonds],
-        [result.bonds.mean("path"), result.bonds.var("path")],
-        atol=1e-14,
+        [result.mean_bonds, result.var_bonds], [result.bonds.mean("path"), result.bonds.var("path")], atol=1e-14
     )
 
 
 def test_edge_cases():
     for model in (SHEAR.replace(u=0), SHEAR.replace(u=2.4, n0=2.4)):
         result = jump.simulate(model, [0, 1], paths=3)
-        assert (
-            (result.arrest_time == 0).all()
-            and (result.arrested_fraction == 1).all()
-            and not result.position.any()
-        )
+        assert (result.arrest_time == 0).all() and (result.arrested_fraction == 1).all() and not result.position.any()
     still = jump.simulate(Model(u=3, c=0, r=0, d=0, n0=1.2), [0, 2], paths=3)
     assert still.initial_bonds == 1 and (still.position[:, 1] == 4).all() and still.arrest_time.isnull().all()
 

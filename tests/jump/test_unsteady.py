@@ -53,9 +53,7 @@ def test_simulation_agrees_with_the_moments(model):
     )
     assert mean_agrees(np.isfinite(arrests), 10**exact.log10_arrest_probability, bias=1e-9)
     for order in (1, 2):
-        assert mean_agrees(
-            arrests[np.isfinite(arrests)] ** order, 10 ** exact.log10_moment_time.sel(moment=order)
-        )
+        assert mean_agrees(arrests[np.isfinite(arrests)] ** order, 10 ** exact.log10_moment_time.sel(moment=order))
 
 
 def test_the_kernel_is_the_plain_method():
@@ -71,11 +69,7 @@ def test_a_slowing_flow_arrests_a_cell_between_jumps_even_at_a_tangent(n0, time)
     model = Model(u=5, c=0, r=0, d=0, n0=n0, flow={"law": "pulsatile", "amplitude": 0.4, "period": 1})
     result = jump.simulate(model, [2], paths=1)
     distance = (5 - n0) * time + (1 - np.cos(2 * np.pi * time)) / np.pi
-    found = [
-        result.arrest_time.item(),
-        10 ** jump.stop_time(model).log10_mean_time,
-        result.arrest_distance.item(),
-    ]
+    found = [result.arrest_time.item(), 10 ** jump.stop_time(model).log10_mean_time, result.arrest_distance.item()]
     assert found == approx([time, time, distance], rel=1e-7)
     assert jump.hitting_law(model, [time - 1e-6, time + 1e-6]).survival.values.tolist() == [1, 0]
 
@@ -96,9 +90,7 @@ def test_a_vanishing_amplitude_gives_the_steady_results_at_any_barrier(changes):
     xr.testing.assert_allclose(jump.stop_time(faint)[names], expected[names], rtol=1e-9, atol=1e-10)
     at = [0.01, 0.4, *(10 ** expected.log10_mean_time.item() * np.array([0.3, 5]))]
     xr.testing.assert_allclose(
-        *(jump.hitting_law(model, at)[["density", "survival"]] for model in (faint, steady)),
-        rtol=1e-7,
-        atol=0,
+        *(jump.hitting_law(model, at)[["density", "survival"]] for model in (faint, steady)), rtol=1e-7, atol=0
     )
 
 

@@ -60,11 +60,7 @@ def test_the_normal_is_right_far_into_its_tails():
 @pytest.mark.parametrize("kind", [2, 3])
 def test_gamma_and_poisson_at_every_size(kind, size):
     samples = variates(KEY, kind, float(size), 200_000)
-    law = (
-        stats.norm(size, np.sqrt(size))
-        if size > 1e12
-        else (stats.gamma if kind == 2 else stats.poisson)(size)
-    )
+    law = stats.norm(size, np.sqrt(size)) if size > 1e12 else (stats.gamma if kind == 2 else stats.poisson)(size)
     at = law.ppf(np.linspace(0.01, 0.99, 30))
     assert cdf_agrees(samples, at, law.cdf(at))
     assert not cdf_agrees(samples, at, law.cdf(at - 1 - 0.1 * np.sqrt(size)))

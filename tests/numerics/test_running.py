@@ -21,17 +21,12 @@ print(kernel(np.ones(3), np.zeros(3), 0, 9.0)[0].sum(), sum(kernel.stats.cache_m
 
 def start(code, **environment):
     command = [sys.executable, "-c", code]
-    return subprocess.Popen(
-        command, cwd=ROOT, env=os.environ | environment, stdout=subprocess.PIPE, text=True
-    )
+    return subprocess.Popen(command, cwd=ROOT, env=os.environ | environment, stdout=subprocess.PIPE, text=True)
 
 
 def test_parallel_jobs_compile_once_and_a_cache_that_cannot_be_written_is_done_without(tmp_path):
     (tmp_path / "file").touch()
-    jobs = [
-        start(SMALL, NUMBA_CACHE_DIR=str(tmp_path / name))
-        for name in ("cache", "cache", "cache", "file/cache")
-    ]
+    jobs = [start(SMALL, NUMBA_CACHE_DIR=str(tmp_path / name)) for name in ("cache", "cache", "cache", "file/cache")]
     values, compiled = zip(*(job.communicate()[0].split() for job in jobs), strict=True)
     assert len(set(values)) == 1
     assert sorted(compiled[:3]) == ["0", "0", "1"]

@@ -65,9 +65,10 @@ def test_the_general_search_agrees_with_the_closed_forms(seed):
 def test_two_states_that_nearly_touch_are_both_found():
     model = SHEAR.replace(dissociation="copy_of_bell")
     threshold = ode.shear_threshold(model)
-    assert [
-        ode.stationary_states(model.replace(u=threshold + shift)).state.count() for shift in (-1e-9, 1e-9)
-    ] == [0, 2]
+    assert [ode.stationary_states(model.replace(u=threshold + shift)).state.count() for shift in (-1e-9, 1e-9)] == [
+        0,
+        2,
+    ]
 
 
 def test_many_states():
@@ -84,9 +85,7 @@ def test_a_jump_of_f_across_zero_holds_the_cell():
     result = ode.stationary_states(model)
     assert (result.state[0], result.stable[0], result.fate) == (approx(2), True, SLIDING)
     np.testing.assert_allclose(ode.simulate(model, [0.5, 9]).bonds, [4 * (1 - np.exp(-0.5)), 2], rtol=1e-9)
-    pulsing = ode.simulate(
-        model.replace(flow={"law": "pulsatile", "amplitude": 0.02, "period": 2}), [2.3, 3.1]
-    )
+    pulsing = ode.simulate(model.replace(flow={"law": "pulsatile", "amplitude": 0.02, "period": 2}), [2.3, 3.1])
     np.testing.assert_allclose(pulsing.velocity, 3, rtol=1e-6)
 
 
@@ -120,6 +119,4 @@ def test_edge_cases():
     assert ode.stationary_states(still).degenerate
     stiff = SHEAR.replace(u=300)
     assert ode.simulate(stiff, [1]).bonds[0] == approx(1 / (0.7 * np.exp(240)), rel=1e-9, abs=0)
-    assert ode.simulate(stiff.replace(n0=150), [1]).bonds[0] == approx(
-        1 / (0.7 * np.exp(240)), rel=1e-9, abs=0
-    )
+    assert ode.simulate(stiff.replace(n0=150), [1]).bonds[0] == approx(1 / (0.7 * np.exp(240)), rel=1e-9, abs=0)

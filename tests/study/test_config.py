@@ -20,9 +20,7 @@ studies:
       stop_time: {process: diffusion}
 """
 PULSE = "a: 0.1, flow: {law: pulsatile, amplitude: 0.3, period: 1}"
-BOMB = "a0: &a0 [1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(
-    f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(12)
-)
+BOMB = "a0: &a0 [1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(12))
 
 
 def plan(here, *changes, encoding="utf-8"):
@@ -54,10 +52,7 @@ def stage(text):
         (("0.5, 1", "1, -0.5"), "studies.one.sweep.c = -0.5"),
         (("0.5, 1", ""), r"studies.one.sweep.c = \[\]: is empty"),
         (("0.5, 1", "1, 1.0"), "studies.one.sweep.c = .*the value 1 is repeated"),
-        (
-            ("[0.5, 1]", "{start: 0, stop: 1, point: 3}"),
-            "studies.one.sweep.c.point = 3.*did you mean 'points'",
-        ),
+        (("[0.5, 1]", "{start: 0, stop: 1, point: 3}"), "studies.one.sweep.c.point = 3.*did you mean 'points'"),
         (("[0.5, 1]", "{start: 0, stop: 1, points: 3, scale: log}"), "studies.one.sweep.c.*above 0"),
         (
             ("c: [0.5, 1]", "n0: {start: 0, stop: 2.01, points: 5000}"),
@@ -65,33 +60,21 @@ def stage(text):
         ),
         (("c: [", "ustar: ["), "studies.one.sweep.ustar: .*did you mean 'u_star'"),
         (("c: [", "dissociation.k: ["), "studies.one.sweep.dissociation.k = 0.5: unknown key"),
-        (
-            ("    stages", "    shard_by: [u]\n    stages"),
-            "studies.one.shard_by = 'u': not an axis.*Allowed: c",
-        ),
+        (("    stages", "    shard_by: [u]\n    stages"), "studies.one.shard_by = 'u': not an axis.*Allowed: c"),
         (("stop_time", "stoptime"), "studies.one.stages.stoptime: .*did you mean 'stop_time'"),
         (("process", "proces"), "studies.one.stages.stop_time.proces = .*did you mean 'process'"),
-        (
-            ("diffusion", "difusion"),
-            "studies.one.stages.stop_time.process = 'difusion'.*did you mean 'diffusion'",
-        ),
+        (("diffusion", "difusion"), "studies.one.stages.stop_time.process = 'difusion'.*did you mean 'diffusion'"),
         (("diffusion", "diffusion, K: 3"), "studies.one.stages.stop_time.K = 3.0: does not apply"),
         (("a: 0.001", "a: 0"), r"studies.one.stages.stop_time: the diffusion needs a > 0.*\(at c=0.5\)"),
         (("diffusion", "cir"), "studies.one.stages.stop_time: CIR needs alpha = 0"),
         (("u: 2", "u: 2000"), "studies.one.model: .*'bell'.*overflows"),
         (stage("simulate: {}"), "studies.one.stages.simulate.times: is required"),
-        (
-            stage("simulate: {process: diffusion, times: [1], dt: 1}"),
-            "stages.simulate.dt = 1: too large.*use dt <=",
-        ),
+        (stage("simulate: {process: diffusion, times: [1], dt: 1}"), "stages.simulate.dt = 1: too large.*use dt <="),
         (
             stage("fit: {free: [c], data: [{table: no.csv}]}"),
             "studies.one.stages.fit: the data file .*no.csv does not exist",
         ),
-        (
-            stage("fit: {free: [c], data: [{tracks: a.csv, u: 1, radius: 1}]}"),
-            "stages.fit.data.0.dwell: is required",
-        ),
+        (stage("fit: {free: [c], data: [{tracks: a.csv, u: 1, radius: 1}]}"), "stages.fit.data.0.dwell: is required"),
         (("seed: 1", "plugins: [no.py]"), "plugins.0: the plugin file .*no.py does not exist"),
         (("seed: 1", "format_version: 2"), "format_version = 2"),
         (("stages:", "stages: ["), "line 8: is not valid YAML"),
@@ -168,11 +151,7 @@ def test_the_schema_has_not_drifted_and_fits_the_shipped_configs():
 
 
 def test_the_command_line(here, capsys):
-    assert [main(["init", "study"]), main(["check", "study/config/config.yaml"]), main(["plugins"])] == [
-        0,
-        0,
-        0,
-    ]
+    assert [main(["init", "study"]), main(["check", "study/config/config.yaml"]), main(["plugins"])] == [0, 0, 0]
     shown = capsys.readouterr().out
     assert "results/first_look/simulate.png" in shown and "catch_slip(d_catch, alpha_catch)" in shown
     assert [main(["init", "study"]), main(["check", "missing.yaml"])] == [1, 1]

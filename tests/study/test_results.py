@@ -24,16 +24,9 @@ STAGES = {
 def awkward(model):
     """Whatever a user's stage may return, with shapes and variables that change from point to point."""
     n = np.arange(int(model.u) + 1)
-    variables = {
-        "count": ("n", n),
-        "height": ("x", [1.0, 2.0]),
-        "text": "=1+1 $\\frac$",
-        "large": model.u > 1,
-    }
+    variables = {"count": ("n", n), "height": ("x", [1.0, 2.0]), "text": "=1+1 $\\frac$", "large": model.u > 1}
     only_some = {"some": 1} if model.u > 1 else {}
-    return xr.Dataset(
-        variables | only_some, {"n": n, "x": [0, model.u]}, {"none": None, "flag": True, "own": model.u}
-    )
+    return xr.Dataset(variables | only_some, {"n": n, "x": [0, model.u]}, {"none": None, "flag": True, "own": model.u})
 
 
 def test_any_sharding_gives_the_same_values_and_odd_points_have_defined_answers(here):
@@ -44,8 +37,7 @@ def test_any_sharding_gives_the_same_values_and_odd_points_have_defined_answers(
     }
     run_here(
         write_config(
-            here,
-            {"whole": study, "by_u": study | {"shard_by": "u"}, "by_both": study | {"shard_by": ["c", "u"]}},
+            here, {"whole": study, "by_u": study | {"shard_by": "u"}, "by_both": study | {"shard_by": ["c", "u"]}}
         )
     )
     for name in ("grid", "awkward", *STAGES):
@@ -70,17 +62,12 @@ def test_any_sharding_gives_the_same_values_and_odd_points_have_defined_answers(
         [result.x[:, 1], result.some, result.large], [[0, 1, 2, 3], [np.nan, np.nan, 1, 1], [0, 0, 1, 1]]
     )
     assert result.n.values.tolist() == [0, 1, 2, 3] and result.flag == "true" and "own" not in result.attrs
-    assert next(csv.DictReader((here / "results/whole/awkward.csv").read_text().splitlines()))[
-        "text"
-    ].startswith("'=")
+    assert next(csv.DictReader((here / "results/whole/awkward.csv").read_text().splitlines()))["text"].startswith("'=")
 
 
 def test_a_point_is_the_library_call_with_its_own_seed_in_any_grid(here):
     stages = {"simulate": STAGES["simulate"], "stop_time": {"process": "diffusion"}}
-    swept, alone = (
-        {"model": MODEL, "sweep": {"c": [3, 1]}, "stages": stages},
-        {"model": MODEL, "stages": stages},
-    )
+    swept, alone = ({"model": MODEL, "sweep": {"c": [3, 1]}, "stages": stages}, {"model": MODEL, "stages": stages})
     run_here(write_config(here, {"swept": swept, "alone": alone}, seed=5))
     result = load("results/swept/simulate.nc")
     xr.testing.assert_equal(result.sel(c=1, drop=True), load("results/alone/simulate.nc"))
@@ -151,3 +138,15 @@ def test_the_shipped_configs_run_in_reduced_form(here, file):
     if file.stem == "catch_slip":
         bonds = load("results/catch_slip/stationary.nc").state.isel(root=0).sel({"dissociation.d_catch": 3})
         assert 0 < bonds.argmax("u") < bonds.size - 1
+
+
+@pytest.mark.parametrize("process", ["jump", "diffusion"])
+def test_real_tracks_run_end_to_end(here, public, process):
+    data = [{"tracks": str(public / "tracks/rlnek_10ugmL_20uLhr_spots.csv"), "u": 33, "radius": 2, "dwell": 2}]
+    stages = {"fit": {"process": process, "free": ["c"], "data": data}}
+    run_here(
+        write_config(here, {"real": {"model": {"u": 3, "c": 0.5, "r": 0.35, "d": 1.1, "a": 0.2}, "stages": stages}})
+    )
+    result = load("results/real/fit.nc")
+    assert not result.identifiable.any() and "With 5 arrests" in result.verdict
+    assert str(public) not in result.settings

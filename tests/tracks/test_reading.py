@@ -10,13 +10,13 @@ CALIBRATION = {"pixel_size": 0.5, "frame_interval": 0.125}
 
 LAYOUTS = {
     "TrackMate": (
-        "LABEL,POSITION_Y,TRACK_ID,POSITION_X,FRAME,POSITION_T\nLabel,Y,Track ID,X,Frame,T\nLabel,Y,Track ID,X,Frame,T\n"
+        "LABEL,POSITION_Y,TRACK_ID,POSITION_X,FRAME,POSITION_T\nLabel,Y,Track ID,X,Frame,T\n"
+        "Label,Y,Track ID,X,Frame,T\n"
         ",(µm),,(µm),,(sec)\n" + "".join(f"ID{f},{y},{k},{x},{f},{f / 8}\n" for k, f, x, y in reversed(ROWS)),
         {},
     ),
     "trackpy": (
-        "frame,y,x,mass,frame,particle\n"
-        + "".join(f"{f},{2 * y},{2 * x},9,{f},{k}\n" for k, f, x, y in ROWS),
+        "frame,y,x,mass,frame,particle\n" + "".join(f"{f},{2 * y},{2 * x},9,{f},{k}\n" for k, f, x, y in ROWS),
         CALIBRATION,
     ),
     "Manual Tracking": (
@@ -25,7 +25,8 @@ LAYOUTS = {
         CALIBRATION,
     ),
     "Imaris": (
-        "\nPosition\n ==================== \nPosition X,Position Y,Position Z,Unit,Category,Collection,Time,TrackID,ID,\n"
+        "\nPosition\n ==================== \n"
+        "Position X,Position Y,Position Z,Unit,Category,Collection,Time,TrackID,ID,\n"
         + "".join(f"{x},{y},0,µm,Spot,Position,{f + 1},{k},{f},\n" for k, f, x, y in ROWS),
         {"frame_interval": 0.125},
     ),
@@ -69,11 +70,7 @@ def test_every_layout_however_saved(write, layout, saved):
 @pytest.mark.parametrize("answers", [("yes", "no"), ("True", "FALSE"), ("1", "0")])
 def test_a_table_of_cells_however_saved(write, saved, answers):
     cells = tracks.read_cells(write(SAVED[saved](CELLS.replace("yes", answers[0]).replace("no", answers[1]))))
-    assert np.transpose([cells.u, cells.time, cells.arrested]).tolist() == [
-        [16, 1.5, 1],
-        [16, 20, 0],
-        [33.5, 0.25, 1],
-    ]
+    assert np.transpose([cells.u, cells.time, cells.arrested]).tolist() == [[16, 1.5, 1], [16, 20, 0], [33.5, 0.25, 1]]
 
 
 @pytest.mark.parametrize(
@@ -138,10 +135,7 @@ def test_arrests():
         "y": -np.hstack(list(paths.values())),
     }
     result = tracks.arrests(
-        xr.Dataset({name: ("spot", values) for name, values in columns.items()}),
-        radius=1,
-        dwell=2,
-        direction=-90,
+        xr.Dataset({name: ("spot", values) for name, values in columns.items()}), radius=1, dwell=2, direction=-90
     )
     assert result.stuck == 1 and result.track.values.tolist() == ["passes", "stops", "stops too late"]
     found = [result[name] for name in ("time", "distance", "arrested", "time_at_risk")]
@@ -153,17 +147,14 @@ def test_arrests():
     [(10, 4, 3, {14: 39.5}), (20, 6, 13, {1: 12.25, 4: 1.75, 84: 33.5, 88: 27.375, 117: 9.875})],
 )
 def test_real_flow_chamber_exports(public, flow, stuck, censored, arrested):
-    result = tracks.arrests(
-        tracks.read(public / f"tracks/rlnek_10ugmL_{flow}uLhr_spots.csv"), radius=2, dwell=2
-    )
+    result = tracks.arrests(tracks.read(public / f"tracks/rlnek_10ugmL_{flow}uLhr_spots.csv"), radius=2, dwell=2)
     assert (result.stuck, (~result.arrested).sum()) == (stuck, censored)
     assert result.time[result.arrested].to_series().to_dict() == arrested
 
 
 def test_other_real_exports(public):
     excerpt, whole = (
-        tracks.read(public / f"tracks/rlnek_10ugmL_20uLhr_spots{end}.csv")
-        for end in ("_allcolumns_excerpt", "")
+        tracks.read(public / f"tracks/rlnek_10ugmL_20uLhr_spots{end}.csv") for end in ("_allcolumns_excerpt", "")
     )
     xr.testing.assert_equal(excerpt, whole.isel(spot=whole.track.isin(excerpt.track.values)))
     with pytest.raises(InputError, match="table of tracks"):

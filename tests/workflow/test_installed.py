@@ -16,9 +16,7 @@ pytestmark = pytest.mark.wheel
 
 def call(folder, *arguments):
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    done = subprocess.run(
-        list(map(str, arguments)), cwd=folder, env=environment, capture_output=True, text=True
-    )
+    done = subprocess.run(list(map(str, arguments)), cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -29,17 +27,7 @@ def install(folder, *packages):
     python = folder / "env/bin/python"
     (own,) = (folder / "env/lib").glob("python*/site-packages")
     (own / "dependencies.pth").write_text("\n".join(site.getsitepackages()))
-    call(
-        folder,
-        python,
-        "-m",
-        "pip",
-        "install",
-        "--no-deps",
-        "--no-build-isolation",
-        "--ignore-installed",
-        *packages,
-    )
+    call(folder, python, "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--ignore-installed", *packages)
     assert call(folder, python, "-c", "import adhesion; print(adhesion.__file__)").startswith(str(own))
     return python, folder / "env/bin/adhesion"
 
@@ -71,19 +59,8 @@ def test_the_wheel_and_a_plugin_package(tmp_path):
 
 def test_a_git_url(tmp_path):
     source = tmp_path / "repository"
-    shutil.copytree(
-        ROOT, source, ignore=shutil.ignore_patterns(".git", ".venv*", ".snakemake", ".*_cache", "results")
-    )
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".git", ".venv*", ".snakemake", ".*_cache", "results"))
     call(source, "git", "init")
     call(source, "git", "add", "--all")
-    call(
-        source,
-        "git",
-        "-c",
-        "user.name=test",
-        "-c",
-        "user.email=test@example.invalid",
-        "commit",
-        "--message=Copy",
-    )
+    call(source, "git", "-c", "user.name=test", "-c", "user.email=test@example.invalid", "commit", "--message=Copy")
     start_a_study(tmp_path, *install(tmp_path, f"git+{source.as_uri()}"))

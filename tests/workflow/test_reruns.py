@@ -58,11 +58,7 @@ def stage_files(prefix):
 
 
 def test_edits_to_the_config(study):
-    first = {
-        "model": MODEL,
-        "sweep": {"u": [1, 2], "c": [1, 2]},
-        "stages": {"stop_time": {}, "stationary": {}},
-    }
+    first = {"model": MODEL, "sweep": {"u": [1, 2], "c": [1, 2]}, "stages": {"stop_time": {}, "stationary": {}}}
     studies = {"débit élevé": first, "b": {"model": MODEL}}
     assert len(study.run(studies)) == 7
     first["sweep"], first["model"] = dict(reversed(first["sweep"].items())), dict(reversed(MODEL.items()))
@@ -86,17 +82,13 @@ def test_a_result_from_elsewhere_does_not_pass_for_fresh(study):
     study.run({"b": {"model": MODEL | {"r": 9}}})
     (study.folder / "results").rename(study.folder / "other")
     study.run({"b": {"model": MODEL}})
-    shutil.copytree(
-        study.folder / "other", study.folder / "results", dirs_exist_ok=True, copy_function=shutil.copy
-    )
+    shutil.copytree(study.folder / "other", study.folder / "results", dirs_exist_ok=True, copy_function=shutil.copy)
     assert study.run() == {"b/grid.nc"}
 
 
 def test_a_new_value_computes_only_its_shard(study):
     stages = {"simulate": {"times": [1], "paths": 50}}
-    studies = {
-        "s": {"model": MODEL, "sweep": {"u": [1, 2], "c": [1, 3]}, "shard_by": ["c"], "stages": stages}
-    }
+    studies = {"s": {"model": MODEL, "sweep": {"u": [1, 2], "c": [1, 3]}, "shard_by": ["c"], "stages": stages}}
     target = "results/s/simulate.nc"
     study.run(studies, target)
     before = load(study.folder, target)
@@ -113,11 +105,7 @@ def test_edits_to_a_solver_and_to_a_plot(study):
     ode = {"model": MODEL, "stages": {"simulate": {"process": "ode", "times": [1]}}}
     study.run({"a": ode, "b": {"model": MODEL, "stages": {"stationary": {"process": "linear"}}}})
 
-    study.edit(
-        "checkout/adhesion/ode/simulation.py",
-        '"position": ("time", path[1])',
-        '"position": ("time", -path[1])',
-    )
+    study.edit("checkout/adhesion/ode/simulation.py", '"position": ("time", path[1])', '"position": ("time", -path[1])')
     study.edit("checkout/adhesion/jump/simulation.py", "4096", "8192")
     study.edit("checkout/adhesion/linear.py", "import math", "import math  # a comment")
     assert study.run() == stage_files("a/simulate")
@@ -156,9 +144,7 @@ def test_edits_to_a_plugin(study):
 def test_editing_a_data_file_reruns_the_fit(study):
     (study.folder / "cells.csv").write_text("u,time,arrested\n1,2,yes\n1,2,no\n")
     target = "results/f/fit.nc"
-    study.run(
-        {"f": {"model": MODEL, "stages": {"fit": {"free": ["c"], "data": [{"table": "cells.csv"}]}}}}, target
-    )
+    study.run({"f": {"model": MODEL, "stages": {"fit": {"free": ["c"], "data": [{"table": "cells.csv"}]}}}}, target)
     (study.folder / "cells.csv").touch()
     assert study.run(None, target) == set()
     study.edit("cells.csv", "no", "yes")

@@ -37,18 +37,14 @@ def test_the_same_bytes_on_any_cores_and_a_report(tmp_path):
         }
     }
     snakemake(
-        write_config(tmp_path, studies, results="one"),
-        *(f"one/my_-odd-_study/{name}.nc" for name in stages),
-        cores=1,
+        write_config(tmp_path, studies, results="one"), *(f"one/my_-odd-_study/{name}.nc" for name in stages), cores=1
     )
     config = write_config(tmp_path, studies, results="two")
     snakemake(config, cores=2)
     for name in stages:
         first, second = (tmp_path / folder / f"my_-odd-_study/{name}.nc" for folder in ("one", "two"))
         assert first.read_bytes() == second.read_bytes()
-    assert [folder.name for folder in (tmp_path / "two").iterdir()] == list(
-        studies
-    )  # and none of the default's
+    assert [folder.name for folder in (tmp_path / "two").iterdir()] == list(studies)  # and none of the default's
 
     snakemake(config, "--report", "report.html")
     report = (tmp_path / "report.html").read_text()
@@ -57,8 +53,7 @@ def test_the_same_bytes_on_any_cores_and_a_report(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("fault", "cause"),
-    [("error", "at c=2: ZeroDivisionError: no luck"), ("full", "File too large"), ("killed", "")],
+    ("fault", "cause"), [("error", "at c=2: ZeroDivisionError: no luck"), ("full", "File too large"), ("killed", "")]
 )
 def test_a_failed_shard_leaves_no_result_and_the_next_run_goes_on(tmp_path, fault, cause):
     (tmp_path / "fragile.py").write_text(FRAGILE)
@@ -78,9 +73,7 @@ def test_a_failed_shard_leaves_no_result_and_the_next_run_goes_on(tmp_path, faul
 
 def test_a_full_disk_leaves_no_netcdf_file(tmp_path):
     (tmp_path / "fragile.py").write_text(FRAGILE)
-    config = write_config(
-        tmp_path, {"s": {"model": MODEL | {"c": 2}, "stages": {"fragile": {}}}}, plugins="fragile.py"
-    )
+    config = write_config(tmp_path, {"s": {"model": MODEL | {"c": 2}, "stages": {"fragile": {}}}}, plugins="fragile.py")
     assert snakemake(config, "results/s/fragile.nc", check=False, FAULT="full").returncode
     assert not stamps(tmp_path / "results")
 
@@ -97,10 +90,7 @@ def test_a_bad_config_is_refused_alike_everywhere(tmp_path):
 @pytest.mark.parametrize(
     ("source", "message"),
     [
-        (
-            "import missing_module",
-            r"plugin mine.py failed to import: ModuleNotFoundError.*\(mine.py, line 2\)",
-        ),
+        ("import missing_module", r"plugin mine.py failed to import: ModuleNotFoundError.*\(mine.py, line 2\)"),
         ("@stage\ndef simulate(model): ...", r"name clash: the stage 'simulate' \(from mine.py\)"),
         ("@stage\ndef plot_simulate(model): ...", "name clash.*a rule of the workflow"),
         ("@law('growth')\ndef short(model): ...", r"'short' \(from mine.py\) must take \(model, u, n\)"),
@@ -109,11 +99,7 @@ def test_a_bad_config_is_refused_alike_everywhere(tmp_path):
 def test_a_faulty_plugin_is_named(tmp_path, source, message):
     (tmp_path / "mine.py").write_text(f"from adhesion import law, stage\n{source}\n")
     done = command(
-        tmp_path,
-        "adhesion",
-        "check",
-        write_config(tmp_path, {"s": {"model": MODEL}}, plugins=["mine.py"]),
-        check=False,
+        tmp_path, "adhesion", "check", write_config(tmp_path, {"s": {"model": MODEL}}, plugins=["mine.py"]), check=False
     )
     assert re.search(message, done.stdout) and "Traceback" not in done.stdout
 
@@ -123,16 +109,7 @@ def test_adhesion_run_reads_utf16_from_anywhere(tmp_path):
     (tmp_path / "fragile.py").write_text(FRAGILE)
     config = write_config(tmp_path, {"é": {"model": MODEL}}, plugins=["fragile.py"])
     config.write_bytes(config.read_text(encoding="utf-8").encode("utf-16"))
-    command(
-        tmp_path / "elsewhere",
-        "adhesion",
-        "run",
-        "../my config.yaml",
-        "--config",
-        "results=out",
-        "--cores",
-        "1",
-    )
+    command(tmp_path / "elsewhere", "adhesion", "run", "../my config.yaml", "--config", "results=out", "--cores", "1")
     assert load(tmp_path, "elsewhere/out/é/grid.nc").u == 2
 
 
@@ -152,6 +129,5 @@ def test_jobs_ask_for_resources_in_proportion_to_their_work(tmp_path):
 def test_the_default_config_is_planned_when_none_is_given(tmp_path):
     shown = command(tmp_path, "snakemake", "--snakefile", ROOT / "Snakefile", "--dry-run").stdout
     assert all(
-        f"study={name}" in shown
-        for name in yaml.safe_load((ROOT / "config/config.yaml").read_text())["studies"]
+        f"study={name}" in shown for name in yaml.safe_load((ROOT / "config/config.yaml").read_text())["studies"]
     )

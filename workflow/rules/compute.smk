@@ -1,4 +1,5 @@
-"""For each stage: the rule of its name, which computes the result or merges its shards; one for a shard; one for its table."""
+# For each stage: the rule of its name, which computes the result or merges its shards, and the rules for a shard
+# and for its table.
 
 for stage in PLAN.stages:
     for name, output, log in [
@@ -11,9 +12,6 @@ for stage in PLAN.stages:
         rule:
             name:
                 jobs.name
-            localrule: jobs.local
-            wildcard_constraints:
-                study=jobs.studies,
             input:
                 spec=jobs.spec,
                 needed=jobs.inputs,
@@ -21,6 +19,9 @@ for stage in PLAN.stages:
                 STUDY / output,
             log:
                 STUDY / "logs" / log,
+            wildcard_constraints:
+                study=jobs.studies,
+            localrule: jobs.local
             conda:
                 "../envs/adhesion.yaml"
             threads: jobs.threads

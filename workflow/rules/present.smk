@@ -1,4 +1,4 @@
-"""For each stage: its figure, and the target all_<stage> for everything that it makes."""
+# For each stage: its figure, and the target all_<stage> for everything that it makes.
 
 for stage in PLAN.stages:
     jobs = PLAN.rule(f"plot_{stage}")
@@ -6,9 +6,6 @@ for stage in PLAN.stages:
     rule:
         name:
             jobs.name
-        localrule: jobs.local
-        wildcard_constraints:
-            study=jobs.studies,
         input:
             spec=jobs.spec,
             needed=jobs.inputs,
@@ -21,6 +18,9 @@ for stage in PLAN.stages:
             ),
         log:
             STUDY / "logs" / f"plot_{stage}.log",
+        wildcard_constraints:
+            study=jobs.studies,
+        localrule: jobs.local
         conda:
             "../envs/adhesion.yaml"
         threads: jobs.threads

@@ -1,0 +1,59 @@
+"""The manual's examples run, its configs are valid, and its links and tables are true."""
+
+import re
+
+import pytest
+
+from adhesion import limits, registry
+from adhesion.study.planning import make_plan
+from tests.studies import command
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SPOTS = "TRACK_ID,POSITION_X,POSITION_Y,POSITION_T\n,(µm),(µm),(sec)\n" + "".join(
+    f"1,{20 * min(t, 9)},0,{t}\n" for t in range(15)
+)
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """With the files that the examples name."""
+    (tmp_path / "spots.csv").write_text(SPOTS, encoding="utf-8")
+    for name in ("my_laws.py", "simulated_cells.csv"):
+        (tmp_path / name).symlink_to(ROOT / "config/examples" / name)
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def test_python_examples_run_and_print_what_they_say(folder, page):
+    code = "\n".join(blocks(page, "python"))
+    (folder / "example.py").write_text(code)
+    printed = command(folder, "example").stdout.splitlines()
+    for line, promised in zip(printed, re.findall(r"^print\(.*\)  # (.*)", code, re.MULTILINE), strict=True):
+        assert line.startswith(promised)
+
+
+@pytest.mark.parametrize("text", [block for page in PAGES for block in blocks(page, "yaml")], ids=lambda _: "")
+def test_yaml_examples_are_valid(folder, text):
+    (folder / "config.yaml").write_text(text)
+    assert make_plan([folder / "config.yaml"], {})["jobs"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r'(?:\]\(|src=")(?!https:)([^)"#]+)#?([^)"]*)', page.read_text()):
+        assert (page.parent / target).exists()
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text().lower()
+
+
+def test_every_limit_law_and_option_is_documented():
+    table = re.findall(r"\| `ADHESION_MAX_(\w+)` \|.*\| (\S+) \|", (ROOT / "docs/limitations.md").read_text())
+    assert {name.lower(): float(value) for name, value in table} == {k: v for k, (v, _) in limits.LIMITS.items()}
+    text = "".join((ROOT / f"docs/{name}.md").read_text() for name in ("model", "config", "fitting"))
+    for plugins in (*registry.laws.values(), registry.stages):
+        for plugin in (plugin for plugin in plugins.values() if plugin.origin == "built in"):
+            assert all(f"`{name}`" in text for name in {plugin.name, *plugin.arguments} - {"swept"})

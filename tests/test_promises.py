@@ -1,0 +1,77 @@
+"""What a release promises: its names and signatures, and that its files go on opening."""
+
+import inspect
+import re
+import types
+
+import pytest
+import xarray as xr
+
+import adhesion
+from adhesion import registry
+from adhesion.plots import plot_for
+from adhesion.study.config import Config, Study
+from tests.studies import command, run_here
+from tests.support import ROOT
+
+RELEASED = ROOT / "tests/data/format_1"
+
+
+def signature(name, function):
+    """A line for each argument, and one for the required ones, so that adding an option breaks no line."""
+    parameters = inspect.signature(function).parameters.values()
+    yield f"{name}({', '.join(p.name for p in parameters if p.default is p.empty)})"
+    for place, p in enumerate(parameters):
+        default = p.default if isinstance(p.default, int | float | str | tuple | None) else ...
+        yield f"{name} {'*' if p.kind == p.KEYWORD_ONLY else place} {p.name}={default!r}"
+
+
+def interface(folder):
+    for name in adhesion.__all__:
+        value = getattr(adhesion, name)
+        if isinstance(value, types.ModuleType):
+            for inner in value.__all__:
+                yield from signature(f"{name}.{inner}", getattr(value, inner))
+        elif isinstance(value, type) and issubclass(value, Exception):
+            yield f"{name}({value.__base__.__name__})"
+        elif callable(value):
+            yield from signature(name, value)
+    for name in ("replace", "rates", "drift", "flow_velocity"):
+        yield from signature(f"Model.{name}", getattr(adhesion.Model, name))
+    yield from signature("registry.Cost", registry.Cost)
+    for plugins in (*registry.laws.values(), registry.stages):
+        for plugin in plugins.values():
+            if plugin.origin == "built in":
+                yield from signature(f"{plugin.kind} {plugin.name}", plugin.function)
+    yield from (f"config {key}" for key in (*Config.model_fields, *Study.model_fields))
+    commands = re.findall(r"^    (\w+)  ", command(folder, "adhesion", "--help").stdout, re.MULTILINE)
+    yield from (f"command {name}" for name in commands)
+    options = ["--snakefile", ROOT / "Snakefile", "--configfile", RELEASED / "config.yaml", "--list-rules"]
+    yield from sorted(
+        f"rule {name}" for name in re.findall(r"^[a-z_]+$", command(folder, "snakemake", *options).stdout, re.MULTILINE)
+    )
+
+
+def test_the_public_interface_has_only_grown(tmp_path):
+    promised = (ROOT / "tests/data/interface.txt").read_text().splitlines()
+    assert set(promised) - set(interface(tmp_path)) == set()
+
+
+def test_the_config_and_the_results_of_format_1(here):
+    run_here(RELEASED / "config.yaml")
+    files = sorted(RELEASED.glob("*.nc"))
+    assert len(files) == 8
+    for file in files:
+        old, new = xr.load_dataset(file), xr.load_dataset(here / "results/released" / file.name)
+        assert old.format_version == 1
+        assert {name: new[name].dims for name in old.variables} == {name: old[name].dims for name in old.variables}
+        assert file.stem == "grid" or plot_for(file.stem)(old).axes
+        if file.stem == "fit":
+            assert new.estimate.values == pytest.approx(old.estimate.values, rel=1e-2)
+        else:
+            names = [name for name in old.data_vars if name != "relative_error"]
+            xr.testing.assert_allclose(new[names], old[names], rtol=1e-6)
+
+
+if __name__ == "__main__":
+    print("\n".join(interface(ROOT)))

@@ -1,5 +1,6 @@
 """Many simulated cells gathered into one Dataset, with a result that the threads cannot change."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -34,8 +35,9 @@ def output_bytes(times: Floats, paths: int, keep: int) -> float:
 
 
 def block_size(paths: int, most: int) -> int:
-    """Blocks wide enough for vector instructions, and many enough to share out. The threads play no part."""
-    return min(-(-paths // 2), 128 * (1 + paths // 2048), most)
+    """An even number of equal blocks, each a whole number of vectors if it can be. The threads play no part."""
+    size = math.ceil(paths / (2 * math.ceil(paths / (2 * most))))
+    return size if size < 16 else 8 * math.ceil(size / 8)
 
 
 def gather(

@@ -8,7 +8,7 @@ from adhesion import limits
 from adhesion.ensemble import block_size, gather, output_bytes
 from adhesion.flow import Flow
 from adhesion.jump.chain import Chain, arrest_state, chain_of, initial_state
-from adhesion.jump.direct import Steps, direct
+from adhesion.jump.direct import LANES, Steps, direct
 from adhesion.jump.thinning import thinned
 from adhesion.jump.timetable import states_in, timetable_of
 from adhesion.labels import Dataset
@@ -70,7 +70,7 @@ def simulate(
         keep=keep,
         seed=fresh_seed() if seed is None else seed,
         threads=threads,
-        cells_a_block=block_size(paths, 2048),
+        cells_a_block=block_size(paths, LANES * min(1 + paths // 16384, 16)),
         work="events",
         initial_bonds=initial_state(model, K) / K,
     )

@@ -85,6 +85,13 @@ class _Inversion:
         self.logs[among[tiny]] = np.stack([bound + math.log(saddle.vertex), 0 * bound, bound], axis=1)[tiny]
         self.errors[among[tiny]] = 0
 
+    def past_every_double(self, among: Integers, rate: float) -> None:
+        """The same bound for the survival, which serves where equal rates leave no gap and no residue."""
+        if among.size:
+            bound = self.passage.log_transform(np.array([-rate])).real[0] - rate * self.times[among]
+            tiny = bound < 2 * UNDERFLOW  # with room for the largest rate that the density could have as a factor
+            self.logs[among[tiny]], self.errors[among[tiny]] = np.outer(np.maximum(bound[tiny], -1e300), (1, 1, 0)), 0
+
     def along(self, passage: Passage, saddle: Saddle, step: float, at: Integers, gap: int, modes: Modes) -> bool:
         """Integrate along one contour. True unless a finer step would help at the first time."""
         t = self.times[at]
@@ -180,6 +187,7 @@ class _Inversion:
             tame = times * modes.rate[0] < 1e6
             self.through_gap(0, modes, everywhere[late & tame])
             self.through_gap(1, modes, everywhere[~late & tame & (times * modes.rate[0] > 0.5)])
+            self.past_every_double(self.unsettled(everywhere), modes.rate[0] / 2)
 
 
 def log_law(passage: Passage, at: Floats) -> LogLaw:

@@ -15,7 +15,7 @@ MODEL, K = SHEAR.replace(u=3), 100
 
 
 def _paths(model=MODEL, threads=1):
-    return jump.simulate(model, np.linspace(0, 1000, 51), paths=1024, K=K, seed=1, threads=threads)
+    return jump.simulate(model, np.linspace(0, 1000, 51), paths=2048, K=K, seed=1, threads=threads)
 
 
 def jump_paths():
@@ -26,10 +26,10 @@ def jump_paths():
         return lambda: samples.setdefault(peer.__name__, []).extend(path(next(seeds))[1:] / K)
 
     calls = {peer.__name__: entrant(peer) for peer in (peers.rebop, peers.gillespy2, peers.roadrunner)}
-    seconds, results = race({"ours": _paths, "two": partial(_paths, threads=2), **calls})
+    seconds, results = race({"ours": _paths, "two": partial(_paths, threads=2), **calls}, rounds=11)
     ours = results["ours"]
     agree(ours.identical(results["two"]), "one thread and two")
-    events = ours.events.item() / (1024 * 1000) * times[-1]
+    events = ours.events.item() / (2048 * 1000) * times[-1]
     each = {name: 1e9 * seconds[name] / events for name in calls}
     for name, bonds in samples.items():
         mean = ours.mean_bonds[1:].mean().item()

@@ -75,7 +75,7 @@ def test_the_first_rate_is_one_over_the_mean_behind_any_barrier(K):
 
 
 def test_equal_rates_have_a_law_but_no_separate_weights():
-    erlang, at = Model(u=400, c=2, r=0, d=0), np.linspace(60, 500, 40)
+    erlang, at = Model(u=400, c=2, r=0, d=0), np.append(np.linspace(60, 500, 40), 1e9)
     law = jump.hitting_law(erlang, at)
     np.testing.assert_allclose(
         [law.density, law.survival],

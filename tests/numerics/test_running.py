@@ -2,6 +2,7 @@
 
 import os
 import pty
+import select
 import signal
 import subprocess
 import sys
@@ -35,6 +36,8 @@ def test_parallel_jobs_compile_once_and_a_cache_that_cannot_be_written_is_done_w
 @pytest.mark.parametrize("process", ["jump", "diffusion"])
 def test_a_long_call_shows_progress_on_a_terminal_and_stops_on_ctrl_c(process):
     code = f"""
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a test run in the background inherits "ignore"
 from adhesion import Model, {process}
 model = Model(u=5, c=1, r=0.6, d=0.7, alpha=0.8, a=0.1)
 {process}.simulate(model, [1e-3], paths=2)
@@ -48,6 +51,7 @@ print("compiled", flush=True)
         try:
             shown = b""
             while b"cells/s" not in shown.partition(b"compiled")[2]:
+                assert select.select([ours], [], [], 300)[0], shown
                 shown += os.read(ours, 1000)
             job.send_signal(signal.SIGINT)
             assert job.wait(60) == -signal.SIGINT

@@ -62,6 +62,8 @@ class _Inversion:
             nothing = np.zeros((among.size, 2))
             self.add_modes(among, gap, modes, np.full(among.size, -np.inf), nothing, nothing)
             return
+        if not poles[gap] - poles[gap + 1] > -1e-9 * poles[gap + 1]:  # equal rates leave no gap
+            return
         while (among := self.unsettled(among)).size:
             t = self.times[among[0]]
             passage = (gap == 0 and self.passage.until(_BAND * t)) or self.passage

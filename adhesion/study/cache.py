@@ -51,7 +51,7 @@ def load_plan(files: Sequence[str | Path], overrides: Mapping[str, Any]) -> Plan
         data = json.loads(cached.read_text())
         if _unchanged(data["files"]):
             return Plan(data)
-    except (OSError, ValueError, KeyError):
+    except (OSError, ValueError, KeyError):  # no cache, a damaged one, or a watched file that is gone
         pass
     from adhesion.study.planning import make_plan
 

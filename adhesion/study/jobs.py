@@ -32,7 +32,8 @@ class Job(NamedTuple):
     digest: str
     spec: dict[str, Any]
     seconds: float  # on one thread, roughly
-    memory_bytes: float
+    data_bytes: float  # of results, which it holds up to four times over
+    working_bytes: float
     threads: int  # 0 lets the work decide
 
     @property
@@ -110,7 +111,8 @@ class Rule:
         return job.threads or min(1 + int(job.seconds / _SECONDS_A_THREAD), _MOST_THREADS)
 
     def mem_mb(self, wildcards: Any, attempt: int) -> int:
-        return attempt * (800 + math.ceil(self._job(wildcards).memory_bytes / 1e6))
+        job = self._job(wildcards)
+        return attempt * (800 + math.ceil((4 * job.data_bytes + job.working_bytes) / 1e6))
 
     def runtime(self, wildcards: Any, threads: int, attempt: int) -> int:
         """Minutes: four times the forecast, and time to compile."""

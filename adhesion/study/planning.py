@@ -35,6 +35,12 @@ def load_plugins(files: Sequence[Path]) -> None:
         raise InputError(f"{registry.plots[name]} is for a stage that does not exist")
 
 
+def _reading(result: Job, inputs: list[str]) -> Job:
+    """A job whose work is to read the data of a result from some files."""
+    seconds = result.data_bytes / 2e8 + len(inputs) / 2e3
+    return result._replace(inputs=inputs, seconds=seconds, working_bytes=0.0, threads=1)
+
+
 class _Planner:
     def __init__(self, config: Mapping[str, Any], folder: Path) -> None:
         self.results = os.path.normpath(Path(config["results"]).expanduser())
@@ -54,24 +60,26 @@ class _Planner:
         grid = Grid(study.model, study.sweep)
         shards = list(grid.shards(study.shard_by)) if study.shard_by else []
         models = sample_models(grid)
+        laws = tuple(getattr(models[0][1], kind).plugin.function.__module__ for kind in PAPER)
         jobs: dict[str, list[Job]] = {}
         for key, options in (study.stages if "grid" in study.stages else {"grid": {}} | study.stages).items():
             checked = check_stage(key, options or {}, self.folder, grid, models)
-            if checked.stage.name in jobs:
+            stage = checked.stage
+            if stage.name in jobs:
                 raise InputError(f"stages.{key}: the stage is repeated; each may appear once")
-            laws = [getattr(models[0][1], kind).plugin.function.__module__ for kind in PAPER]
-            jobs[checked.stage.name] = list(self._stage(name, study, grid, shards, checked, laws))
+            if stage.name == "grid":  # it calls no law, and takes no time at any size
+                jobs["grid"] = [self._result(name, grid, checked, ())._replace(seconds=0.0)]
+                continue
+            result = self._result(name, grid, checked, laws)
+            computing = self._sharded(result, shards, grid.size * checked.worst.seconds) if shards else [result]
+            jobs[stage.name] = [*computing, *self._presenting(result, stage, study.description)]
         return [job for each in jobs.values() for job in each]
 
-    def _stage(
-        self, name: str, study: Study, grid: Grid, shards: list[dict[str, int]], checked: CheckedStage, laws: list[str]
-    ) -> Iterator[Job]:
-        stage, folder, is_grid = checked.stage, Path(self.results, name), checked.stage.name == "grid"
+    def _result(self, study: str, grid: Grid, checked: CheckedStage, laws: tuple[str, ...]) -> Job:
+        """The job that computes a stage over the whole grid."""
+        stage = checked.stage
         used = tuple(stage.uses(**checked.options)) if stage.uses else ()
-        code = [
-            __version__,
-            self.code((compute.__name__, stage.function.__module__, *used, *([] if is_grid else laws))),
-        ]
+        code = [__version__, self.code((compute.__name__, stage.function.__module__, *used, *laws))]
         settings = {
             "model": plain(grid.fixed()),
             "sweep": plain(grid.axes),
@@ -80,56 +88,52 @@ class _Planner:
         }
         if "seed" in stage.arguments:
             settings["seed"] = self.seed if checked.seed is None else checked.seed
-        spec = {"stage": stage.name, "plugins": list(map(str, self.plugins)), "options": plain(checked.options)}
-        threads = (checked.threads or 0) if "threads" in stage.arguments else 1
-        size = grid.size * checked.worst.output_bytes if stage.check else grid.size * 100
+        spec = {"action": "compute", "stage": stage.name, "plugins": list(map(str, self.plugins))}
+        return Job(
+            rule=stage.name,
+            study=study,
+            output=str(Path(self.results, study, f"{stage.name}.nc")),
+            inputs=[],
+            digest=digest_of([settings, code]),
+            spec=spec | {"options": plain(checked.options), "settings": settings, "code": code},
+            seconds=grid.size * checked.typical.seconds,
+            data_bytes=grid.size * (checked.worst.output_bytes if stage.check else 100),
+            working_bytes=checked.worst.memory_bytes,
+            threads=(checked.threads or 0) if "threads" in stage.arguments else 1,
+        )
 
-        inputs, result, digest = [], str(folder / f"{stage.name}.nc"), digest_of([settings, code])
-        for index in [] if is_grid else shards:
-            part = settings | {
-                "sweep": settings["sweep"] | {axis: [settings["sweep"][axis][i]] for axis, i in index.items()}
-            }
-            part_digest = digest_of([part, code])
-            inputs.append(str(folder / "shards" / stage.name / f"{part_digest}.npz"))
-            seconds = checked.worst.seconds * grid.size / len(shards)
-            memory = 3 * size / len(shards) + checked.worst.memory_bytes
-            part_spec = spec | {"action": "shard", "settings": part}
-            yield Job(f"shard_{stage.name}", name, inputs[-1], [], part_digest, part_spec, seconds, memory, threads)
-        if inputs:
-            work = (size / 2e8 + len(shards) / 2e3, 3 * size / len(shards), 1)
-            yield Job(
-                stage.name,
-                name,
-                result,
-                inputs,
-                digest,
-                spec | {"action": "merge", "settings": settings, "shards": shards},
-                *work,
-            )
-        else:
-            seconds = 0 if is_grid else checked.typical.seconds * grid.size
-            work = (seconds, 3 * size + checked.worst.memory_bytes, threads)
-            yield Job(stage.name, name, result, [], digest, spec | {"action": "compute", "settings": settings}, *work)
+    def _sharded(self, whole: Job, shards: list[dict[str, int]], seconds: float) -> list[Job]:
+        """The same work as a job for each shard, and one that merges them."""
+        settings, folder = whole.spec["settings"], Path(whole.output).parent / "shards" / whole.rule
+        share = whole._replace(seconds=seconds / len(shards), data_bytes=whole.data_bytes / len(shards))
+        parts = []
+        for index in shards:
+            values = {axis: [settings["sweep"][axis][at]] for axis, at in index.items()}
+            part = settings | {"sweep": settings["sweep"] | values}
+            digest = digest_of([part, whole.spec["code"]])
+            spec = whole.spec | {"action": "shard", "settings": part}
+            output = str(folder / f"{digest}.npz")
+            parts.append(share._replace(rule=f"shard_{whole.rule}", output=output, digest=digest, spec=spec))
+        merge = _reading(whole, [part.output for part in parts])._replace(
+            spec=whole.spec | {"action": "merge", "shards": shards}, data_bytes=share.data_bytes
+        )
+        return [*parts, merge]
 
-        after = (size / 2e8, 4 * size, 1)
-        if not is_grid:
-            drawn = digest_of(
-                [digest, self.code((drawing.__name__, plots.plot_for(stage.name).__module__), plots=True)]
+    def _presenting(self, result: Job, stage: registry.Stage, description: str) -> Iterator[Job]:
+        """The jobs that draw a result, and write its table."""
+
+        def job(action: str, suffix: str, code: str, **more: str) -> Job:
+            return _reading(result, [result.output])._replace(
+                rule=f"{action}_{stage.name}",
+                output=str(Path(result.output).with_suffix(suffix)),
+                digest=digest_of([result.digest, code]),
+                spec={"action": action, "stage": stage.name, "plugins": result.spec["plugins"], **more},
             )
-            caption = f"{study.description} {stage.summary or f'The stage {stage.name}.'}"
-            picture = str(folder / f"{stage.name}.png")
-            yield Job(
-                f"plot_{stage.name}",
-                name,
-                picture,
-                [result],
-                drawn,
-                spec | {"action": "plot", "caption": caption},
-                *after,
-            )
+
+        code = self.code((drawing.__name__, plots.plot_for(stage.name).__module__), plots=True)
+        yield job("plot", ".png", code, caption=f"{description} {stage.summary or f'The stage {stage.name}.'}")
         if stage.table:
-            written, table = (digest_of([digest, self.code((tables.__name__,))]), str(folder / f"{stage.name}.csv"))
-            yield Job(f"table_{stage.name}", name, table, [result], written, spec | {"action": "table"}, *after)
+            yield job("table", ".csv", self.code((tables.__name__,)))
 
 
 def make_plan(files: Sequence[Path], overrides: Mapping[str, Any]) -> dict[str, Any]:

@@ -122,7 +122,7 @@ def _cumulants(edges: Floats, series: Floats, at_zero: float, a: float, n0: floa
     order, u = logs.shape[1], edges[-1]
     k, sums, totals = np.full((2, order), ZERO), np.full((2, order), ZERO), np.full((2, order), ZERO)
     slopes, factors, source, values = np.empty(SIZE), np.empty(SIZE), np.empty(SIZE), np.empty((order, SIZE))
-    left = width = first_panel(drift, np.inf, slopes)
+    left = width = first_panel(drift, 1.5 * u / order**1.5, slopes)  # k_j grows from 0 as a power of n
     solver = zero_solver(drift.a, drift.at_zero, slopes)
     for of in range(2):
         _from_zero(drift, width, slopes, solver, of, k[of], totals[of] if n0 == 0 else sums[of], values)

@@ -167,7 +167,7 @@ def smooth_solver(width: float, slopes: Floats) -> Floats:
 @lean
 def first_panel(drift: Drift, most: float, rise: Floats) -> float:
     """The width of the panel that starts at the singular point 0. Fills in rise = width × G."""
-    width = min(most, drift.edges[1], drift.edges[-1] / 8)
+    width = min(most, drift.edges[1], drift.edges[-1] / 3)
     while True:
         per_bond_at(drift, 0, 0.0, width, rise)
         largest = 0.0

@@ -56,7 +56,7 @@ def _cross_steep(width: float, slopes: Floats, rho: Wide, pull: Floats) -> Wide:
 def _condition(drift: Drift, n0: float, edges: Floats, series: Floats) -> tuple[int, float]:
     """Fill in the new drift. Returns its pieces, or 0 if too steep; and the log probability of arrest."""
     slopes, pull, factors, g = np.empty(SIZE), np.empty(SIZE), np.empty(SIZE), np.empty(SIZE)
-    left = width = first_panel(drift, np.inf, g)
+    left = width = first_panel(drift, drift.edges[-1] / 8, g)
     # Here ρ = n k, where a t k' + (a - t rise) k = a.
     apply(zero_solver(drift.a, drift.a, -g), g, pull)
     rho = wide(width * (1 + dot(AT_RIGHT, pull)))

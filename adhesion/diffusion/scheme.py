@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
 
 from adhesion.arrays import Floats
 from adhesion.diffusion.drift import formation_at_zero, per_bond
@@ -59,12 +59,17 @@ def _drift(table: Table) -> tuple[Floats, Floats]:
     return n, table.at_zero[rows, None] + n * table.per_bond[rows]
 
 
+def _without_spikes(rows: Floats) -> Floats:
+    """The running median of five, along each row."""
+    return np.sort(sliding_window_view(np.pad(rows, ((0, 0), (2, 2)), mode="edge"), 5, axis=1))[..., 2]
+
+
 def lipschitz(table: Table) -> float:
     """The paper's P, which must bound |F'|. A jump in a law is not counted as a slope."""
     if not table.levels[-1]:
         return 0.0
     n, drift = _drift(table)
-    slopes = median_filter(np.abs(np.diff(drift) / np.diff(n)), size=(1, 5), mode="nearest")
+    slopes = _without_spikes(np.abs(np.diff(drift) / np.diff(n)))
     return float(max(slopes.max(), np.abs(table.per_bond[:, 0]).max() * (table.levels.size == 1)))
 
 
@@ -89,7 +94,7 @@ def default_step(table: Table, flow: Flow | None, *, exact: bool) -> float:
     relaxation = lipschitz(table) * max(1.0, min(barrier, 16.0) / 2) / 0.004
     pace = max(relaxation, crossing, 0.0 if flow is None else 100 * flow.knots.size / flow.window)
     # Next to a jump in the drift, the noise of a step must outweigh the jump.
-    sudden = np.diff(drift) - median_filter(np.diff(drift), size=(1, 5), mode="nearest")
+    sudden = np.diff(drift) - _without_spikes(np.diff(drift))
     jumps = np.max(sudden**2 / (table.a * np.maximum(n[:, 1:], 0.05 * n[:, -1:]))) / 0.004
     return 1 / max(pace, min(jumps, 20 * pace))
 

@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-from scipy.special import lambertw
-
 from adhesion.model import Model
 
 # Numbered as in the corollary; its case 1b is split at u = U_alpha.
@@ -43,6 +41,8 @@ def applies(model: Model) -> bool:
 
 def constants(model: Model) -> Constants:
     """NaN stands for a constant that does not exist."""
+    from scipy.special import lambertw  # slow to import, and the shear threshold does without
+
     if not applies(model):
         return Constants()
     u, r, d, alpha = model.u, model.r, model.d, model.alpha
@@ -74,7 +74,7 @@ def case(model: Model, known: Constants) -> str:
 
 def zeros(model: Model) -> list[Zero]:
     """F falls to its least value at n_bar and rises from there, so each side holds at most one zero."""
-    from scipy.optimize import brentq  # slow to import, and the shear threshold does without
+    from scipy.optimize import brentq  # as for lambertw
 
     u, c, r, d, alpha = model.u, model.c_of_u, model.r, model.d, model.alpha
     if alpha * u > 600:

@@ -10,7 +10,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expm1
 
 from adhesion.arrays import Floats, Integers
 from adhesion.numerics.parallel import progress
@@ -104,7 +103,7 @@ class _Inversion:
         # Where L is near 1, inverting L - 1 drops an atom at time 0 that would swamp the rest.
         for less_one in (False, True) if abs(saddle.log_transform) < 1 else (False,):
             shift = 0.0 if less_one else saddle.log_transform
-            terms = weights * (expm1(logs) if less_one else np.exp(logs - shift))
+            terms = weights * (np.expm1(logs) if less_one else np.exp(logs - shift))
             sums, rounding, coarseness = integrate(offsets, np.stack([terms, terms * over_s], axis=1), noise, t)
             size = saddle.vertex * t + shift
             self.add_modes(at, max(gap, less_one), modes, size, sums, rounding + coarseness, units)

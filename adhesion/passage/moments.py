@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln, logsumexp
 
 from adhesion.arrays import Complexes, Floats
 from adhesion.labels import Variables
@@ -33,8 +32,8 @@ def _log_moments(logs: Floats, count: int) -> Floats:
     cumulants = np.append(0.0, logs[1:])[:count] + np.log(orders)
     series = [0.0]
     for j in orders:
-        series.append(logsumexp(cumulants[:j] + series[::-1]) - math.log(j))
-    return np.array(series[1:]) + gammaln(orders + 1) + orders * logs[0]
+        series.append(np.logaddexp.reduce(cumulants[:j] + series[::-1]) - math.log(j))
+    return np.array(series[1:]) + np.cumsum(np.log(orders)) + orders * logs[0]
 
 
 def summary(log_probability: float, cumulants: Sequence[Any] | Floats | None, moments: int | None) -> Variables:

@@ -48,7 +48,7 @@ def stop_time_map():
             "ours": partial(run_map, folder, 300, 300),
             "dblquad": lambda: [printed_formula(*at) for at in sample.index],
         }
-        seconds, results = race(calls, rounds=3)
+        seconds, results = race(calls, rounds=7)
     agree(np.allclose(np.log10(results["dblquad"]), sample, rtol=0, atol=1e-6), "dblquad")
     ours, theirs = 1e6 * seconds["ours"] / 300**2, 1e6 * seconds["dblquad"] / sample.size
     yield Row(

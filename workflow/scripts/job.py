@@ -1,5 +1,6 @@
 """Run one job of the workflow: job.py SPEC LOG THREADS."""
 
+import atexit
 import gc
 import os
 import sys
@@ -20,5 +21,8 @@ if (root / "adhesion").is_dir():  # a checkout runs its own library
 from adhesion.study.running import run_job  # noqa: E402
 
 status = run_job(Path(sys.argv[1]), Path(sys.argv[2]), int(sys.argv[3]))
-gc.freeze()  # nothing is left that is worth collecting at exit
-sys.exit(status)
+# Every file is closed. Taking the interpreter and the compiler apart would only add to each job's time.
+atexit._run_exitfuncs()
+sys.stdout.flush()
+sys.stderr.flush()
+os._exit(status)

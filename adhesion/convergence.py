@@ -18,7 +18,7 @@ from adhesion.labels import Dataset, Variables, dataset
 from adhesion.model import Model
 from adhesion.numerics.random import fresh_seed, seed_attribute
 from adhesion.passage.moments import LN10
-from adhesion.validation import Axis, Count, Positive, Threads, Whole, checked
+from adhesion.validation import Axis, Count, Positive, Seed, Threads, checked
 
 __all__ = ["diffusive", "fluid"]
 
@@ -69,7 +69,7 @@ def fluid(
     K: Axis = FLUID_SCALES,
     time: Positive = 2.0,
     paths: Count = 400,
-    seed: Whole | None = None,
+    seed: Seed | None = None,
     threads: Threads | None = None,
 ) -> Dataset:
     """The expected largest distance of the bonds from the ODE's path up to ``time``, which falls as K^-1/2."""

@@ -47,6 +47,18 @@ def number(value: Any) -> Any:
     return value.item() if hasattr(value, "item") and np.ndim(value) == 0 else value
 
 
+def _undamaged(seed: Any) -> Any:
+    """Refuse a seed that has lost digits in a float. A round one, such as 1e18, was typed that way."""
+    single = getattr(seed, "dtype", None) == np.float32
+    seed = number(seed)
+    if isinstance(seed, float) and abs(seed) >= 2 ** (24 if single else 53) and float(f"{seed:.3g}") != seed:
+        raise ValueError(
+            "is a float, which cannot hold every digit of so large a seed, and would give other cells; `.where()` and "
+            "DataFrame rows turn integers into floats, so pick the seed with `.sel()` from the result as it was stored"
+        )
+    return seed
+
+
 def listed(value: Any) -> Any:
     """Let one item stand for a list of one."""
     return value if isinstance(value, list | tuple) else [value]
@@ -66,6 +78,7 @@ Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), _spelled]
 Unbounded = Annotated[float, Field(ge=0), _spelled]
 Count = Annotated[int, Field(ge=1), _spelled]
 Whole = Annotated[int, Field(ge=0), _spelled]
+Seed = Annotated[int, Field(ge=0), BeforeValidator(_undamaged)]
 Moments = Annotated[int, Field(ge=1, le=12), _spelled]
 Threads = Annotated[int, Field(ge=1, le=4096), _spelled]
 Names = Annotated[list[str], BeforeValidator(listed)]

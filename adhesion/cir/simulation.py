@@ -4,7 +4,7 @@ from adhesion.cir.domain import require_cir
 from adhesion.diffusion.simulation import run
 from adhesion.labels import Dataset
 from adhesion.model import Model
-from adhesion.validation import Count, Positive, Threads, Times, Whole, checked
+from adhesion.validation import Count, Positive, Seed, Threads, Times, Whole, checked
 
 
 @checked
@@ -14,7 +14,7 @@ def simulate(
     *,
     paths: Count = 1000,
     keep: Whole = 10,
-    seed: Whole | None = None,
+    seed: Seed | None = None,
     threads: Threads | None = None,
     dt: Positive | None = None,
 ) -> Dataset:

@@ -16,7 +16,7 @@ from adhesion.model import Model
 from adhesion.numerics.chebyshev import Pieces
 from adhesion.numerics.random import fresh_seed
 from adhesion.passage.occupation import occupation
-from adhesion.validation import Count, Positive, Threads, Times, Whole, checked
+from adhesion.validation import Count, Positive, Seed, Threads, Times, Whole, checked
 
 TOO_MANY_STEPS = "Shorten `times`; for long waits use the `stop_time`, `spectrum` or `arrests` stage."
 _NO_FLOW = Pieces(np.zeros(1, dtype=np.int64), np.zeros(1), np.ones(1), np.zeros((1, 1, 1)))
@@ -84,7 +84,7 @@ def simulate(
     *,
     paths: Count = 1000,
     keep: Whole = 10,
-    seed: Whole | None = None,
+    seed: Seed | None = None,
     threads: Threads | None = None,
     dt: Positive | None = None,
 ) -> Dataset:

@@ -13,7 +13,7 @@ from adhesion.numerics.parallel import in_blocks
 from adhesion.numerics.random import fresh_seed, gamma, key_of, poisson, seed_attribute, stream
 from adhesion.numerics.wide import ONE, ZERO, add, div, log_abs, narrow, scale, wide
 from adhesion.passage.moments import LN10
-from adhesion.validation import Count, Positive, Scaling, Threads, Whole, checked
+from adhesion.validation import Count, Positive, Scaling, Seed, Threads, checked
 
 _NOISELESS = 1e34  # a count whose fluctuation is below its rounding
 
@@ -48,7 +48,7 @@ def sample_arrests(
     model: Model,
     *,
     cells: Count = 10_000,
-    seed: Whole | None = None,
+    seed: Seed | None = None,
     threads: Threads | None = None,
     K: Positive = 1,
     scaling: Scaling = "fluid",

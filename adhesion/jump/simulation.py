@@ -15,7 +15,7 @@ from adhesion.labels import Dataset
 from adhesion.model import Model
 from adhesion.numerics.random import fresh_seed
 from adhesion.passage.occupation import occupation
-from adhesion.validation import Count, Positive, Scaling, Threads, Times, Whole, checked
+from adhesion.validation import Count, Positive, Scaling, Seed, Threads, Times, Whole, checked
 
 TOO_MANY_EVENTS = (
     "For arrest times and distances without the events, use the `arrests` stage or jump.sample_arrests; "
@@ -53,7 +53,7 @@ def simulate(
     *,
     paths: Count = 1000,
     keep: Whole = 10,
-    seed: Whole | None = None,
+    seed: Seed | None = None,
     threads: Threads | None = None,
     K: Positive = 1,
     scaling: Scaling = "fluid",

@@ -13,7 +13,7 @@ from adhesion.errors import DataWarning, InputError
 from adhesion.model import Model
 from adhesion.study.grid import Grid, Point, describe
 from adhesion.study.settings import plain, revive
-from adhesion.validation import Strict, Threads, Whole, located, refuse_unknown, validate
+from adhesion.validation import Seed, Strict, Threads, located, refuse_unknown, validate
 
 _BONDS = np.linspace(0, 1, 64, endpoint=False)
 
@@ -21,7 +21,7 @@ _BONDS = np.linspace(0, 1, 64, endpoint=False)
 class Supplied(Strict):
     """Options that the workflow fills in unless they are given."""
 
-    seed: Whole | None = None
+    seed: Seed | None = None
     threads: Threads | None = None
 
 

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from adhesion.study.jobs import POINTER
 from adhesion.study.yaml_file import read_yaml
-from adhesion.validation import Axis, Count, Names, Strict, Whole, listed, validate
+from adhesion.validation import Axis, Count, Names, Seed, Strict, listed, validate
 from adhesion.version import FORMAT_VERSION
 
 
@@ -52,7 +52,7 @@ class Config(Strict):
     """Studies of the Etchegaray–Meunier model of cell adhesion."""
 
     format_version: Annotated[Count, Field(le=FORMAT_VERSION)] = Field(FORMAT_VERSION, description="Of this file.")
-    seed: Whole = Field(0, description="With a point's values, fixes its random stream.")
+    seed: Seed = Field(0, description="With a point's values, fixes its random stream.")
     results: Annotated[Text, AfterValidator(_folder)] = Field("results", description="From the working directory.")
     plugins: Annotated[list[Path], BeforeValidator(lambda files: listed(files or []))] = Field(
         [], description="Python files with laws and stages, from this file's folder."

@@ -19,7 +19,7 @@ def threshold(model: Any, u: float | Floats, n: Floats) -> float | Floats:
     return model.c * (u <= model.u_star)
 
 
-@law("formation")
+@law("formation", breakpoints=lambda model, u: [u - model.u_star])
 def velocity_limited(model: Any, u: float | Floats, n: Floats) -> Floats:
     """c (u_star - v)+: the slower the cell, the faster bonds form."""
     if np.isinf(model.u_star):
@@ -27,7 +27,7 @@ def velocity_limited(model: Any, u: float | Floats, n: Floats) -> Floats:
     return model.c * np.maximum(model.u_star - u + n, 0)
 
 
-@law("formation")
+@law("formation", breakpoints=lambda model, u, v_min: [u - v_min])
 def velocity_window(model: Any, u: float | Floats, n: Floats, *, v_min: NonNegative) -> Floats:
     """c while u <= u_star and v >= v_min: L-selectins bind only above a shear threshold."""
     # The slack keeps v = 3 - 2.7 inside a window that starts at 0.3.
@@ -62,7 +62,7 @@ def steady(model: Any, t: Floats) -> float:
     return model.u
 
 
-@law("flow")
+@law("flow", breakpoints=lambda model, **_: [])
 def pulsatile(model: Any, t: Floats, *, amplitude: Annotated[NonNegative, Field(le=1)], period: Positive) -> Floats:
     """u (1 + amplitude sin(2 pi t / period)): the heart cycle."""
     return model.u * (1 + amplitude * np.sin(2 * np.pi * t / period))

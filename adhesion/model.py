@@ -35,7 +35,9 @@ class Law(Mapping[str, Any]):
         parameters = {"law": given} if isinstance(given, str) else given
         if not isinstance(parameters, Mapping) or "law" not in parameters:
             raise ValueError(f"must name a law, as in {{law: {PAPER[kind]}}}")
-        plugin = registry.find(registry.laws[kind], parameters["law"], f"{kind} law")
+        plugin = parameters["law"]
+        if not isinstance(plugin, registry.Plugin):
+            plugin = registry.find(registry.laws[kind], plugin, f"{kind} law")
         return cls(plugin, validate(plugin.options, {k: v for k, v in parameters.items() if k != "law"}))
 
     def __getitem__(self, key: str) -> Any:
@@ -54,7 +56,24 @@ class Law(Mapping[str, Any]):
         return repr(dict(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Law.choose, (self.plugin.kind, dict(self))
+        return Law, (self.plugin, self.parameters)
+
+    def __deepcopy__(self, _: Any) -> "Law":
+        return self
+
+    @property
+    def declares_breakpoints(self) -> bool:
+        return self.plugin.breakpoints is not None
+
+    def breakpoints(self, model: "Model", *u: float | Floats) -> list[Floats]:
+        """What the law declares: times for a flow, and for a rate the bonds, each with the shape of the flow ``u``."""
+        if self.plugin.breakpoints is None:
+            return []
+        try:
+            points = self.plugin.breakpoints(model, *u, **self.parameters)
+            return [np.broadcast_to(np.asarray(point, dtype=float), np.shape(*u or [0])) for point in points]
+        except Exception as error:
+            raise InputError(f"the breakpoints of {self.plugin} failed: {registry.describe_failure(error)}") from error
 
     def raw(self, model: "Model", *arguments: Any) -> Floats:
         """The law's values, with their shape checked. The last argument is the array."""
@@ -220,6 +239,8 @@ def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
         kind, _, parameter = name.partition(".")
         if parameter and kind in PAPER:
             chosen = result.get(kind, PAPER[kind])
+            if isinstance(chosen, Law):  # the same code, whatever its name has come to stand for
+                chosen = {**chosen, "law": chosen.plugin}
             result[kind] = {**(chosen if isinstance(chosen, Mapping) else {"law": chosen}), parameter: value}
         else:
             result[name] = value

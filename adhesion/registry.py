@@ -3,12 +3,13 @@
 import hashlib
 import importlib.util
 import inspect
+import pickle
 import re
 import sys
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -17,7 +18,7 @@ from typing import Any, NamedTuple, TypeVar, overload
 from pydantic import BaseModel
 
 from adhesion.errors import InputError, choices
-from adhesion.validation import schema_of
+from adhesion.validation import hints_of, schema_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,6 +30,7 @@ LAW_ARGUMENTS = {
 }
 ENTRY_POINT_GROUP = "adhesion.plugins"
 SUPPLIED = ("seed", "threads", "swept")  # arguments of a stage that the workflow fills in
+_FILE_PREFIX = "adhesion_plugin_"  # of the module that a plugin file becomes
 
 
 class Cost(NamedTuple):
@@ -48,6 +50,7 @@ class Plugin:
     kind: str
     function: Callable[..., Any]
     name: str
+    breakpoints: Callable[..., Iterable[Any]] | None = field(default=None, kw_only=True)
 
     @property
     def origin(self) -> str:
@@ -55,7 +58,7 @@ class Plugin:
         if module.startswith("adhesion."):
             return "built in"
         file = Path(inspect.getfile(self.function)).name
-        return f"from {file if module.startswith(('adhesion_plugin_', '__main__')) else module}"
+        return f"from {file if module.startswith((_FILE_PREFIX, '__main__')) else module}"
 
     @property
     def summary(self) -> str:
@@ -66,8 +69,22 @@ class Plugin:
         return list(inspect.signature(self.function).parameters)[len(LAW_ARGUMENTS.get(self.kind, ["model"])) :]
 
     @cached_property
+    def hints(self) -> dict[str, Any]:
+        return hints_of(self.function, [name for name in self.arguments if self.kind != "stage" or name not in SUPPLIED])
+
+    @cached_property
     def options(self) -> type[BaseModel]:
-        return schema_of(self.function, self.arguments)
+        return schema_of(self.function, self.hints)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A user's law takes its code along, since another process may be unable to import it."""
+        if self.origin == "built in":
+            return _built_in_law, (self.kind, self.name)
+        import cloudpickle
+
+        if self.function.__module__.startswith(_FILE_PREFIX):
+            cloudpickle.register_pickle_by_value(sys.modules[self.function.__module__])
+        return _received_law, (self.kind, self.name, cloudpickle.dumps((self.function, self.breakpoints, self.hints)))
 
     def __str__(self) -> str:
         return f"the {self.kind}{' law' if self.kind in LAW_ARGUMENTS else ''} '{self.name}' ({self.origin})"
@@ -81,15 +98,12 @@ class Stage(Plugin):
     uses: Callable[..., Iterable[str]] | None = None
     table: bool = False
 
-    @cached_property
-    def options(self) -> type[BaseModel]:
-        return schema_of(self.function, [name for name in self.arguments if name not in SUPPLIED])
-
 
 laws: dict[str, dict[str, Plugin]] = {kind: {} for kind in LAW_ARGUMENTS}
 stages: dict[str, Stage] = {}
 plots: dict[str, Plugin] = {}
 _loaded_files: dict[Path, bytes] = {}
+_received: set[tuple[str, str]] = set()  # the laws that are here only because another process sent them
 
 
 def _register(table: dict[str, Any], plugin: Plugin, leading: tuple[str, ...]) -> None:
@@ -105,17 +119,35 @@ def _register(table: dict[str, Any], plugin: Plugin, leading: tuple[str, ...]) -
         if other.name.lower() == plugin.name.lower() and not again:
             raise InputError(f"name clash: {plugin} has the name of {other}; rename one of them")
     table[plugin.name] = plugin
+    _received.discard((plugin.kind, plugin.name))
 
 
 def _definition(plugin: Plugin) -> tuple[str, str]:
     return plugin.function.__module__, plugin.function.__qualname__
 
 
-def law(kind: str) -> Callable[[Function], Function]:
+def _built_in_law(kind: str, name: str) -> Plugin:
+    return laws[kind][name]
+
+
+def _received_law(kind: str, name: str, code: bytes) -> Plugin:
+    function, breakpoints, hints = pickle.loads(code)
+    plugin = Plugin(kind, function, name, breakpoints=breakpoints)
+    vars(plugin)["hints"] = hints  # annotations that are text may name what did not come along
+    if name not in laws[kind] or (kind, name) in _received:
+        laws[kind][name] = plugin
+        _received.add((kind, name))
+    return plugin
+
+
+def law(kind: str, *, breakpoints: Callable[..., Iterable[Any]] | None = None) -> Callable[[Function], Function]:
     """Register a law under its function's name.
 
     A ``formation``, ``growth`` or ``dissociation`` law takes ``(model, u, n)``, with ``n`` an array, and
     returns the rate at each ``n``. A ``flow`` law takes ``(model, t)`` and returns the flow velocity.
+
+    ``breakpoints`` takes the same arguments but for ``n`` or ``t``, and returns the bonds or the times at which the
+    law jumps, has a kink, or begins or ends a narrow feature. No solver steps over those, however close they lie.
     """
     if kind not in LAW_ARGUMENTS:
         raise InputError(f'@law needs a kind, as in @law("dissociation"), not {kind!r}; {choices(kind, laws)}')
@@ -123,7 +155,7 @@ def law(kind: str) -> Callable[[Function], Function]:
     def register(function: Function) -> Function:
         if function.__module__ != "adhesion.laws":
             importlib.import_module("adhesion.laws")
-        _register(laws[kind], Plugin(kind, function, function.__name__), LAW_ARGUMENTS[kind])
+        _register(laws[kind], Plugin(kind, function, function.__name__, breakpoints=breakpoints), LAW_ARGUMENTS[kind])
         return function
 
     return register
@@ -213,7 +245,7 @@ def load_file(path: str | Path) -> None:
     source = path.read_bytes()
     if _loaded_files.get(path) == source:
         return
-    name = f"adhesion_plugin_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
+    name = f"{_FILE_PREFIX}{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
     module = importlib.util.module_from_spec(importlib.machinery.ModuleSpec(name, None, origin=str(path)))
     module.__file__ = str(path)
     sys.modules[name] = module

@@ -236,26 +236,32 @@ def validate(schema: type[BaseModel], given: Any, path: str = "") -> dict[str, A
     return {field.alias or name: getattr(checked_values, name) for name, field in schema.model_fields.items()}
 
 
-def schema_of(function: Callable[..., Any], names: Collection[str]) -> type[BaseModel]:
-    """A schema for some of a function's arguments, from their annotations and defaults."""
+def hints_of(function: Callable[..., Any], names: Collection[str]) -> dict[str, Any]:
+    """The types of some of a function's arguments; None for one that has no annotation."""
     parameters = inspect.signature(function).parameters
     written = {name: parameters[name].annotation for name in names if name in function.__annotations__}
     scope = inspect.unwrap(function).__globals__
     hints = get_type_hints(types.SimpleNamespace(__annotations__=written), scope, include_extras=True)
+    return {name: hints.get(name) for name in names}
+
+
+def schema_of(function: Callable[..., Any], hints: Mapping[str, Any]) -> type[BaseModel]:
+    """A schema for those arguments, from their types and defaults."""
+    parameters = inspect.signature(function).parameters
     fields: dict[str, Any] = {}
-    for name in names:
+    for name, hint in hints.items():
         default = parameters[name].default
         required = default is inspect.Parameter.empty
         guess = float if required or type(default) in (int, float) else Any
         # An alias lets an argument be called `copy` or `json`, which pydantic keeps for itself.
-        fields[f"option_{name}"] = (lenient(hints.get(name, guess)), Field(... if required else default, alias=name))
+        fields[f"option_{name}"] = (lenient(hint or guess), Field(... if required else default, alias=name))
     return create_model(function.__name__, __base__=Strict, **fields)
 
 
 def checked(function: Callable[P, T]) -> Callable[P, T]:
     """Check a public call's arguments against its annotations, and raise `InputError` for a fault."""
     signature = inspect.signature(function)
-    schema = cache(lambda: schema_of(function, signature.parameters))
+    schema = cache(lambda: schema_of(function, hints_of(function, signature.parameters)))
 
     @wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:

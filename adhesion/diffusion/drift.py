@@ -1,15 +1,15 @@
 """The drift as F(n) = F(0) + n G(n), with G tabulated. The potential Φ has the slope F / (a n)."""
 
-from functools import lru_cache
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from adhesion import features, memo
 from adhesion.arrays import Floats, Integers
 from adhesion.errors import InputError
 from adhesion.model import FIELDS, Model
-from adhesion.numerics.chebyshev import approximate
+from adhesion.numerics.chebyshev import Accuracy, approximate
 
 _NEAR_ZERO = np.array([0.0, 2.0**-48, 2.0**-38])
 _ALL_BUT_C = tuple(name for name in FIELDS if name != "c")
@@ -44,15 +44,14 @@ def per_bond(model: Model, n: Floats, u: float, at_zero: float) -> tuple[Floats,
 def _tabulate(model: Model, at_zero: float) -> tuple[Floats, Floats]:
     def sample(_: Integers, n: Floats) -> tuple[Floats, Floats]:
         values, size = per_bond(model, n, model.u, at_zero)
-        # The second allowance is an error in Φ that no result can feel.
-        return values[None], 2e-12 * size + 1e-14 * model.a / (n[:, -1:] - n[:, :1])
+        return values[None], 2e-12 * size[None]
 
-    edges = np.array([0.0, model.n0, model.u] if model.n0 else [0.0, model.u])
-    pieces = approximate(sample, np.zeros(edges.size - 1, dtype=np.int64), edges[:-1], edges[1:], probes=200)
+    edges = np.unique([0.0, model.n0, model.u, *features.bond_breakpoints(model, model.u, model.u)])
+    owner, survey = np.zeros(edges.size - 1, dtype=np.int64), features.bond_survey(model, model.u)[None, 1:-1]
+    pieces = approximate(sample, owner, edges[:-1], edges[1:], Accuracy(200, model.u, 1e-14 * model.a), survey)
     return np.append(pieces.left, model.u), pieces.coefficients[:, 0].copy()
 
 
-@lru_cache(maxsize=4096)
 def _tabulate_without_c(*values: Any) -> tuple[Floats, Floats] | None:
     """The table from a model that lacks c, which therefore holds for any c; None if a law asks for it."""
     try:
@@ -61,9 +60,9 @@ def _tabulate_without_c(*values: Any) -> tuple[Floats, Floats] | None:
         return None
 
 
-def drift_of(model: Model, *, in_sweep: bool = False) -> Drift:
-    """Points of a sweep that differ only in c share a table. Other calls do not: a law may have been edited."""
+def drift_of(model: Model) -> Drift:
+    """Points of a sweep that differ only in c share a table."""
     at_zero = formation_at_zero(model, model.u)
-    shared = in_sweep and model.formation.name == "threshold" and _tabulate_without_c(*_all_but_c(model))
-    edges, series = shared or _tabulate(model, at_zero)
+    sharing = memo.in_sweep() and model.formation.name == "threshold"
+    edges, series = (sharing and memo.shared(_tabulate_without_c, *_all_but_c(model))) or _tabulate(model, at_zero)
     return Drift(edges, series, at_zero, model.a)

@@ -153,10 +153,10 @@ def _cumulants(edges: Floats, series: Floats, at_zero: float, a: float, n0: floa
     return math.isfinite(logs.sum())
 
 
-def stop_variables(model: Model, *, moments: int | None = None, in_sweep: bool = False) -> Variables:
+def stop_variables(model: Model, *, moments: int | None = None) -> Variables:
     """`stop_time` without the cost of a Dataset."""
     model.require_steady("the diffusion's stop_time")
-    drift, log_probability = conditioned_drift(model, in_sweep=in_sweep)
+    drift, log_probability = conditioned_drift(model)
     if drift is None:
         return summary(log_probability, None, moments)
     cumulants = np.empty((2, max(moments or 2, 2)))

@@ -98,12 +98,12 @@ def _condition(drift: Drift, n0: float, edges: Floats, series: Floats) -> tuple[
     return count, log_probability
 
 
-def conditioned_drift(model: Model, *, in_sweep: bool = False) -> tuple[Drift | None, float]:
+def conditioned_drift(model: Model) -> tuple[Drift | None, float]:
     """The drift given arrest, and the logarithm of that probability. None if arrest comes at once or never."""
     model.require_noise("the diffusion")
     if model.n0 == model.u:
         return None, 0.0
-    drift = drift_of(model, in_sweep=in_sweep)
+    drift = drift_of(model)
     if drift.at_zero > 0:
         return drift, 0.0
     if model.n0 == 0:

@@ -49,7 +49,7 @@ def _after_cycles(master: Master, cycles: list[int]) -> Iterator[tuple[Floats, f
 def log_law(model: Model, at: Floats, K: float, scaling: str) -> LogLaw:
     if not np.isfinite(at).all():
         raise InputError("at: in unsteady flow every time must be finite")
-    master = Master(timetable_of(Flow(model, float(at.max()) * (1 + 1e-9)), K, scaling))
+    master = Master(timetable_of(Flow(model, float(at.max())), K, scaling))
     times, order = np.unique(at, return_inverse=True)
     cycle, phase = np.divmod(times, master.table.window)
     cycles = np.unique(cycle)

@@ -36,10 +36,15 @@ def _reachable(model: Model, K: float, scaling: str, horizon: float) -> tuple[Ch
 
 
 def expected_events(model: Model, horizon: float, K: float, scaling: str) -> float:
-    """Roughly, the events of one cell. An unsteady flow is judged by its trough, where cells are arrested."""
+    """Roughly, the events of one cell."""
     if model.steady:
         return _reachable(model, K, scaling, horizon)[1]
-    flow = Flow(model, horizon)
+    return _events_in(Flow(model, horizon), horizon, K, scaling)
+
+
+def _events_in(flow: Flow, horizon: float, K: float, scaling: str) -> float:
+    """An unsteady flow is judged by its trough, where cells are arrested."""
+    model = flow.model
     states_in(flow, K)
     trough = chain_of(model.replace(u=flow.lowest, n0=min(model.n0, flow.lowest), flow="steady"), K, scaling)
     time, _ = occupation(trough.up, trough.down, trough.start, horizon)
@@ -76,8 +81,8 @@ def simulate(
     )
     K, horizon = float(K), float(times[-1])
     if not model.steady:
-        limits.enforce("events", paths * expected_events(model, horizon, K, scaling), "Shorten `times`.")
-        flow = Flow(model, horizon * (1 + 1e-9))  # a window that is not a period must not wrap at the last time
+        flow = Flow(model, horizon)
+        limits.enforce("events", paths * _events_in(flow, horizon, K, scaling), "Shorten `times`.")
         return run(model, flow, partial(thinned, timetable_of(flow, K, scaling), K, times))
     chain, events = _reachable(model, K, scaling, horizon)
     limits.enforce("events", paths * events, TOO_MANY_EVENTS)

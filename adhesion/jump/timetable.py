@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adhesion import limits
+from adhesion import features, limits
 from adhesion.arrays import Array, Floats, Integers
 from adhesion.flow import TOUCH, Flow
 from adhesion.jump.chain import initial_state, jump_rates
-from adhesion.numerics.chebyshev import Pieces, approximate
+from adhesion.numerics.chebyshev import Accuracy, approximate
 
 _CHUNK = 1000  # states tabulated at once
+_SURVEYED = 2_000_000  # rates looked at at once
 _STATE_WEIGHT = 100  # a state takes about this many times the memory that it takes in steady flow
 
 
@@ -30,42 +31,65 @@ class Timetable(NamedTuple):
 
 def states_in(flow: Flow, K: float) -> int:
     """The states that are not arrested at some time, and the first that always is."""
-    states = math.ceil(K * flow.highest / TOUCH) + 1
-    limits.enforce("states", _STATE_WEIGHT * states, f"In unsteady flow each state counts {_STATE_WEIGHT} times.")
+    states = max(math.ceil(K * flow.highest / TOUCH), initial_state(flow.model, K)) + 1
+    weight = max(_STATE_WEIGHT, 10 * flow.pieces.left.size)
+    limits.enforce("states", weight * states, f"In this flow each state counts {weight} times.")
     return states
 
 
-def _tabulate(flow: Flow, K: float, scaling: str, states: Integers) -> Pieces:
+def _survey(flow: Flow, K: float, states: Integers, times: Floats) -> Floats:
+    """For each state, the flow's survey and both sides of the times at which it passes a declared breakpoint."""
+    model, rows = flow.model, []
+    ends = np.union1d(times, flow.knots)
+    u = model.flow_velocity(ends)
+    passed = np.zeros(states.size, dtype=bool)
+    for points in features.declared(model, u):
+        passed |= (points.min() <= states / K) & (states / K <= points.max())
+    for state, passes in zip(states.tolist(), passed, strict=True):
+
+        def path(t: Floats, n: float = state / K) -> tuple[Floats, Floats]:
+            return np.full(t.shape, n), model.flow_velocity(t)
+
+        rows.append(np.union1d(times, features.beside_breakpoints(model, path, ends)) if passes else times)
+    longest = max(row.size for row in rows)
+    return np.array([np.append(row, np.full(longest - row.size, row[-1])) for row in rows])
+
+
+def _tabulate(flow: Flow, K: float, scaling: str, states: Integers, times: Floats | None) -> tuple[Array, ...]:
+    """The pieces of some states, and whether the flow arrests the state in each."""
     model = flow.model
 
     def sample(state: Integers, t: Floats) -> tuple[Floats, Floats]:
         bonds = np.broadcast_to(state[:, None].astype(float), t.shape)
         rates = np.stack(jump_rates(model, K, scaling, bonds, np.maximum(model.flow_velocity(t), bonds / K)))
-        # Near a rate's zero, bound the error of its integral instead.
-        return rates, 2e-12 * rates + 1e-14 / np.maximum(np.ptp(t, axis=1, keepdims=True), 1e-300)
+        return rates, 2e-12 * rates
 
-    index, arrests = flow.crossings(states / K * TOUCH)
-    shared = np.unique(np.concatenate([flow.pieces.left, flow.crossings(np.array([model.u_star]))[1]]))
-    starts = np.unique(np.append((states[:, None] + 1j * shared).ravel(), states[index] + 1j * arrests))
+    index, begins, ends = flow.spells(states / K)
+    spells = np.stack([states[index] + 1j * begins, states[index] + 1j * ends], axis=1).ravel()
+    shared = np.union1d(flow.pieces.left, flow.crossings(np.array([model.u_star])))
+    starts = np.unique(np.append((states[:, None] + 1j * shared).ravel(), spells))
     starts = starts[starts.imag < flow.window]
     owner, left = starts.real.astype(np.int64), np.asarray(starts.imag, dtype=float)
     right = np.where(np.roll(left, -1) > 0, np.roll(left, -1), flow.window)
-    return approximate(sample, owner, left, right, probes=40)
+    survey = None if times is None else _survey(flow, K, states, times)
+    accuracy = Accuracy(40, flow.window if flow.periodic else None, negligible=1e-14)
+    pieces = approximate(sample, owner, left, right, accuracy, survey)
+    return *pieces, np.searchsorted(np.sort(spells), pieces.owner + 1j * pieces.left, side="right") % 2 == 1
 
 
 def timetable_of(flow: Flow, K: float, scaling: str) -> Timetable:
     states = np.arange(states_in(flow, K))
-    chunks = [_tabulate(flow, K, scaling, states[first : first + _CHUNK]) for first in states[::_CHUNK]]
-    owner, left, right, series = (np.concatenate(part) for part in zip(*chunks, strict=True))
-    arrested = (flow.model.flow_velocity((left + right) / 2) <= owner / K * TOUCH) | (owner == states[-1])
-    start = min(initial_state(flow.model, K), int(states[-1]))
+    times = None if flow.model.has_paper_laws else flow.survey()  # the paper's have no feature but u_star
+    size = _CHUNK if times is None else 1 + min(_CHUNK, _SURVEYED // times.size)
+    chunks = [_tabulate(flow, K, scaling, states[first : first + size], times) for first in states[::size]]
+    owner, left, right, series, arrested = (np.concatenate(part) for part in zip(*chunks, strict=True))
     return Timetable(
         np.searchsorted(owner, np.arange(states.size + 1)),
         left,
         right,
         np.ascontiguousarray(series),
         np.abs(series.sum(axis=1)).sum(axis=1),
-        arrested,
+        arrested | (owner == states[-1]),
         flow.window,
-        start,
+        initial_state(flow.model, K),
     )

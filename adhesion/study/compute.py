@@ -2,10 +2,11 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from adhesion import registry
+from adhesion import memo, registry
 from adhesion.errors import InputError, PointFailure
 from adhesion.study import netcdf
 from adhesion.study.grid import Grid, describe, point_seed
@@ -37,7 +38,8 @@ def evaluate(spec: Mapping[str, Any], grid: Grid, threads: int) -> Stack:
     seed = spec["settings"].get("seed")
     stack = Stack(grid.size)
     points = tqdm(grid.models(), stage.name, grid.size, leave=False, disable=None, delay=1, unit=" points")
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    sharing = memo.one_sweep() if stage.origin == "built in" else nullcontext()  # a user's stage may edit a law
+    with sharing, warnings.catch_warnings(record=True, action="always") as caught:
         for index, (point, model) in enumerate(points):
             try:
                 if seed is None:

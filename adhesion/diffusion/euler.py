@@ -12,6 +12,7 @@ import numpy as np
 
 from adhesion.arrays import Array, Floats, Integers
 from adhesion.diffusion.scheme import Table
+from adhesion.diffusion.steps import Stops
 from adhesion.ensemble import Block
 from adhesion.numerics.chebyshev import Pieces, clenshaw
 from adhesion.numerics.compiled import helper, inlined, kernel, lean
@@ -34,6 +35,7 @@ from adhesion.numerics.random import (
 
 NEAR_ZERO = 200.0  # in units of a × dt
 NO_CROSSING = 37.0  # a bridge with a larger exponent crosses with a probability below 1e-16
+_NO_TIME = 1e-30
 _U = np.uint64
 
 Scratch = tuple[Array, Array, Floats]  # for each cell: a random word, an index, and two entries of a table
@@ -41,7 +43,8 @@ Scratch = tuple[Array, Array, Floats]  # for each cell: a random word, an index,
 
 class Schedule(NamedTuple):
     times: Floats
-    steps: Integers  # from the output time before
+    steps: Integers  # from the output time before, unless a stop lies between
+    stops: Stops
     flow: Pieces  # not read in steady flow
     n0: float
     exact: bool  # whether every step is a CIR step
@@ -162,61 +165,105 @@ def crossing(state: State, before: float, after: float, variance: float) -> tupl
     return state, 1 / (1 + (root if height * (root + pull) <= root else pull * pull / root))
 
 
+class _Cells(NamedTuple):
+    """The cells of a block. Those still in motion come first."""
+
+    number: Integers
+    streams: Array
+    n: Floats
+    x: Floats
+    g: Floats
+    z: Floats
+    new: Floats
+    scratch: Scratch
+
+
+@helper
+def _advance(
+    table: Table,
+    schedule: Schedule,
+    cells: _Cells,
+    live: int,
+    span: tuple[float, float, int],
+    flows: tuple[float, float],
+    j: int,
+    out: Block,
+    stop: Integers,
+) -> tuple[int, int]:
+    """Take equal steps, on the way to output ``j``. Returns the cells still in motion, and the steps that were taken.
+
+    ``span`` is the start, the length of a step and their number; ``flows`` holds the flow at both ends.
+    """
+    index, states, n, x, g, z, new, scratch = cells
+    (begun, h, steps), (u, last_u) = span, flows
+    steady, ah, done = table.levels.size == 1, table.a * h, 0
+    carried = u if steady else 0.0
+    for step in range(steps):
+        if live == 0 or interrupted(stop):
+            break
+        t = begun + step * h
+        new_u = last_u if steady or step == steps - 1 else _flow_at(schedule.flow, t + h)
+        c = _per_bond(table, (u + new_u) / 2, live, n, g, z, scratch)
+        zone = math.inf if schedule.exact else NEAR_ZERO * ah if c < 2 * table.a else 0.0
+        _draw_normals(states, live, z, scratch)
+        _euler(c, ah, h, live, n, g, z, new)
+        done += live
+        for lane in range(live - 1 if _any_care(live, n, new, ah, u, new_u, zone) else -1, -1, -1):
+            if not _needs_care(n[lane], new[lane], ah, u, new_u, zone):
+                continue
+            state, variance = load(states, lane), 2 * ah * n[lane]
+            if n[lane] < zone:
+                state, new[lane] = cir_step(state, n[lane], c, g[lane], table.a, h)
+                # The bridge of sqrt(N), whose noise is constant.
+                variance = ah / 2 * (math.sqrt(u) + math.sqrt(n[lane])) * (math.sqrt(new_u) + math.sqrt(new[lane]))
+            state, fraction = crossing(state, u - n[lane], new_u - new[lane], variance)
+            store(states, lane, state)
+            cell = index[lane]
+            if fraction <= 1:
+                bonds = u + fraction * (new_u - u)
+                out.arrest_time[cell] = min(t + fraction * h, schedule.times[j])
+                out.arrest_distance[cell] = x[lane] + fraction * h * (carried - 0.5 * (n[lane] + bonds))
+                out.bonds[cell, j:], out.position[cell, j:] = bonds, out.arrest_distance[cell]
+            elif steady and c == 0 and new[lane] == 0:  # released
+                for later in range(j, schedule.times.size):
+                    out.position[cell, later] = x[lane] - 0.5 * h * n[lane] + u * (schedule.times[later] - t)
+            else:
+                continue
+            live -= 1
+            index[lane], n[lane], new[lane], x[lane] = index[live], n[live], new[live], x[live]
+            store(states, lane, load(states, live))
+        _move(carried, h, live, n, new, x)
+        u = new_u
+    return live, done
+
+
 @kernel
 def run(table: Table, schedule: Schedule, key: Array, first: int, out: Block, stop: Integers) -> int:
-    live, steady = out.bonds.shape[0], table.levels.size == 1
-    cells, states = np.arange(live), np.empty((4, live), _U)
+    live, steady, stops = out.bonds.shape[0], table.levels.size == 1, schedule.stops
     scratch = np.empty(live, _U), np.empty(live, _U), np.empty(2 * live)
     n, x = np.full(live, schedule.n0), np.zeros(live)
-    g, z, new = np.empty(live), np.empty(live), np.empty(live)
+    cells = _Cells(np.arange(live), np.empty((4, live), _U), n, x, x.copy(), x.copy(), x.copy(), scratch)
     for lane in range(live):
-        store(states, lane, stream(key, first + lane))
+        store(cells.streams, lane, stream(key, first + lane))
     u = table.levels[0] if steady else _flow_at(schedule.flow, 0.0)
     if schedule.n0 >= u * (1 - (0.0 if steady else 1e-12)):
         out.bonds[:], out.arrest_time[:], out.arrest_distance[:] = schedule.n0, 0.0, 0.0
         return 0
-    carried = u if steady else 0.0
-    done, begun = 0, 0.0
-    for j in range(schedule.times.size):
-        h = (schedule.times[j] - begun) / schedule.steps[j]
-        ah = table.a * h
-        for step in range(schedule.steps[j]):
-            if live == 0 or interrupted(stop):
-                break
-            t = begun + step * h
-            new_u = u if steady else _flow_at(schedule.flow, t + h)
-            c = _per_bond(table, (u + new_u) / 2, live, n, g, z, scratch)
-            zone = math.inf if schedule.exact else NEAR_ZERO * ah if c < 2 * table.a else 0.0
-            _draw_normals(states, live, z, scratch)
-            _euler(c, ah, h, live, n, g, z, new)
-            done += live
-            for lane in range(live - 1 if _any_care(live, n, new, ah, u, new_u, zone) else -1, -1, -1):
-                if not _needs_care(n[lane], new[lane], ah, u, new_u, zone):
-                    continue
-                state, variance = load(states, lane), 2 * ah * n[lane]
-                if n[lane] < zone:
-                    state, new[lane] = cir_step(state, n[lane], c, g[lane], table.a, h)
-                    # The bridge of sqrt(N), whose noise is constant.
-                    variance = ah / 2 * (math.sqrt(u) + math.sqrt(n[lane])) * (math.sqrt(new_u) + math.sqrt(new[lane]))
-                state, fraction = crossing(state, u - n[lane], new_u - new[lane], variance)
-                store(states, lane, state)
-                cell = cells[lane]
-                if fraction <= 1:
-                    bonds = u + fraction * (new_u - u)
-                    out.arrest_time[cell] = min(t + fraction * h, schedule.times[j])
-                    out.arrest_distance[cell] = x[lane] + fraction * h * (carried - 0.5 * (n[lane] + bonds))
-                    out.bonds[cell, j:], out.position[cell, j:] = bonds, out.arrest_distance[cell]
-                elif steady and c == 0 and new[lane] == 0:  # released
-                    for later in range(j, schedule.times.size):
-                        out.position[cell, later] = x[lane] - 0.5 * h * n[lane] + u * (schedule.times[later] - t)
-                else:
-                    continue
-                live -= 1
-                cells[lane], n[lane], new[lane], x[lane] = cells[live], n[live], new[live], x[live]
-                store(states, lane, load(states, live))
-            _move(carried, h, live, n, new, x)
-            u = new_u
+    done, passed, t = 0, 0, 0.0
+    for j, until in enumerate(schedule.times):
+        longest, arrived = (until - t) / schedule.steps[j], until == t
+        while live and not arrived and not interrupted(stop):
+            cycle, ahead = divmod(passed, stops.times.size)
+            end = stops.times[ahead] + (cycle * stops.times[-1] if cycle else 0.0)
+            arrived = end > until
+            end = min(end, until)
+            new_u = u if steady else _flow_at(schedule.flow, end) if arrived else stops.flows[ahead]
+            if end > t or not arrived:  # a jump of the flow may take no time that a double can hold
+                steps = max(math.ceil((end - t) / min(longest, stops.longest[ahead]) * (1 - 1e-15)), 1)
+                span = (t, (end - t) / steps if end > t else _NO_TIME, steps)
+                live, taken = _advance(table, schedule, cells, live, span, (u, new_u), j, out, stop)
+                done, t, u = done + taken, end, new_u
+            passed += not arrived
         for lane in range(live):
-            out.bonds[cells[lane], j], out.position[cells[lane], j] = n[lane], x[lane]
-        begun = schedule.times[j]
+            out.bonds[cells.number[lane], j], out.position[cells.number[lane], j] = n[lane], x[lane]
     return done

@@ -1,19 +1,21 @@
-"""What the Euler scheme needs before it starts: a table of the drift, and a step."""
+"""The drift as the Euler scheme reads it: a table that is fine enough for every feature of the laws."""
 
 import math
+import warnings
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from adhesion import features
 from adhesion.arrays import Floats
 from adhesion.diffusion.drift import formation_at_zero, per_bond
-from adhesion.errors import InputError
+from adhesion.errors import AccuracyError, AccuracyWarning
 from adhesion.flow import Flow
 from adhesion.model import Model
 
-_LEVELS = 257
-_STEPS_TO_AN_OUTPUT = 200
+_LEVELS = 256  # intervals over the range of a periodic flow; or for each factor e of any other
+_MOST_LEVELS = 8000
+_CELLS_A_FEATURE = 16
 
 
 class Table(NamedTuple):
@@ -24,6 +26,10 @@ class Table(NamedTuple):
     per_bond: Floats  # (level, cell edge)
     a: float
 
+    def between(self, first: int, last: int) -> "Table":
+        rows = slice(first, last + 1)
+        return Table(self.levels[rows], self.at_zero[rows], self.per_bond[rows], self.a)
+
 
 def _row(model: Model, u: float, cells: int) -> tuple[float, Floats, Floats]:
     u = max(u, 1e-300)
@@ -33,83 +39,79 @@ def _row(model: Model, u: float, cells: int) -> tuple[float, Floats, Floats]:
     return at_zero, *per_bond(model, n, u, at_zero)
 
 
-def table_of(model: Model, flow: Flow | None) -> Table:
-    highest = model.u if flow is None else flow.highest
-    cells = 2048
-    while cells < (2**18 if flow is None else 2**13):
-        _, g, size = _row(model, highest, cells)
-        if np.mean(np.abs(np.diff(g[1:], 2)) / (size[2:-1] + 1e-300)) < 8e-6:
+def narrowest_feature(model: Model, u: float) -> float:
+    """The least distance between two sharp changes of the drift on its survey, as a share of u; at most 1."""
+    n = features.bond_survey(model, u)[1:-1]
+    if model.has_paper_laws or n.size < 3:
+        return 1.0
+    formation, growth, dissociation = model.rates(n, u)
+    drift, size = formation + (growth - dissociation) * n, formation + (growth + dissociation) * n
+    change = np.diff(drift)
+    sharp = np.abs(change) > 0.02 * np.maximum(size[1:], size[:-1]) + 1e-6 * np.median(size)
+    sharp &= np.abs(change) / np.diff(n) * u > 100 * np.maximum(size[1:], size[:-1])
+    at = np.flatnonzero(sharp)
+    turns = np.flatnonzero(change[at[1:]] * change[at[:-1]] < 0)  # from a rise to a fall, or back
+    return float(np.min(n[at[turns + 1] + 1] - n[at[turns]], initial=u) / u)
+
+
+def _cells(model: Model, u: float, least: int, most: int) -> int:
+    cells, needed = least, _CELLS_A_FEATURE / narrowest_feature(model, u)
+    while cells < most:
+        _, g, size = _row(model, u, cells)
+        if cells >= needed and np.mean(np.abs(np.diff(g[1:], 2)) / (size[2:-1] + 1e-300)) < 8e-6:
             break
         cells *= 2
-    levels = np.array([model.u])
-    if flow is not None:
-        levels = np.linspace(flow.lowest, flow.highest * (1 + 1e-12), _LEVELS)
-        if flow.lowest <= model.u_star < flow.highest:  # formation switches between two neighbouring doubles
-            levels = np.append(levels, [model.u_star, np.nextafter(model.u_star, np.inf)])
-        levels = np.unique(levels)
-    rows = [_row(model, u, cells) for u in levels.tolist()]
-    return Table(levels, np.array([row[0] for row in rows]), np.array([row[1] for row in rows]), model.a)
-
-
-def _drift(table: Table) -> tuple[Floats, Floats]:
-    """n and F, at the levels that bear on the step."""
-    rows = np.union1d(np.arange(0, table.levels.size, 16), [table.levels.size - 1])
-    rows = rows[table.levels[rows] > 0.02 * table.levels[-1]]
-    n = table.levels[rows, None] * np.linspace(0, 1, table.per_bond.shape[1])
-    return n, table.at_zero[rows, None] + n * table.per_bond[rows]
-
-
-def _without_spikes(rows: Floats) -> Floats:
-    """The running median of five, along each row."""
-    return np.sort(sliding_window_view(np.pad(rows, ((0, 0), (2, 2)), mode="edge"), 5, axis=1))[..., 2]
-
-
-def lipschitz(table: Table) -> float:
-    """The paper's P, which must bound |F'|. A jump in a law is not counted as a slope."""
-    if not table.levels[-1]:
-        return 0.0
-    n, drift = _drift(table)
-    slopes = _without_spikes(np.abs(np.diff(drift) / np.diff(n)))
-    return float(max(slopes.max(), np.abs(table.per_bond[:, 0]).max() * (table.levels.size == 1)))
-
-
-def converges(table: Table, dt: float) -> bool:
-    """The condition of Berkaoui, Bossy and Diop for strong convergence, with P bounding |F'|."""
-    P, c, a = lipschitz(table), table.at_zero.min(), table.a
-    return bool(c > a and a / 4 * (c / a - 1) ** 2 > max(3 * P, 8 * a) and 2 * P * dt <= 1)
-
-
-@np.errstate(all="ignore")  # rates that overflow here give a step of 0, which the limit on steps refuses
-def default_step(table: Table, flow: Flow | None, *, exact: bool) -> float:
-    """A step at which the mean arrest time is biased by well under 1%."""
-    if not table.levels[-1]:
-        return math.inf
-    n, drift = _drift(table)
-    crossing = np.max((table.a + np.maximum(drift, 0).max(axis=1)) / n[:, -1]) / 0.002
-    if exact:  # only the bridge and the position err
-        return 4 / max(lipschitz(table) / 0.004, crossing)
-    potential = np.cumsum(drift[:, 1:] / n[:, 1:] * np.diff(n), axis=1) / table.a
-    barrier = (np.maximum.accumulate(potential, axis=1) - potential).max(axis=1).min()
-    # The bias grows with the barrier, until no simulated cell crosses it anyway.
-    relaxation = lipschitz(table) * max(1.0, min(barrier, 16.0) / 2) / 0.004
-    pace = max(relaxation, crossing, 0.0 if flow is None else 100 * flow.knots.size / flow.window)
-    # Next to a jump in the drift, the noise of a step must outweigh the jump.
-    sudden = np.diff(drift) - _without_spikes(np.diff(drift))
-    jumps = np.max(sudden**2 / (table.a * np.maximum(n[:, 1:], 0.05 * n[:, -1:]))) / 0.004
-    return 1 / max(pace, min(jumps, 20 * pace))
-
-
-def steps_between(times: Floats, table: Table, flow: Flow | None, dt: float | None, *, exact: bool) -> Floats:
-    """The number of equal steps that lead to each output time from the one before."""
-    if dt is None:
-        # The first outputs get enough steps for their laws to form, however early they are.
-        longest = np.minimum(default_step(table, flow, exact=exact), np.maximum(times, 1e-300) / _STEPS_TO_AN_OUTPUT)
-        return np.ceil(np.diff(times, prepend=0.0) / np.maximum(longest, 1e-280 * times + 1e-305))
-    P = lipschitz(table)
-    if not exact and 2 * P * dt > 1 + 1e-9:
-        digit = 10.0 ** (math.floor(math.log10(0.5 / P)) - 2)
-        raise InputError(
-            f"dt = {dt:g}: too large to be stable, since |F'| reaches {P:.4g}; "
-            f"use dt <= {math.floor(0.5 / P / digit) * digit:.3g}, or leave dt out for an accurate step"
+    if needed > 4 * cells:
+        warnings.warn(
+            f"a law has a feature only {_CELLS_A_FEATURE / needed * u:.2g} bonds wide, which is too narrow for the "
+            "Euler scheme's table, so the paths may miss it; the jump process and the exact calls do not",
+            AccuracyWarning,
+            stacklevel=2,
         )
-    return np.ceil(np.diff(times, prepend=0.0) / dt * (1 - 1e-12))
+    return cells
+
+
+def _even_levels(model: Model, flow: Flow) -> Floats:
+    if flow.periodic:
+        return np.linspace(flow.lowest, flow.highest * (1 + 1e-12), _LEVELS + 1)
+    # A fixed lattice, to which a later horizon only adds.
+    unit = float(flow.at_knots[0]) or 1.0
+    low, high = (_LEVELS * math.asinh(u / unit) for u in (flow.lowest, flow.highest))
+    return unit * np.sinh(np.arange(math.floor(low), math.floor(high) + 2) / _LEVELS)
+
+
+def _sharp_levels(model: Model, levels: Floats) -> Floats:
+    """The further levels that it takes to join the rates by straight lines, where they change fast with the flow."""
+    if model.has_paper_laws or levels.size < 2:
+        return np.empty(0)
+    found = [features.beside_breakpoints(model, lambda u: (np.zeros(u.shape), u), levels)]
+    edges, fractions = np.union1d(levels, found[0]), np.linspace(0, 1, 17)
+    left, right = edges[:-1], edges[1:]
+    for _ in range(16):
+        u = left[:, None] + np.outer(right - left, fractions)
+        rates = np.stack(model.rates(np.zeros(u.shape), u))
+        line = rates[..., :1] + (rates[..., -1:] - rates[..., :1]) * fractions
+        allowed = 1e-2 * rates.max(axis=2, keepdims=True) + 1e-9 * rates.sum(axis=0)
+        bent = (np.abs(rates - line) > allowed).any(axis=(0, 2))
+        found.append(middle := (left + right)[bent] / 2)
+        left, right = np.append(left[bent], middle), np.append(middle, right[bent])
+        if sum(map(len, found)) > _MOST_LEVELS:
+            raise AccuracyError("a law changes too often with the flow velocity for the Euler scheme's table")
+    return np.concatenate(found)
+
+
+def table_of(model: Model, flow: Flow | None) -> tuple[Table, Floats]:
+    """The table, and those of its levels at which a rate changes sharply with the flow."""
+    levels = np.array([model.u])
+    sharp: Floats = np.empty(0)
+    if flow is None:
+        cells = _cells(model, model.u, 2048, 2**18)
+    else:
+        cells = _cells(model, flow.highest if flow.periodic else float(flow.at_knots[0]), 2048, 2**13)
+        levels = _even_levels(model, flow)
+        if levels[0] <= model.u_star < levels[-1]:  # formation switches between two neighbouring doubles
+            levels = np.append(levels, [model.u_star, np.nextafter(model.u_star, np.inf)])
+        sharp = _sharp_levels(model, np.unique(levels))
+        levels = np.union1d(levels, sharp if flow.highest else [0.0, 1e-300])
+    rows = [_row(model, u, cells) for u in levels.tolist()]
+    return Table(levels, np.array([row[0] for row in rows]), np.array([row[1] for row in rows]), model.a), sharp

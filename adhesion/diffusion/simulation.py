@@ -1,6 +1,7 @@
 """Paths of the diffusion."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from adhesion import limits
 from adhesion.arrays import Floats
 from adhesion.diffusion import euler
 from adhesion.diffusion.grid import fitted_rates
-from adhesion.diffusion.scheme import Table, converges, steps_between, table_of
+from adhesion.diffusion.scheme import Table, table_of
+from adhesion.diffusion.steps import Stops, converges, count_steps, plan_steps
 from adhesion.ensemble import block_size, gather, output_bytes
 from adhesion.flow import Flow
 from adhesion.labels import Dataset
@@ -22,24 +24,33 @@ TOO_MANY_STEPS = "Shorten `times`; for long waits use the `stop_time`, `spectrum
 _NO_FLOW = Pieces(np.zeros(1, dtype=np.int64), np.zeros(1), np.ones(1), np.zeros((1, 1, 1)))
 
 
-def _prepare(model: Model, times: Floats, dt: float | None, exact: bool) -> tuple[Flow | None, Table, Floats, float]:
-    """The flow, the table, the steps to each output, and roughly how many of them a cell lives to take."""
+class _Prepared(NamedTuple):
+    flow: Flow | None
+    table: Table
+    steps: Floats  # to each output
+    stops: Stops
+    expected: float  # roughly, the steps that a cell lives to take
+
+
+def _prepare(model: Model, times: Floats, dt: float | None, exact: bool) -> _Prepared:
     model.require_noise("the diffusion")
     horizon = float(times[-1])
-    flow = None if model.steady else Flow(model, horizon * (1 + 1e-9))
-    table = table_of(model, flow)
-    steps = steps_between(times, table, flow, dt, exact=exact)
+    flow = None if model.steady else Flow(model, horizon)
+    table, sharp = table_of(model, flow)
+    steps, stops = plan_steps(model, times, table, sharp, flow, dt, exact=exact)
+    total, _ = count_steps(times, steps, stops)
     u = model.u if flow is None else flow.lowest
-    if not (horizon and u > model.n0):
-        return flow, table, steps, 0.0
+    if not (horizon and u > model.n0):  # arrested by the first trough
+        share = flow.knots[flow.at_knots.argmin()] / horizon if flow and horizon else 0.0
+        return _Prepared(flow, table, steps, stops, total * min(share, 1.0))
     up, down = fitted_rates(model.replace(u=u, flow="steady"), 1024)
     time, _ = occupation(up, down, min(round(1024 * model.n0 / u), 1023), horizon)
     released = flow is None and up[0] == 0
-    return flow, table, steps, float(steps.sum() * time[int(released) :].sum() / horizon)
+    return _Prepared(flow, table, steps, stops, total * float(time[int(released) :].sum() / horizon))
 
 
 def expected_steps(model: Model, times: Floats, dt: float | None, *, exact: bool) -> float:
-    return _prepare(model, times, dt, exact)[3]
+    return _prepare(model, times, dt, exact).expected
 
 
 def run(
@@ -55,12 +66,12 @@ def run(
 ) -> Dataset:
     """Simulate by the Euler scheme or, if ``exact``, by the transition law of the CIR process."""
     output_bytes(times, paths, keep)
-    flow, table, steps, expected = _prepare(model, times, dt, exact)
+    flow, table, steps, stops, expected = _prepare(model, times, dt, exact)
     limits.enforce("steps", paths * expected, TOO_MANY_STEPS)
-    limits.enforce("steps", steps.max() / 1e5, TOO_MANY_STEPS)  # the count must fit in 64 bits
-    largest = float(np.max(np.diff(times, prepend=0.0) / np.maximum(steps, 1)))
+    total, largest = count_steps(times, steps, stops)
+    limits.enforce("steps", total / 1e5, TOO_MANY_STEPS)  # the count must fit in 64 bits
     pieces = _NO_FLOW if flow is None else Pieces._make(map(np.ascontiguousarray, flow.pieces))
-    schedule = euler.Schedule(times, steps.astype(np.int64), pieces, model.n0, exact)
+    schedule = euler.Schedule(times, steps.astype(np.int64), stops, pieces, model.n0, exact)
     return gather(
         model,
         flow,

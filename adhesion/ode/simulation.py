@@ -2,193 +2,180 @@
 
 import itertools
 import math
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from typing import Any
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from adhesion import limits
 from adhesion.arrays import Floats
 from adhesion.errors import AccuracyError
-from adhesion.flow import Flow
+from adhesion.flow import TOUCH, Flow
 from adhesion.labels import Dataset, dataset
 from adhesion.model import Model
 from adhesion.numerics.parallel import progress
+from adhesion.ode.collocation import Step, Trial, attempt
 from adhesion.ode.zeros import portrait_of
 from adhesion.validation import Times, checked
 
-_BUDGET = 20_000  # evaluations of F in one stretch, past which the solver is stuck on a jump
-_BLUR = 1e-8
+_MOST_TRIALS = 20_000  # in one stretch
 _STEPS_A_STRETCH = 1e6  # what a stretch of Python costs, in compiled steps
+_LOOKS = np.linspace(0, 1, 65)
 
 
-class _Stuck(Exception):
-    pass
+class _Stretch(NamedTuple):
+    """A time in which the flow is smooth and monotone, and stays on one side of u_star."""
+
+    origin: float  # the start of the period, from which the next two count
+    left: float
+    right: float
+    first_flow: float
+    last_flow: float
 
 
-def _integrate(
-    rates: Callable[[float, float], tuple[float, float]],
-    gap: Callable[[float, float], float],
-    span: tuple[float, float],
-    initial: Floats,
-    scale: float,
-    methods: tuple[str, ...] = ("LSODA", "RK45", "Radau"),  # the first can stall where F jumps
-    **options: Any,
-) -> Any:
-    """Carry (bonds, position) across the span, or until the gap closes."""
-    from scipy.integrate import solve_ivp  # slow to import, and the rest of the package does without
-
-    def derivative(t: float, y: Floats) -> tuple[float, float]:
-        if next(calls) > _BUDGET:
-            raise _Stuck
-        return rates(t, y[0])
-
-    def closed(t: float, y: Floats) -> float:
-        return gap(t, y[0])
-
-    closed.terminal = True  # type: ignore[attr-defined]
-    options = {"rtol": 1e-11, "atol": 1e-14 * scale, "events": closed, "dense_output": True} | options
-    for method in methods:
-        calls = itertools.count()
-        with suppress(_Stuck), warnings.catch_warnings(action="ignore"):  # a failure leads to the next method
-            solution = solve_ivp(derivative, span, initial, method, **options)
-            if solution.success:
-                return solution
-    raise _Stuck
+class _Leg(NamedTuple):
+    start: float
+    trial: Trial
+    step: Step
 
 
-def _steady(model: Model, times: Floats, path: Floats) -> tuple[float, float]:
-    """Fill in the bonds and the position; return the time and the distance of arrest."""
-    u, n0 = model.u, model.n0
-    destination = portrait_of(model).destination(n0)
-    target = min(destination, u)
-    direction = math.copysign(1, target - n0)
-    # Stop a hair short of a stationary state, since F may jump there.
-    goal = target if destination > u else target - direction * max(1e-11 * target, 1e-14 * n0)
-    t, x = 0.0, 0.0
-    if direction * (goal - n0) > 0 and times[-1] > 0:
-        low, high = sorted((n0, goal))
-        first = times[times > 0][0]
-
-        def drift(t: float, n: float) -> float:
-            """A fall faster than the clock can resolve is slowed, which shifts it by some 1e-9 of the time."""
-            n = min(max(n, low), high)
-            return max(float(model.drift(n)), -1e10 * abs(n - target) / max(t, first))
-
-        # In units of the initial time scale, since events are located to an absolute accuracy.
-        unit = min(1.0, (high - low) / (abs(drift(0, n0)) + 1e-300))
-        solution = _integrate(
-            lambda t, n: (unit * drift(t * unit, n), u - n),
-            lambda _, n: goal - n,
-            (0, min(times[-1] / unit, 1e305)),
-            np.array([n0, 0.0]),
-            high,
-        )
-        t, x = solution.t[-1] * unit if solution.status else math.inf, solution.y[1, -1] * unit
-        if (times < t).any():
-            path[:, times < t] = solution.sol(times[times < t] / unit) * [[1], [unit]]
-    elif direction * (goal - n0) > 0:
-        t = math.inf
-    path[0, times >= t], path[1, times >= t] = target, x + (u - target) * (times[times >= t] - t)
-    return (t, x) if destination > u and t < math.inf else (math.nan, math.nan)
+def _doublings(u: float) -> Iterator[_Stretch]:
+    yield _Stretch(0.0, 0.0, 1.0, u, u)
+    yield from (_Stretch(0.0, 2.0**power, 2.0 ** (power + 1), u, u) for power in range(1023))
 
 
-def _stretches(flow: Flow, horizon: float) -> Iterator[tuple[float, float]]:
-    """Intervals on which the flow is smooth and monotone, and stays on one side of u_star."""
-    knots = np.union1d(flow.knots, flow.crossings(np.array([flow.model.u_star]))[1])
-    knots = knots[np.diff(knots, append=np.inf) > 1e-9 * flow.window]
-    knots[0] = 0
-    for cycle in itertools.count():
-        for left, right in itertools.pairwise(cycle * flow.window + knots):
-            if left >= horizon:
+def _stretches(flow: Flow) -> Iterator[_Stretch]:
+    switches = np.setdiff1d(flow.crossings(np.array([flow.model.u_star])), flow.knots)
+    order = np.argsort(knots := np.append(flow.knots, switches))
+    knots, flows = knots[order].tolist(), np.append(flow.at_knots, flow.model.flow_velocity(switches))[order].tolist()
+    for cycle in itertools.count() if flow.periodic else [0]:
+        for times, ends in zip(itertools.pairwise(knots), itertools.pairwise(flows), strict=True):
+            yield _Stretch(cycle * flow.window, *times, *ends)
+
+
+def _legs(model: Model, stretch: _Stretch, n: float) -> Iterator[_Leg]:
+    """Cross a stretch by halving each step that fails."""
+    origin, left, right, first_flow, last_flow = stretch
+    inset = min(1e-14 * right, (right - left) / 2)  # at its very end, the flow may belong to the next stretch
+    blur = min(2e-14 * right / (right - left), 1e-8) * abs(last_flow - first_flow)
+    pending = [(left, right - left)]
+    for _ in range(_MOST_TRIALS):
+        start, h = pending.pop()
+
+        def flow(fractions: Floats, start: float = start, h: float = h) -> Floats:
+            return model.flow_velocity(np.clip(start + h * fractions, left + inset, right - inset))
+
+        trial = Trial(model, n, h, flow, blur)
+        if step := attempt(trial):
+            yield _Leg(origin + start, trial, step)
+            n = step.last
+            if not pending:
                 return
-            yield left, min(right, horizon)
+        else:
+            pending += [(start + h / 2, h / 2), (start, h / 2)]
+    raise AccuracyError("the ODE solver cannot follow this drift: it is too stiff or jumps too often")
 
 
-def _stretch(model: Model, span: tuple[float, float], initial: Floats) -> Any:
-    inset = 2e-9 * (span[1] - span[0])
-    scale = float(model.flow_velocity(np.array(span)).max())
-
-    def flow(t: float) -> float:
-        return float(model.flow_velocity(min(max(t, span[0] + inset), span[1] - inset)))
-
-    def rates(t: float, n: float) -> tuple[float, float]:
-        u = flow(t)
-        return float(model.drift(min(max(n, 0), u), u)), u - n
-
-    def gap(t: float, n: float) -> float:
-        return float(model.flow_velocity(t)) - n
-
-    step = (span[1] - span[0]) / 16
-    try:
-        return _integrate(rates, gap, span, initial, scale, max_step=step)
-    except _Stuck:
-        pass
-    # The bonds slide along a jump of F, which lies at a fixed velocity or at fixed bonds. Joining F's values on
-    # a fine grid that moves with the jump makes the problem merely stiff.
-    for moves_with_flow in (True, False):
-
-        def blurred(t: float, n: float, moves: bool = moves_with_flow) -> tuple[float, float]:
-            u, width = flow(t), _BLUR * scale
-            left = n - (n - u * moves) % width
-            first, second = model.drift(np.clip([left, left + width], 0, u), u)
-            return first + (second - first) / width * (n - left), (second - first) / width
-
-        try:
-            return _integrate(
-                lambda t, n: (blurred(t, n)[0], flow(t) - n),
-                gap,
-                span,
-                initial,
-                scale,
-                methods=("Radau",),
-                rtol=1e-9,
-                max_step=step,
-                jac=lambda t, y: [[blurred(t, y[0])[1], 0], [-1, 0]],
-            )
-        except _Stuck:
-            continue
-    raise _Stuck
+def _arrest_within(leg: _Leg) -> float | None:
+    """The fraction of a leg at which the bonds first reach the flow, if they do."""
+    at, crossed = _LOOKS, False
+    for _ in range(10):  # close in on the first crossing, or else on the closest approach
+        flow = leg.trial.flow(at)
+        gap = flow - leg.step.bonds(at)
+        if gap.min() > np.abs(np.diff(gap, 2)).max() and not crossed:
+            return None
+        crossed = bool(gap.min() < 0 or (gap.min() == 0 and flow.min() > 0))
+        k = int(np.argmax(gap <= 0) if crossed else gap.argmin())
+        at = np.linspace(at[max(k - 1, 0)], at[k if crossed else min(k + 1, at.size - 1)], at.size)
+    return float(at[-1]) if crossed else None
 
 
-def _unsteady(model: Model, times: Floats, path: Floats) -> tuple[float, float]:
-    flow = Flow(model, float(times[-1]))
-    stretches = flow.knots.size * times[-1] / flow.window
+class _Path:
+    """The bonds at the output times, and their integral, which is the distance lost to the flow."""
+
+    def __init__(self, times: Floats, n0: float) -> None:
+        self.times, self.bonds, self.lag = times, np.full(times.size, n0), np.zeros(times.size)
+        self.t, self.n, self.lost = 0.0, n0, 0.0
+
+    def follow(self, leg: _Leg, until: float = 1.0) -> None:
+        h = leg.trial.h
+        self.t = leg.start + until * h
+        inside = slice(np.searchsorted(self.times, leg.start, "right"), np.searchsorted(self.times, self.t, "right"))
+        fractions = np.append(np.minimum((self.times[inside] - leg.start) / h, until), until)
+        bonds, lag = leg.step.bonds(fractions), self.lost + h * leg.step.integral(fractions)
+        bonds[fractions == 1] = leg.step.last
+        self.bonds[inside], self.lag[inside], self.n, self.lost = bonds[:-1], lag[:-1], float(bonds[-1]), float(lag[-1])
+        self.rest(self.n)  # the next leg may start a rounding error later
+
+    def rest(self, n: float, *, for_good: bool = False) -> None:
+        """Hold the bonds from now on."""
+        first = np.searchsorted(self.times, self.t, "right")
+        later = slice(first, None if for_good else first + 1)
+        self.bonds[later], self.lag[later] = n, self.lost + n * (self.times[later] - self.t)
+
+
+def _steady(model: Model, path: _Path) -> bool:
+    """Follow the path; true if it ends in arrest."""
+    destination = portrait_of(model).destination(model.n0)
+    if model.n0 == model.u:
+        return True
+    for stretch in _doublings(model.u):
+        for leg in _legs(model, stretch, path.n):
+            if destination > model.u and (fraction := _arrest_within(leg)) is not None:
+                path.follow(leg, fraction)
+                path.n = model.u
+                return True
+            path.follow(leg)
+            # A cell that only tends to u is never arrested, however close rounding takes it.
+            if (destination - path.n) * math.copysign(1, destination - model.n0) <= 1e-11 * destination < math.inf:
+                path.rest(destination, for_good=True)
+                return False
+            if path.t >= path.times[-1]:
+                return False
+    return False
+
+
+def _unsteady(flow: Flow, path: _Path) -> bool:
+    stretches = flow.knots.size * path.times[-1] / flow.window
     limits.enforce("steps", stretches * _STEPS_A_STRETCH, "Each stretch of the flow counts as a million.")
-    state = np.array([model.n0, 0.0])
-    if model.n0 >= flow.at_knots[0]:
-        return 0.0, 0.0
-    with progress(times[-1], "s") as bar:
-        for span in _stretches(flow, times[-1]):
-            solution = _stretch(model, span, state)
-            t, state = solution.t[-1], solution.y[:, -1]
-            inside = slice(np.searchsorted(times, span[0]), np.searchsorted(times, t, side="right"))
-            if times[inside].size:
-                path[:, inside] = solution.sol(times[inside])
-            if solution.status:
-                path[:, times >= t] = state[:, None]
-                return t, state[1]
-            bar.update(span[1] - span[0])
-    return math.nan, math.nan
+    if path.n >= flow.at_knots[0]:
+        return True
+    with progress(path.times[-1], "s") as bar:
+        for stretch in _stretches(flow):
+            if stretch.origin + stretch.left >= path.times[-1]:
+                break
+            for leg in _legs(flow.model, stretch, path.n):
+                if (fraction := _arrest_within(leg)) is not None:
+                    path.follow(leg, fraction)
+                    return True
+                path.follow(leg)
+                if path.t > path.times[-1]:
+                    return False
+            path.t = stretch.origin + stretch.right
+            if stretch.last_flow <= path.n * TOUCH:  # at the bottom of a trough, or just after a jump
+                return True
+            bar.update(stretch.right - stretch.left)
+    return False
 
 
 @checked
 def simulate(model: Model, times: Times) -> Dataset:
     """Solve the ODE from time 0, and report it at ``times``."""
-    path = np.repeat([[model.n0], [0.0]], times.size, axis=1)
-    try:
-        arrest_time, arrest_distance = (_steady if model.steady else _unsteady)(model, times, path)
-    except _Stuck:
-        raise AccuracyError("the ODE solver cannot follow this drift: it is too stiff or jumps too often") from None
-    bonds = np.maximum(path[0], 0)
+    path = _Path(times, model.n0)
+    flow = None if model.steady else Flow(model, float(times[-1]))
+    arrested = (_unsteady(flow, path) if flow else _steady(model, path)) and path.t <= times[-1]
+    stopped = (times >= path.t) & arrested
+    until = np.append(np.where(stopped, path.t, times), path.t)
+    position = (flow.travelled(until) if flow else model.u * until) - np.append(
+        np.where(stopped, path.lost, path.lag), path.lost
+    )
+    bonds = np.maximum(np.where(stopped, path.n, path.bonds), 0)
     variables = {
         "time": ("time", times),
         "bonds": ("time", bonds),
-        "velocity": ("time", np.where(times >= arrest_time, 0.0, np.maximum(model.flow_velocity(times) - bonds, 0))),
-        "position": ("time", path[1]),
-        "arrest_time": arrest_time,
-        "arrest_distance": arrest_distance,
+        "velocity": ("time", np.where(stopped, 0.0, np.maximum(model.flow_velocity(times) - bonds, 0))),
+        "position": ("time", position[:-1]),
+        "arrest_time": path.t if arrested else math.nan,
+        "arrest_distance": position[-1] if arrested else math.nan,
     }
     return dataset(variables)

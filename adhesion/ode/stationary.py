@@ -5,7 +5,7 @@ import numpy as np
 from adhesion.labels import FATES, Dataset, Variables, dataset, flags
 from adhesion.model import Model
 from adhesion.ode import corollary
-from adhesion.ode.threshold import shear_threshold
+from adhesion.ode.threshold import threshold_or_nan
 from adhesion.ode.zeros import portrait_of
 from adhesion.validation import checked
 
@@ -32,7 +32,7 @@ def stationary_variables(model: Model) -> Variables:
         "fate": ((), np.int8(FATES.index(fate)), _FATE_FLAGS),
         "bistable": bool(outcomes > 1),
         "degenerate": any(zero.above == 0 for zero in zeros),
-        "shear_threshold": shear_threshold(model),
+        "shear_threshold": threshold_or_nan(model),
         "case": ((), np.int8(corollary.CASES.index(corollary.case(model, constants))), _CASE_FLAGS),
         **constants._asdict(),
     }

@@ -4,26 +4,31 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adhesion import features
 from adhesion.arrays import Floats
 from adhesion.errors import InputError
 from adhesion.model import Model, Rates
 from adhesion.ode import corollary
 from adhesion.ode.corollary import TIE, Zero
 
-_INSIDE = np.unique(np.append(np.linspace(0, 1, 2049), np.geomspace(1e-12, 1e-2, 100)))
+_NEAR_ZERO = np.geomspace(1e-12, 1e-3, 100)
 _BEYOND = np.append(np.linspace(0, 4, 2049)[1:], np.geomspace(4, 1e12, 800)[1:])
 _ZOOM = np.linspace(0, 1, 65)
 
 
+@np.errstate(all="ignore")
 def balance(model: Model, n: Floats) -> Floats:
     """F over the size of its terms, between -1 and 1. NaN where a law has no valid rate, as it may above u."""
-    with np.errstate(all="ignore"):
-        try:
-            formation, growth, loss = (getattr(model, kind).raw(model, model.u, n) for kind in Rates._fields)
-        except InputError:
-            return np.full(n.shape, np.nan)
-        size = formation + (growth + loss) * n
-        ratio = np.where(size == 0, 0.0, (formation + (growth - loss) * n) / size)
+    try:
+        return balance_of([getattr(model, kind).raw(model, model.u, n) for kind in Rates._fields], n)
+    except InputError:
+        return np.full(n.shape, np.nan)
+
+
+def balance_of(rates: list[Floats], n: Floats) -> Floats:
+    formation, growth, loss = np.minimum(rates, 1e290)  # a rate that overflows still outweighs the others
+    size = formation + (growth + loss) * n
+    ratio = np.where(size == 0, 0.0, (formation + (growth - loss) * n) / size)
     valid = (formation >= 0) & (growth >= 0) & (loss >= 0)
     return np.where(valid, np.where(np.abs(ratio) < 4e-16, 0.0, ratio), np.nan)
 
@@ -53,10 +58,15 @@ def _edge(model: Model, inside: float, outside: float, sign: float) -> float:
     return float(outside)
 
 
+def _inside(model: Model) -> Floats:
+    return np.union1d(features.bond_survey(model, model.u), model.u * _NEAR_ZERO)
+
+
 def _scan(model: Model) -> list[Zero]:
     u = model.u
-    model.rates(u * _INSIDE)  # up to u a bad rate is an error
-    parts = [np.unique(u * _INSIDE), u + max(u, 1) * _BEYOND]
+    declared = features.bond_breakpoints(model, u, np.inf)
+    beyond = np.union1d(u + max(u, 1) * _BEYOND, np.outer(declared[declared > u * (1 + TIE)], [1 - TIE, 1 + TIE]))
+    parts = [_inside(model), beyond]
     n, values = np.concatenate(parts), np.concatenate([balance(model, part) for part in parts])
     valid = np.logical_and.accumulate(~np.isnan(values))
     n, values = n[valid], values[valid]
@@ -109,7 +119,16 @@ def _is_at(zero: Zero, u: float) -> bool:
     return abs(zero.state - u) <= (1e-7 if zero.below == zero.above else TIE) * u
 
 
+def _portrait(found: list[Zero], u: float) -> Portrait:
+    return Portrait([zero._replace(state=u) if _is_at(zero, u) else zero for zero in found], u)
+
+
+def scanned_portrait(model: Model) -> Portrait:
+    return _portrait(_scan(model), model.u)
+
+
 def portrait_of(model: Model) -> Portrait:
-    found = corollary.zeros(model) if corollary.applies(model) else _scan(model)
-    at_u = [zero._replace(state=model.u) if _is_at(zero, model.u) else zero for zero in found]
-    return Portrait(at_u, model.u)
+    if corollary.applies(model):
+        return _portrait(corollary.zeros(model), model.u)
+    model.rates(_inside(model))  # up to u a bad rate is an error
+    return scanned_portrait(model)

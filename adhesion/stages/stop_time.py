@@ -37,8 +37,8 @@ def stop_time(
     if process == "jump":
         result = solver("jump", "moments").stop_variables(model, moments=moments, K=K or 1, scaling=scaling or "fluid")
     else:
-        result = solver("diffusion", "moments").stop_variables(model, moments=moments, in_sweep=True)
+        result = solver("diffusion", "moments").stop_variables(model, moments=moments)
     # For other laws the threshold takes a search, which is worth it only if there is an axis of u to draw it on.
     if model.steady and ("u" in swept or model.has_paper_laws):
-        result["shear_threshold"] = solver("ode", "threshold").shear_threshold(model)
+        result["shear_threshold"] = solver("ode", "threshold").threshold_or_nan(model)
     return result

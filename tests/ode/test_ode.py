@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 from scipy.integrate import quad
 
-from adhesion import Model, ode
+from adhesion import AccuracyError, AccuracyWarning, Model, diffusion, law, ode
 from tests.support import PULSATILE, SHEAR, approx, random_model
 
 RELEASE, SLIDING, ARREST = range(3)
@@ -120,3 +120,64 @@ def test_edge_cases():
     stiff = SHEAR.replace(u=300)
     assert ode.simulate(stiff, [1]).bonds[0] == approx(1 / (0.7 * np.exp(240)), rel=1e-9, abs=0)
     assert ode.simulate(stiff.replace(n0=150), [1]).bonds[0] == approx(1 / (0.7 * np.exp(240)), rel=1e-9, abs=0)
+
+
+@law("dissociation")
+def brittle(model, u, n, *, high: float = 2.0):
+    return np.where((n >= 1) & (n < high), 5 * model.d, model.d)
+
+
+@law("growth")
+def overcrowded(model, u, n):
+    """Valid only up to 5 bonds."""
+    return model.r * (1 - n / 5)
+
+
+@pytest.mark.parametrize(
+    ("changes", "threshold"),
+    [
+        ({"formation": {"law": "velocity_window", "v_min": 10.1}}, 10.7643792),
+        ({"u": 3, "c": 1, "r": 2, "alpha": 0, "dissociation": "brittle"}, 1),
+        ({"u": 0.5, "c": 1, "r": 2, "alpha": 0, "dissociation": {"law": "brittle", "high": 1.002}}, 1),
+    ],
+)
+def test_the_threshold_agrees_with_the_fate_beside_it(changes, threshold):
+    model = Model(u=10.5, c=0.001, r=2.9, d=1, alpha=0.1).replace(**changes)
+    result = ode.stationary_states(model)
+    assert result.shear_threshold == approx(threshold, rel=1e-8)
+    assert (result.fate == ARREST) == (model.u < threshold)
+
+
+def test_a_threshold_that_cannot_be_confirmed_is_not_returned():
+    model = Model(u=3, c=9, r=1, d=0.1, growth="overcrowded")
+    with pytest.raises(AccuracyError, match="no valid rate at u = 5"):
+        ode.shear_threshold(model)
+    with pytest.warns(AccuracyWarning, match="`shear_threshold` is NaN"):
+        assert ode.stationary_states(model).fate == ARREST
+
+
+GAIN = [1]
+
+
+@law("dissociation")
+def amplified(model, u, n):
+    return GAIN[0] * model.d * np.exp(model.alpha * (u - n))
+
+
+def test_no_cache_outlives_a_change_in_a_law():
+    model = Model(u=3, c=1, r=0.6, d=0.7, alpha=0.3, a=0.1)
+    for GAIN[0], threshold in ((1, 3.4633), (2, 1.25)):
+        theirs, ours = model.replace(dissociation="amplified"), model.replace(d=0.7 * GAIN[0])
+        assert ode.shear_threshold(theirs) == approx(threshold, abs=1e-4)
+        assert diffusion.stop_time(theirs).log10_mean_time == approx(diffusion.stop_time(ours).log10_mean_time)
+
+
+def test_a_cell_is_held_on_a_moving_jump_and_let_go():
+    """Against many small explicit steps, which chatter about the jump."""
+    flow = {"law": "pulsatile", "amplitude": 0.2, "period": 1}
+    model = Model(u=3, c=10, r=0, d=1, formation={"law": "velocity_window", "v_min": 1}, flow=flow)
+    n, h, expected = 0.0, 1e-5, []
+    for u in model.flow_velocity(h * np.arange(330_000)).tolist():
+        n += h * (10 * (u - n >= 1) - n)
+        expected.append(n)
+    np.testing.assert_allclose(ode.simulate(model, np.arange(1, 34) / 10).bonds, expected[9999::10_000], atol=2e-4)

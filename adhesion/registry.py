@@ -70,7 +70,9 @@ class Plugin:
 
     @cached_property
     def hints(self) -> dict[str, Any]:
-        return hints_of(self.function, [name for name in self.arguments if self.kind != "stage" or name not in SUPPLIED])
+        return hints_of(
+            self.function, [name for name in self.arguments if self.kind != "stage" or name not in SUPPLIED]
+        )
 
     @cached_property
     def options(self) -> type[BaseModel]:

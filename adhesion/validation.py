@@ -3,8 +3,10 @@
 import inspect
 import math
 import reprlib
+import traceback
 import types
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache, partial, wraps
 from typing import Annotated, Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin, get_type_hints
 
@@ -23,7 +25,7 @@ from pydantic import (
 
 from adhesion import limits
 from adhesion.arrays import Floats
-from adhesion.errors import InputError, LimitError, choices
+from adhesion.errors import AccuracyError, InputError, LimitError, choices
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -258,6 +260,20 @@ def schema_of(function: Callable[..., Any], hints: Mapping[str, Any]) -> type[Ba
     return create_model(function.__name__, __base__=Strict, **fields)
 
 
+@contextmanager
+def numerical_faults(what: str) -> Iterator[None]:
+    """The last resort for a failure that no solver foresaw: in arithmetic, or anywhere within SciPy or mpmath."""
+    try:
+        yield
+    except Exception as error:
+        modules = {frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_tb(error.__traceback__)}
+        theirs = any(name.partition(".")[0] in ("scipy", "mpmath") for name in modules)
+        numerical = theirs or isinstance(error, ArithmeticError | np.linalg.LinAlgError)
+        if not numerical or isinstance(error, InputError | Warning):
+            raise
+        raise AccuracyError(f"{what} has no method that holds here ({type(error).__name__}: {error})") from error
+
+
 def checked(function: Callable[P, T]) -> Callable[P, T]:
     """Check a public call's arguments against its annotations, and raise `InputError` for a fault."""
     signature = inspect.signature(function)
@@ -267,6 +283,7 @@ def checked(function: Callable[P, T]) -> Callable[P, T]:
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
         refuse_unknown(kwargs, signature.parameters)
         arguments = validate(schema(), signature.bind_partial(*args, **kwargs).arguments)
-        return function(**arguments)  # type: ignore[call-arg]
+        with numerical_faults(function.__name__):
+            return function(**arguments)  # type: ignore[call-arg]
 
     return call

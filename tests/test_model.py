@@ -3,8 +3,11 @@ import pickle
 
 import numpy as np
 import pytest
+import xarray as xr
+from scipy.optimize import brentq
 
-from adhesion import InputError, Model, cir, diffusion, jump, law, linear, ode
+from adhesion import AccuracyError, InputError, Model, cir, diffusion, jump, law, linear, ode
+from tests.studies import command
 from tests.support import CIR, PULSATILE, SHEAR
 
 
@@ -131,3 +134,43 @@ def test_a_name_clash_names_both_laws():
 
     with pytest.raises(InputError, match=r"name clash.*test_model.*built in"):
         law("dissociation")(bell)
+
+
+@pytest.mark.parametrize("damage", [float, np.float32, lambda seed: xr.DataArray(seed).where(True) + 0.0])
+def test_a_seed_that_has_been_a_float_is_refused(damage):
+    with pytest.raises(InputError, match=r"seed = .*cannot hold every digit"):
+        jump.simulate(SHEAR, [1], seed=damage(4611686018427387905))
+    assert jump.simulate(SHEAR, [1], paths=1, seed=damage(5)).seed == 5
+
+
+SCRIPT = """
+from __future__ import annotations
+from typing import Annotated
+import joblib, numpy as np, pydantic
+from adhesion import Model, jump, law, registry
+
+@law("dissociation", breakpoints=lambda model, u, gain: [])
+def mine(model, u, n, *, gain: Annotated[float, pydantic.Field(gt=0)]):
+    return GAIN * gain * model.d * np.exp(model.alpha * (u - n))
+
+def mean(model):
+    return jump.stop_time(Model(**model.replace(**{"dissociation.gain": 2}).to_dict())).log10_mean_time.item()
+
+registry.load_file("theirs.py")
+model = Model(u=3, c=1, r=0.6, d=0.7, dissociation={"law": "mine", "gain": 1}, growth="halved")
+for GAIN in (1, 3):
+    assert joblib.Parallel(2)([joblib.delayed(mean)(model)] * 2) == [mean(model)] * 2
+"""
+
+
+def test_a_model_with_a_users_laws_travels_to_another_process(tmp_path):
+    plugin = "from adhesion import law\n@law('growth')\ndef halved(model, u, n):\n    return model.r / 2\n"
+    (tmp_path / "theirs.py").write_text(plugin)
+    (tmp_path / "script.py").write_text(SCRIPT)
+    command(tmp_path, "script")
+
+
+def test_a_failure_within_scipy_becomes_an_error_of_ours(monkeypatch):
+    monkeypatch.setattr("adhesion.linear.exprel", lambda x: brentq(abs, 1, 2))
+    with pytest.raises(AccuracyError, match=r"moments has no method that holds here.*ValueError"):
+        linear.moments(CIR, [1])

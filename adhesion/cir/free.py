@@ -1,17 +1,18 @@
 """The laws of the free CIR process, which is not stopped at u."""
 
 import numpy as np
-from scipy import stats
-from scipy.special import exprel, gammaincc
+from scipy.special import exprel, gammaincc, gammainccinv
 
 from adhesion.arrays import Floats
+from adhesion.cir.chi_square import noncentral_chi_square
 from adhesion.cir.domain import require_cir
-from adhesion.errors import InputError
+from adhesion.errors import AccuracyError, InputError
 from adhesion.labels import Dataset, dataset, flags
 from adhesion.model import Model
 from adhesion.validation import Points, Positive, Times, checked
 
 ZERO_CASES = ("never", "possibly", "surely")
+_NARROWEST = 1e17  # (mean / sd)², at which rounding moves a point by 1e-7 standard deviations
 
 
 def _growth(model: Model, t: float | Floats) -> tuple[Floats, Floats]:
@@ -22,8 +23,12 @@ def _growth(model: Model, t: float | Floats) -> tuple[Floats, Floats]:
     return np.exp(exponent), t * exprel(exponent)
 
 
-def _law(n: Floats, density: Floats, cdf: Floats, sf: Floats) -> Dataset:
-    return dataset({"n": ("n", n), "bond_density": ("n", density), "cdf": ("n", cdf), "sf": ("n", sf)})
+def _law(model: Model, n: Floats, scale: float, inherited: float) -> Dataset:
+    """The law of ``scale`` times a chi-square variate, in which ``inherited`` bonds set the noncentrality."""
+    if not max(model.c / model.a, inherited / (scale + 1e-308)) < _NARROWEST:
+        raise AccuracyError("the law of the bonds is narrower than a double can resolve; without noise, use the ODE")
+    density, cdf, sf = noncentral_chi_square(n / scale, 2 * model.c_of_u / model.a, inherited / scale)
+    return dataset({"n": ("n", n), "bond_density": ("n", density / scale), "cdf": ("n", cdf), "sf": ("n", sf)})
 
 
 @checked
@@ -44,14 +49,7 @@ def transition_law(model: Model, n: Points, *, time: Positive) -> Dataset:
     """
     require_cir(model)
     growth, span = _growth(model, time)
-    scale = model.a * span / 2
-    x, degrees, centre = n / scale, 2 * model.c_of_u / model.a, model.n0 * growth / scale
-    if degrees:
-        law = stats.ncx2(degrees, centre)
-        at_zero = np.inf if degrees < 2 else np.exp(-centre / 2) / 2 * (degrees == 2)
-        return _law(n, np.where(x > 0, law.pdf(x), at_zero) / scale, law.cdf(x), law.sf(x))
-    # With 0 degrees of freedom, the point and the noncentrality swap places in the law with 2 or 4.
-    return _law(n, stats.ncx2.pdf(centre, 4, x) / scale, stats.ncx2.sf(centre, 2, x), stats.ncx2.cdf(centre, 2, x))
+    return _law(model, n, float(model.a * span / 2), float(model.n0 * growth))
 
 
 def require_stationary(model: Model) -> None:
@@ -67,10 +65,8 @@ def stationary_law(model: Model, n: Points | None = None) -> Dataset:
     """The gamma law that the bonds settle to. By default at 200 points that cover all but 0.1% of it."""
     require_stationary(model)
     shape, scale = model.c / model.a, model.a / (model.d - model.r)
-    law = stats.gamma(shape, scale=scale)
-    n = np.linspace(0, max(law.isf(1e-3), scale), 201)[1:] if n is None else n
-    result = _law(n, law.pdf(n), law.cdf(n), law.sf(n))
-    return result.merge(dataset({"mean_bonds": shape * scale, "var_bonds": shape * scale**2}))
+    n = np.linspace(0, scale * max(gammainccinv(shape, 1e-3), 1), 201)[1:] if n is None else n
+    return _law(model, n, scale / 2, 0.0).merge(dataset({"mean_bonds": shape * scale, "var_bonds": shape * scale**2}))
 
 
 @checked

@@ -1,5 +1,7 @@
+import mpmath
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.integrate import quad
 
 from adhesion import InputError, Model, cir, diffusion
@@ -72,3 +74,30 @@ def test_no_mode_is_skipped_and_the_asymptotic_terms_hold(r):
     last = (abs(result.weight) * result.rate * 100 / result["mode"])[50:].max() * np.exp(-result.rate[-1] * 1e-5)
     # The bound is the envelope at mode 100 of terms that oscillate, and grow in proportion to the mode.
     assert cir.asymptotic_law(model, [1e-5], modes=100).truncation_bound.item() == approx(last.item(), rel=0.02)
+
+
+def test_a_high_barrier():
+    model = Model(u=20, c=1, r=0, d=1, a=0.1)
+    assert cir.spectrum(model).rate[0] == approx(3.70887735e-70, rel=1e-8, abs=0)
+    assert cir.hitting_law(model, [1e70]).survival[0] == approx(np.exp(-3.70887735), rel=1e-7)
+
+
+@pytest.mark.parametrize("n", [1e-12, 1e-3, 2, 9])
+def test_the_transition_density_is_the_bessel_formula_in_both_tails(n):
+    model = Model(u=30, c=1, r=0.6, d=0.7, a=0.1, n0=2)
+    decay = mpmath.exp(-0.01)
+    unit = 0.1 * (1 - decay) / 0.1
+    x, centre = n / unit, 2 * decay / unit
+    expected = mpmath.exp(-x - centre) * (x / centre) ** 4.5 * mpmath.besseli(9, 2 * mpmath.sqrt(x * centre)) / unit
+    law = cir.transition_law(model, [n], time=0.1)
+    assert law.bond_density[0] == approx(float(expected), rel=1e-9, abs=0)
+    assert min(law.cdf, law.sf) > 0 and law.cdf + law.sf == approx([1])
+
+
+def test_a_very_narrow_law_is_normal():
+    model = Model(u=30, c=1, r=0.6, d=0.7, a=1e-8, n0=10)
+    z, moments = np.array([-3, 0, 1]), cir.moments(model, [1e-3])
+    sd = np.sqrt(moments.var_bonds.item())
+    law = cir.transition_law(model, moments.mean_bonds.item() + sd * z, time=1e-3)
+    expected = [stats.norm.cdf(z), stats.norm.sf(z), stats.norm.pdf(z)]
+    np.testing.assert_allclose([law.cdf, law.sf, sd * law.bond_density], expected, rtol=1e-4)

@@ -2,8 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+TESTING := joblib pytest pytest-xdist
 
-.PHONY: run report test test-wheel test-cluster lint bench schema figures
+.PHONY: run report test test-wheel test-cluster test-oldest lint bench schema figures
 
 run: $(VENV)/.run
 	$(BIN)/snakemake --cores all
@@ -16,6 +17,13 @@ test: $(VENV)/.dev
 
 test-wheel: $(VENV)/.dev
 	$(BIN)/pytest -m wheel --numprocesses 2
+
+# In an environment of its own, with each dependency at the lower bound that pyproject.toml states.
+test-oldest:
+	$(PYTHON) -m venv --clear .venv-oldest
+	$(PYTHON) tests/oldest.py > .venv-oldest/bounds.txt
+	.venv-oldest/bin/python -m pip install --quiet --requirement .venv-oldest/bounds.txt --editable . $(TESTING)
+	.venv-oldest/bin/pytest --numprocesses auto --dist worksteal
 
 # Needs root, and Debian's slurm-wlm, munge and iproute2.
 test-cluster: $(VENV)/.dev

@@ -42,7 +42,7 @@ bench: $(VENV)/.bench
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m tests.benchmarks $(ONLY)
 
 schema: $(VENV)/.run
-	$(BIN)/python -m adhesion.study.schema > workflow/schemas/config.schema.json
+	$(BIN)/python -m adhesion.study.planning.schema > workflow/schemas/config.schema.json
 
 FIGURES := stop_time_map/stop_time cascade_capture/simulate cascade_outcome/simulate catch_slip/stationary \
 	pulsatile_paths/simulate pulsatile_wait/stop_time wall_capture/spectrum fit_simulated/fit

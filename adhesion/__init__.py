@@ -3,9 +3,11 @@
 Names load on first use, so that the Snakefile can import this package without NumPy, numba or xarray.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from adhesion._moved import OldNames
 from adhesion.errors import AccuracyError, AccuracyWarning, DataWarning, InputError, LimitError
 from adhesion.version import __version__
 
@@ -37,6 +39,7 @@ __all__ = [
 ]
 
 _HOMES = {"Model": "model", "fit": "fitting.estimation", "law": "registry", "plot": "registry", "stage": "registry"}
+sys.meta_path.append(OldNames())
 
 
 def __getattr__(name: str) -> Any:

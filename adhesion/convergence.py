@@ -6,19 +6,20 @@ from typing import Any
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from adhesion import limits, ode
-from adhesion.arrays import Floats
+from adhesion import ode
 from adhesion.diffusion import moments as diffusion_moments
 from adhesion.diffusion.grid import fitted_rates
 from adhesion.errors import AccuracyError, InputError
+from adhesion.inputs import limits
+from adhesion.inputs.validation import Axis, Count, Positive, Seed, Threads, checked
 from adhesion.jump import moments as jump_moments
 from adhesion.jump.chain import chain_of
 from adhesion.jump.simulation import simulate
-from adhesion.labels import Dataset, Variables, dataset
 from adhesion.model import Model
+from adhesion.numerics.arrays import Floats
 from adhesion.numerics.random import fresh_seed, seed_attribute
+from adhesion.outputs.labels import Dataset, Variables, dataset
 from adhesion.passage.moments import LN10
-from adhesion.validation import Axis, Count, Positive, Seed, Threads, checked
 
 __all__ = ["diffusive", "fluid"]
 

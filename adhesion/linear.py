@@ -8,11 +8,11 @@ import math
 import numpy as np
 from scipy.special import exprel
 
-from adhesion import limits
 from adhesion.errors import InputError
-from adhesion.labels import FATES, Dataset, Variables, dataset, flags
+from adhesion.inputs import limits
+from adhesion.inputs.validation import Count, Times, checked
 from adhesion.model import Model
-from adhesion.validation import Count, Times, checked
+from adhesion.outputs.labels import FATES, Dataset, Variables, dataset, flags
 
 __all__ = ["moments", "stationary"]
 

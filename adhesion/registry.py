@@ -18,7 +18,7 @@ from typing import Any, NamedTuple, TypeVar, overload
 from pydantic import BaseModel
 
 from adhesion.errors import InputError, choices
-from adhesion.validation import hints_of, schema_of
+from adhesion.inputs.validation import hints_of, schema_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -155,8 +155,8 @@ def law(kind: str, *, breakpoints: Callable[..., Iterable[Any]] | None = None) -
         raise InputError(f'@law needs a kind, as in @law("dissociation"), not {kind!r}; {choices(kind, laws)}')
 
     def register(function: Function) -> Function:
-        if function.__module__ != "adhesion.laws":
-            importlib.import_module("adhesion.laws")
+        if function.__module__ != "adhesion.model.laws":
+            importlib.import_module("adhesion.model.laws")
         _register(laws[kind], Plugin(kind, function, function.__name__, breakpoints=breakpoints), LAW_ARGUMENTS[kind])
         return function
 

@@ -4,7 +4,8 @@ import re
 
 import pytest
 
-from adhesion import limits, registry
+from adhesion import registry
+from adhesion.inputs import limits
 from adhesion.study.planning import make_plan
 from tests.studies import command
 from tests.support import ROOT

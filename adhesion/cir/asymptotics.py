@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from adhesion.arrays import Floats
 from adhesion.cir.domain import require_cir
-from adhesion.labels import Dataset, dataset
+from adhesion.inputs.validation import Count, Points, checked
 from adhesion.model import Model
-from adhesion.validation import Count, Points, checked
+from adhesion.numerics.arrays import Floats
+from adhesion.outputs.labels import Dataset, dataset
 
 
 def _envelope(model: Model) -> float:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.special import gammainc, gammaincc, gammaln, log1p, logsumexp, xlogy
 
-from adhesion.arrays import Floats
+from adhesion.numerics.arrays import Floats
 
 _FEW_TERMS = 500.0
 _STEP = 0.15  # along the contour, in standard deviations; the pole at 0 is kept ten steps away

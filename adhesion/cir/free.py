@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.special import exprel, gammaincc, gammainccinv
 
-from adhesion.arrays import Floats
 from adhesion.cir.chi_square import noncentral_chi_square
 from adhesion.cir.domain import require_cir
 from adhesion.errors import AccuracyError, InputError
-from adhesion.labels import Dataset, dataset, flags
+from adhesion.inputs.validation import Points, Positive, Times, checked
 from adhesion.model import Model
-from adhesion.validation import Points, Positive, Times, checked
+from adhesion.numerics.arrays import Floats
+from adhesion.outputs.labels import Dataset, dataset, flags
 
 ZERO_CASES = ("never", "possibly", "surely")
 _NARROWEST = 1e17  # (mean / sd)², at which rounding moves a point by 1e-7 standard deviations

@@ -6,12 +6,12 @@ from adhesion import diffusion
 from adhesion.cir import asymptotics, kummer
 from adhesion.cir.domain import require_cir
 from adhesion.diffusion.hitting import passage_of
-from adhesion.labels import Dataset, dataset
+from adhesion.inputs.validation import Count, Points, Quantity, checked
 from adhesion.model import Model
+from adhesion.outputs.labels import Dataset, dataset
 from adhesion.passage.inversion import LogLaw, log_law
 from adhesion.passage.modes import modes_of
 from adhesion.passage.results import law_dataset, spectrum_dataset
-from adhesion.validation import Count, Points, Quantity, checked
 
 _SERIES_MODES = 24
 

@@ -2,9 +2,9 @@
 
 from adhesion.cir.domain import require_cir
 from adhesion.diffusion.simulation import run
-from adhesion.labels import Dataset
+from adhesion.inputs.validation import Count, Positive, Seed, Threads, Times, Whole, checked
 from adhesion.model import Model
-from adhesion.validation import Count, Positive, Seed, Threads, Times, Whole, checked
+from adhesion.outputs.labels import Dataset
 
 
 @checked

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adhesion import features, memo
-from adhesion.arrays import Floats, Integers
 from adhesion.errors import InputError
-from adhesion.model import FIELDS, Model
+from adhesion.model import FIELDS, Model, features
+from adhesion.numerics import memo
+from adhesion.numerics.arrays import Floats, Integers
 from adhesion.numerics.chebyshev import Accuracy, approximate
 
 _NEAR_ZERO = np.array([0.0, 2.0**-48, 2.0**-38])

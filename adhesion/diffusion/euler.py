@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adhesion.arrays import Array, Floats, Integers
 from adhesion.diffusion.scheme import Table
 from adhesion.diffusion.steps import Stops
-from adhesion.ensemble import Block
+from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.numerics.chebyshev import Pieces, clenshaw
 from adhesion.numerics.compiled import helper, inlined, kernel, lean
 from adhesion.numerics.parallel import interrupted
@@ -32,6 +31,7 @@ from adhesion.numerics.random import (
     stream,
     uniform,
 )
+from adhesion.passage.ensemble import Block
 
 NEAR_ZERO = 200.0  # in units of a × dt
 NO_CROSSING = 37.0  # a bridge with a larger exponent crosses with a probability below 1e-16

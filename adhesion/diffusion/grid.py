@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from adhesion.arrays import Floats
 from adhesion.model import Model
+from adhesion.numerics.arrays import Floats
 
 
 def fitted_rates(model: Model, cells: int) -> tuple[Floats, Floats]:

@@ -5,19 +5,19 @@ from functools import lru_cache
 
 import numpy as np
 
-from adhesion import limits
-from adhesion.arrays import Floats
 from adhesion.diffusion import rungs
 from adhesion.diffusion.drift import Drift
 from adhesion.diffusion.panels import too_steep
 from adhesion.diffusion.release import conditioned_drift
-from adhesion.labels import Dataset
+from adhesion.inputs import limits
+from adhesion.inputs.validation import Count, Points, Quantity, checked
 from adhesion.model import Model
+from adhesion.numerics.arrays import Floats
 from adhesion.numerics.chebyshev import Pieces, evaluate
+from adhesion.outputs.labels import Dataset
 from adhesion.passage.inversion import LogLaw, log_law
 from adhesion.passage.ladder import Ladder, Passage, unvisited
 from adhesion.passage.results import law_dataset, spectrum_of
-from adhesion.validation import Count, Points, Quantity, checked
 
 _SURVEY = 512
 _TOO_MANY = (

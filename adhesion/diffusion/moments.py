@@ -12,7 +12,6 @@ import math
 
 import numpy as np
 
-from adhesion.arrays import Complexes, Floats
 from adhesion.diffusion.drift import Drift
 from adhesion.diffusion.panels import (
     AT_LEFT,
@@ -32,12 +31,13 @@ from adhesion.diffusion.panels import (
     zero_solver,
 )
 from adhesion.diffusion.release import conditioned_drift
-from adhesion.labels import Dataset, Variables, dataset
+from adhesion.inputs.validation import Moments, checked
 from adhesion.model import Model
+from adhesion.numerics.arrays import Complexes, Floats
 from adhesion.numerics.compiled import helper, kernel, lean
 from adhesion.numerics.wide import ONE, ZERO, add, div, exp, mul, narrow, scale, wide
+from adhesion.outputs.labels import Dataset, Variables, dataset
 from adhesion.passage.moments import standardise, summary
-from adhesion.validation import Moments, checked
 
 
 @lean

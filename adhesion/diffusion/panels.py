@@ -9,9 +9,9 @@ solution is needed, which Levin's collocation gives. So a barrier of any height 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from adhesion.arrays import Floats
 from adhesion.diffusion.drift import Drift
 from adhesion.errors import AccuracyError
+from adhesion.numerics.arrays import Floats
 from adhesion.numerics.chebyshev import TERMS
 from adhesion.numerics.compiled import helper, inlined, lean, muladd, summing
 

@@ -9,7 +9,6 @@ import math
 
 import numpy as np
 
-from adhesion.arrays import Floats
 from adhesion.diffusion.drift import Drift, drift_of
 from adhesion.diffusion.panels import (
     AT_LEFT,
@@ -31,6 +30,7 @@ from adhesion.diffusion.panels import (
     zero_solver,
 )
 from adhesion.model import Model
+from adhesion.numerics.arrays import Floats
 from adhesion.numerics.chebyshev import TERMS
 from adhesion.numerics.compiled import helper, kernel
 from adhesion.numerics.wide import ONE, Wide, div, exp, log_abs, mul, narrow, scale, wide

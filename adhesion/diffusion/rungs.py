@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from adhesion.arrays import Floats
 from adhesion.diffusion.drift import Drift
 from adhesion.diffusion.panels import (
     AT_RIGHT,
@@ -20,6 +19,7 @@ from adhesion.diffusion.panels import (
     solve_gentle,
     zero_solver,
 )
+from adhesion.numerics.arrays import Floats
 from adhesion.numerics.compiled import helper, kernel
 
 POWERS = 12

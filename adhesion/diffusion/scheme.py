@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adhesion import features
-from adhesion.arrays import Floats
 from adhesion.diffusion.drift import formation_at_zero, per_bond
 from adhesion.errors import AccuracyError, AccuracyWarning
-from adhesion.flow import Flow
-from adhesion.model import Model
+from adhesion.model import Model, features
+from adhesion.model.flow import Flow
+from adhesion.numerics.arrays import Floats
 
 _LEVELS = 256  # intervals over the range of a periodic flow; or for each factor e of any other
 _MOST_LEVELS = 8000

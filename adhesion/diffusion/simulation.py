@@ -5,20 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adhesion import limits
-from adhesion.arrays import Floats
 from adhesion.diffusion import euler
 from adhesion.diffusion.grid import fitted_rates
 from adhesion.diffusion.scheme import Table, table_of
 from adhesion.diffusion.steps import Stops, converges, count_steps, plan_steps
-from adhesion.ensemble import block_size, gather, output_bytes
-from adhesion.flow import Flow
-from adhesion.labels import Dataset
+from adhesion.inputs import limits
+from adhesion.inputs.validation import Count, Positive, Seed, Threads, Times, Whole, checked
 from adhesion.model import Model
+from adhesion.model.flow import Flow
+from adhesion.numerics.arrays import Floats
 from adhesion.numerics.chebyshev import Pieces
 from adhesion.numerics.random import fresh_seed
+from adhesion.outputs.labels import Dataset
+from adhesion.passage.ensemble import block_size, gather, output_bytes
 from adhesion.passage.occupation import occupation
-from adhesion.validation import Count, Positive, Seed, Threads, Times, Whole, checked
 
 TOO_MANY_STEPS = "Shorten `times`; for long waits use the `stop_time`, `spectrum` or `arrests` stage."
 _NO_FLOW = Pieces(np.zeros(1, dtype=np.int64), np.zeros(1), np.ones(1), np.zeros((1, 1, 1)))

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from adhesion.arrays import Floats
 from adhesion.diffusion.scheme import Table, narrowest_feature
 from adhesion.errors import AccuracyWarning, InputError
-from adhesion.flow import Flow
 from adhesion.model import Model
+from adhesion.model.flow import Flow
+from adhesion.numerics.arrays import Floats
 
 _STEPS_TO_AN_OUTPUT = 200
 _STEPS_A_STRETCH = 100

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
-from adhesion.arrays import Floats
 from adhesion.errors import InputError
 from adhesion.fitting.data import Group
 from adhesion.fitting.likelihood import Likelihood
-from adhesion.labels import Variables, flags
+from adhesion.numerics.arrays import Floats
+from adhesion.outputs.labels import Variables, flags
 
 _QUANTITIES = ("time", "distance")
 _UNITS = {"units": "s or um", "comment": "A time in s or a distance in um, as group_of says."}

@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import BeforeValidator, PlainValidator
 
 from adhesion import tracks
-from adhesion.arrays import Array, Floats
 from adhesion.errors import InputError
-from adhesion.validation import Positive, Real, Strict, lenient, listed, located, validate
+from adhesion.inputs.validation import Positive, Real, Strict, lenient, listed, located, validate
+from adhesion.numerics.arrays import Array, Floats
 
 
 class TableSource(Strict):

@@ -14,11 +14,11 @@ from adhesion.fitting.likelihood import LawOf, Likelihood, coordinates
 from adhesion.fitting.profiles import profile
 from adhesion.fitting.search import climb, climb_from_several
 from adhesion.fitting.verdict import goodness_of_fit, judge
+from adhesion.inputs.validation import Count, Names, Positive, Quantity, Scaling, checked
 from adhesion.jump import hitting as jump_hitting
-from adhesion.labels import Dataset, dataset
 from adhesion.model import Model
 from adhesion.numerics.parallel import progress
-from adhesion.validation import Count, Names, Positive, Quantity, Scaling, checked
+from adhesion.outputs.labels import Dataset, dataset
 
 _PANELS = 20_000  # the search takes parameters that need more as out of reach
 _VARIOUS = {"units": "1", "comment": "In each parameter's own units: 1/s for a rate."}

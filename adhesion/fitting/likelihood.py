@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adhesion.arrays import Floats
 from adhesion.errors import InputError, choices
 from adhesion.fitting.data import Group
-from adhesion.laws import PAPER
 from adhesion.model import Model
+from adhesion.model.laws import PAPER
+from adhesion.numerics.arrays import Floats
 from adhesion.passage.inversion import LogLaw
 
 LawOf = Callable[[Model, Floats, str], LogLaw]

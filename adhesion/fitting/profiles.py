@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import norm
 
-from adhesion.arrays import Floats
 from adhesion.fitting.likelihood import Likelihood
 from adhesion.fitting.search import Peak, climb
+from adhesion.numerics.arrays import Floats
 
 LIMIT = float(norm.ppf(0.975))  # of sqrt(2 × the drop in log-likelihood)
 _LONGEST_STEP = 2.5

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.stats import qmc
 
-from adhesion.arrays import Floats
 from adhesion.errors import InputError
 from adhesion.fitting.likelihood import Likelihood
+from adhesion.numerics.arrays import Floats
 
 _NUDGE = 1e-6
 _SETTLED = 1e-5  # a gain of log-likelihood that no interval can feel

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import stats
 from scipy.special import xlogy
 
-from adhesion.arrays import Floats
 from adhesion.fitting.likelihood import Likelihood
+from adhesion.numerics.arrays import Floats
 
 # The chi-square rule behind an interval is a large-sample one, and it is the arrests that count.
 _LEAST_ARRESTS = 10

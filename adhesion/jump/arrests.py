@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from adhesion import limits
-from adhesion.arrays import Array, Floats, Integers
 from adhesion.errors import InputError
+from adhesion.inputs import limits
+from adhesion.inputs.validation import Count, Positive, Scaling, Seed, Threads, checked
 from adhesion.jump.chain import Chain, chain_of, conditioned, initial_state
-from adhesion.labels import Dataset, dataset
 from adhesion.model import Model
+from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.numerics.compiled import kernel
 from adhesion.numerics.parallel import in_blocks
 from adhesion.numerics.random import fresh_seed, gamma, key_of, poisson, seed_attribute, stream
 from adhesion.numerics.wide import ONE, ZERO, add, div, log_abs, narrow, scale, wide
+from adhesion.outputs.labels import Dataset, dataset
 from adhesion.passage.moments import LN10
-from adhesion.validation import Count, Positive, Scaling, Seed, Threads, checked
 
 _NOISELESS = 1e34  # a count whose fluctuation is below its rounding
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adhesion import limits
-from adhesion.arrays import Floats
 from adhesion.errors import InputError
+from adhesion.inputs import limits
 from adhesion.model import Model
+from adhesion.numerics.arrays import Floats
 from adhesion.numerics.compiled import kernel
 from adhesion.numerics.wide import ONE, add, div, log_abs, narrow, scale, wide
 

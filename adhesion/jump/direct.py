@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adhesion.arrays import Array, Floats, Integers
-from adhesion.ensemble import Block
 from adhesion.jump.chain import Chain
+from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.numerics.compiled import inlined, kernel, lean, muladd
 from adhesion.numerics.parallel import interrupted
 from adhesion.numerics.random import State, begin_exponential, draw, end_exponential, exponential_of, stream, uniform
+from adhesion.passage.ensemble import Block
 
 LANES = 128
 _FEW = 16

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from adhesion.arrays import Floats
+from adhesion.inputs.validation import Count, Points, Positive, Quantity, Scaling, checked
 from adhesion.jump import periodic
 from adhesion.jump.chain import chain_of, clocked, conditioned, initial_state
-from adhesion.labels import Dataset
 from adhesion.model import Model
+from adhesion.numerics.arrays import Floats
+from adhesion.outputs.labels import Dataset
 from adhesion.passage.inversion import LogLaw, log_law
 from adhesion.passage.ladder import Ladder, Passage, unvisited
 from adhesion.passage.results import law_dataset, spectrum_of
-from adhesion.validation import Count, Points, Positive, Quantity, Scaling, checked
 
 
 def passage_of(model: Model, of: str, *, K: float = 1, scaling: str = "fluid") -> Passage:

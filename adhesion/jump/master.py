@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from adhesion.arrays import Floats, Integers
 from adhesion.jump.timetable import Timetable
+from adhesion.numerics.arrays import Floats, Integers
 from adhesion.numerics.chebyshev import clenshaw
 from adhesion.numerics.compiled import helper, kernel
 from adhesion.numerics.parallel import progress

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from adhesion.arrays import Floats
+from adhesion.inputs.validation import Moments, Positive, Scaling, checked
 from adhesion.jump import periodic
 from adhesion.jump.chain import chain_of, clocked, conditioned, initial_state
-from adhesion.labels import Dataset, Variables, dataset
 from adhesion.model import Model
+from adhesion.numerics.arrays import Floats
 from adhesion.numerics.compiled import kernel
 from adhesion.numerics.wide import ONE, ZERO, add, div, mul, scale, wide
+from adhesion.outputs.labels import Dataset, Variables, dataset
 from adhesion.passage.moments import standardise, summary
-from adhesion.validation import Moments, Positive, Scaling, checked
 
 
 @kernel

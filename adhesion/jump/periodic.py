@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from adhesion import limits
-from adhesion.arrays import Floats
 from adhesion.errors import AccuracyError, InputError
-from adhesion.flow import Flow
+from adhesion.inputs import limits
 from adhesion.jump.master import Master
 from adhesion.jump.timetable import timetable_of
-from adhesion.labels import Variables
 from adhesion.model import Model
+from adhesion.model.flow import Flow
+from adhesion.numerics.arrays import Floats
 from adhesion.numerics.parallel import progress
+from adhesion.outputs.labels import Variables
 from adhesion.passage.inversion import LogLaw
 from adhesion.passage.moments import summary
 

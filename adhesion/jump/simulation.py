@@ -4,18 +4,18 @@ from functools import partial
 
 import numpy as np
 
-from adhesion import limits
-from adhesion.ensemble import block_size, gather, output_bytes
-from adhesion.flow import Flow
+from adhesion.inputs import limits
+from adhesion.inputs.validation import Count, Positive, Scaling, Seed, Threads, Times, Whole, checked
 from adhesion.jump.chain import Chain, arrest_state, chain_of, initial_state
 from adhesion.jump.direct import LANES, Steps, direct
 from adhesion.jump.thinning import thinned
 from adhesion.jump.timetable import states_in, timetable_of
-from adhesion.labels import Dataset
 from adhesion.model import Model
+from adhesion.model.flow import Flow
 from adhesion.numerics.random import fresh_seed
+from adhesion.outputs.labels import Dataset
+from adhesion.passage.ensemble import block_size, gather, output_bytes
 from adhesion.passage.occupation import occupation
-from adhesion.validation import Count, Positive, Scaling, Seed, Threads, Times, Whole, checked
 
 TOO_MANY_EVENTS = (
     "For arrest times and distances without the events, use the `arrests` stage or jump.sample_arrests; "

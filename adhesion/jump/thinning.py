@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from adhesion.arrays import Array, Floats, Integers
-from adhesion.ensemble import Block
 from adhesion.jump.timetable import Timetable
+from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.numerics.chebyshev import clenshaw
 from adhesion.numerics.compiled import kernel
 from adhesion.numerics.parallel import interrupted
 from adhesion.numerics.random import exponential, stream, uniform
+from adhesion.passage.ensemble import Block
 
 
 @kernel

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adhesion import features, limits
-from adhesion.arrays import Array, Floats, Integers
-from adhesion.flow import TOUCH, Flow
+from adhesion.inputs import limits
 from adhesion.jump.chain import initial_state, jump_rates
+from adhesion.model import features
+from adhesion.model.flow import TOUCH, Flow
+from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.numerics.chebyshev import Accuracy, approximate
 
 _CHUNK = 1000  # states tabulated at once

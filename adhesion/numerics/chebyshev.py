@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from adhesion.arrays import Array, Floats, Integers
 from adhesion.errors import AccuracyError
+from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.numerics.compiled import inlined, kernel
 
 TERMS = 24

@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import intrinsic
 from tqdm import tqdm
 
-from adhesion.arrays import Integers
+from adhesion.numerics.arrays import Integers
 from adhesion.numerics.compiled import inlined
 
 T = TypeVar("T")

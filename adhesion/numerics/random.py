@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from adhesion.arrays import Array, Floats
+from adhesion.numerics.arrays import Array, Floats
 from adhesion.numerics.compiled import helper, inlined, lean, muladd
 
 State = tuple[Any, Any, Any, Any]

@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from adhesion import features
-from adhesion.arrays import Floats
-from adhesion.model import Model
+from adhesion.model import Model, features
+from adhesion.numerics.arrays import Floats
 
 _STAGES = 12
 _TOLERANCE = 1e-11

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adhesion import limits
-from adhesion.arrays import Floats
 from adhesion.errors import AccuracyError
-from adhesion.flow import TOUCH, Flow
-from adhesion.labels import Dataset, dataset
+from adhesion.inputs import limits
+from adhesion.inputs.validation import Times, checked
 from adhesion.model import Model
+from adhesion.model.flow import TOUCH, Flow
+from adhesion.numerics.arrays import Floats
 from adhesion.numerics.parallel import progress
 from adhesion.ode.collocation import Step, Trial, attempt
 from adhesion.ode.zeros import portrait_of
-from adhesion.validation import Times, checked
+from adhesion.outputs.labels import Dataset, dataset
 
 _MOST_TRIALS = 20_000  # in one stretch
 _STEPS_A_STRETCH = 1e6  # what a stretch of Python costs, in compiled steps

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from adhesion.labels import FATES, Dataset, Variables, dataset, flags
+from adhesion.inputs.validation import checked
 from adhesion.model import Model
 from adhesion.ode import corollary
 from adhesion.ode.threshold import threshold_or_nan
 from adhesion.ode.zeros import portrait_of
-from adhesion.validation import checked
+from adhesion.outputs.labels import FATES, Dataset, Variables, dataset, flags
 
 _FATE_FLAGS = flags(FATES)
 _CASE_FLAGS = flags(corollary.CASES) | {"comment": "The corollary holds for the paper's laws with u, d, alpha > 0."}

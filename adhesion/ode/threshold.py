@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from adhesion import features, memo
-from adhesion.arrays import Array, Floats
 from adhesion.errors import AccuracyError, AccuracyWarning, InputError
-from adhesion.model import FIELDS, Model, Rates
+from adhesion.model import FIELDS, Model, Rates, features
+from adhesion.numerics import memo
+from adhesion.numerics.arrays import Array, Floats
 from adhesion.ode.zeros import balance, balance_of, dips, scanned_portrait
 
 _SLOWEST, _FASTEST = 1e-7, 1e7

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adhesion import features
-from adhesion.arrays import Floats
 from adhesion.errors import InputError
-from adhesion.model import Model, Rates
+from adhesion.model import Model, Rates, features
+from adhesion.numerics.arrays import Floats
 from adhesion.ode import corollary
 from adhesion.ode.corollary import TIE, Zero
 

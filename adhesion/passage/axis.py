@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.special import logsumexp
 
-from adhesion.arrays import Array, Floats
-from adhesion.labels import Dataset, dataset
+from adhesion.numerics.arrays import Array, Floats
+from adhesion.outputs.labels import Dataset, dataset
 from adhesion.passage.inversion import LogLaw, log_law
 from adhesion.passage.ladder import Passage
 from adhesion.passage.modes import modes_of

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adhesion.arrays import Complexes, Floats
+from adhesion.numerics.arrays import Complexes, Floats
 from adhesion.numerics.compiled import kernel
 from adhesion.passage.ladder import Passage
 

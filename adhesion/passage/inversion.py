@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adhesion.arrays import Floats, Integers
+from adhesion.numerics.arrays import Floats, Integers
 from adhesion.numerics.parallel import progress
 from adhesion.passage.contour import UNDERFLOW, Saddle, find_saddle, integrate, trace
 from adhesion.passage.ladder import Passage

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adhesion.arrays import Complexes, Floats
+from adhesion.numerics.arrays import Complexes, Floats
 from adhesion.numerics.compiled import helper, kernel
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adhesion.arrays import Floats
+from adhesion.numerics.arrays import Floats
 from adhesion.numerics.compiled import helper, kernel, lean
 from adhesion.numerics.parallel import progress
 from adhesion.numerics.wide import ONE, ZERO, Wide, add, div, exp, log_abs, mul, narrow, scale

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from adhesion.arrays import Complexes, Floats
-from adhesion.labels import Variables
+from adhesion.numerics.arrays import Complexes, Floats
 from adhesion.numerics.compiled import helper
 from adhesion.numerics.wide import ONE, div, log_abs, mul
+from adhesion.outputs.labels import Variables
 
 LN10 = math.log(10)
 _NAMES = [(f"log10_mean_{of}", f"cv_{of}", f"log10_moment_{of}") for of in ("time", "distance")]

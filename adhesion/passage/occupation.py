@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from adhesion.arrays import Floats
+from adhesion.numerics.arrays import Floats
 from adhesion.numerics.compiled import kernel
 
 _STEPS = 24

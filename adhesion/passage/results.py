@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 
-from adhesion.arrays import Floats
 from adhesion.errors import AccuracyWarning
-from adhesion.labels import Dataset, Variables, dataset
+from adhesion.numerics.arrays import Floats
+from adhesion.outputs.labels import Dataset, Variables, dataset
 from adhesion.passage.inversion import LogLaw
 from adhesion.passage.ladder import Passage
 from adhesion.passage.modes import Modes, modes_of

@@ -1,6 +1,6 @@
 """Errors against K, beside the slope that the theorem gives."""
 
-from adhesion.labels import Dataset
+from adhesion.outputs.labels import Dataset
 from adhesion.plots.style import GREY, Figure, arranged, axis_label, gallery, legend, note, slices, swept
 from adhesion.registry import plot
 

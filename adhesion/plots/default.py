@@ -1,6 +1,6 @@
 """A figure for any result: a curve or a map of each numeric variable."""
 
-from adhesion.labels import Dataset
+from adhesion.outputs.labels import Dataset
 from adhesion.plots.style import (
     Figure,
     along,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from adhesion.labels import Dataset
+from adhesion.outputs.labels import Dataset
 from adhesion.plots.style import BLUE, RED, Figure, arranged, axis_label, canvas, legend, settings, slices, swept
 from adhesion.registry import plot
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from adhesion.labels import Dataset
+from adhesion.outputs.labels import Dataset
 from adhesion.plots.style import (
     BLUE,
     RED,

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from adhesion.arrays import Array
-from adhesion.labels import Dataset
+from adhesion.numerics.arrays import Array
+from adhesion.outputs.labels import Dataset
 
 # matplotlib loads only when something is drawn, and not when a config is checked.
 if TYPE_CHECKING:

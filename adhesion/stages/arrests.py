@@ -5,12 +5,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from adhesion import limits
-from adhesion.labels import Variables, variables_of
+from adhesion.inputs import limits
+from adhesion.inputs.validation import Count, Positive, Scaling
 from adhesion.model import Model
+from adhesion.outputs.labels import Variables, variables_of
 from adhesion.registry import Cost, stage
 from adhesion.stages.processes import check_process, modules, solver
-from adhesion.validation import Count, Positive, Scaling
 
 _CURVE_POINTS = 600
 

@@ -2,13 +2,13 @@
 
 from typing import Any, Literal
 
-from adhesion import limits
 from adhesion.errors import InputError
-from adhesion.labels import Dataset
+from adhesion.inputs import limits
+from adhesion.inputs.validation import Axis, Count, Positive, Scaling
 from adhesion.model import Model
+from adhesion.outputs.labels import Dataset
 from adhesion.registry import Cost, stage
 from adhesion.stages.processes import check_process, for_process, modules, solver
-from adhesion.validation import Axis, Count, Positive, Scaling
 
 _LIMITS = {"ode": "fluid", "diffusion": "diffusive"}
 _OPTIONS = {"fluid": "K time paths", "diffusive": "K time"}

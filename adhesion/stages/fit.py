@@ -3,11 +3,11 @@
 from typing import Any, Literal
 
 from adhesion.fitting.data import Sources
-from adhesion.labels import Dataset
+from adhesion.inputs.validation import Count, Names, Positive, Quantity, Scaling
 from adhesion.model import Model
+from adhesion.outputs.labels import Dataset
 from adhesion.registry import Cost, stage
 from adhesion.stages.processes import modules, solver
-from adhesion.validation import Count, Names, Positive, Quantity, Scaling
 
 
 def _check(model: Model, *, starts: int, horizon: float | None, **options: Any) -> Cost:

@@ -1,8 +1,8 @@
 """The ``grid`` stage."""
 
-from adhesion.labels import Variables
-from adhesion.laws import PAPER
 from adhesion.model import NUMBERS, Model
+from adhesion.model.laws import PAPER
+from adhesion.outputs.labels import Variables
 from adhesion.registry import stage
 
 

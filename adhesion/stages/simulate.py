@@ -2,12 +2,12 @@
 
 from typing import Any, Literal
 
-from adhesion import limits
-from adhesion.labels import Dataset
+from adhesion.inputs import limits
+from adhesion.inputs.validation import Count, Positive, Scaling, Times, Whole
 from adhesion.model import Model
+from adhesion.outputs.labels import Dataset
 from adhesion.registry import Cost, stage
 from adhesion.stages.processes import check_process, for_process, modules, solver
-from adhesion.validation import Count, Positive, Scaling, Times, Whole
 
 _OPTIONS = {"jump": "paths keep K scaling", "diffusion": "paths keep dt", "cir": "paths keep dt", "ode": ""}
 
@@ -17,7 +17,7 @@ def _check(model: Model, *, process: str, times: Any, **options: Any) -> Cost:
     if process == "ode":
         return Cost(0.1 if model.steady else 10, 32 * times.size)
     paths = given.get("paths", 1000)
-    size = solver("ensemble").output_bytes(times, paths, given.get("keep", 10))
+    size = solver("passage", "ensemble").output_bytes(times, paths, given.get("keep", 10))
     seconds = 2e-8 * paths * times.size
     if process == "jump":
         simulation = solver("jump", "simulation")

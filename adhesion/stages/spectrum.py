@@ -4,13 +4,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from adhesion.arrays import Floats
 from adhesion.errors import InputError
-from adhesion.labels import Variables, variables_of
+from adhesion.inputs.validation import Count, Points, Positive, Quantity, Scaling, Whole
 from adhesion.model import Model
+from adhesion.numerics.arrays import Floats
+from adhesion.outputs.labels import Variables, variables_of
 from adhesion.registry import Cost, stage
 from adhesion.stages.processes import check_process, for_process, modules, solver
-from adhesion.validation import Count, Points, Positive, Quantity, Scaling, Whole
 
 
 def _check(model: Model, *, process: str, modes: int, at: Any, of: str, points: int, **scale: Any) -> Cost:

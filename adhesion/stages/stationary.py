@@ -2,11 +2,11 @@
 
 from typing import Any, Literal
 
-from adhesion.labels import Dataset, Variables
+from adhesion.inputs.validation import Count, Points
 from adhesion.model import Model
+from adhesion.outputs.labels import Dataset, Variables
 from adhesion.registry import Cost, stage
 from adhesion.stages.processes import for_process, modules, solver
-from adhesion.validation import Count, Points
 
 _OPTIONS = {"ode": "", "linear": "states", "cir": "n"}
 _MODULES = {"ode": ("ode.stationary", "linear"), "linear": ("linear",), "cir": ("cir.free",)}

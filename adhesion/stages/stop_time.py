@@ -2,11 +2,11 @@
 
 from typing import Any, Literal
 
-from adhesion.labels import Variables
+from adhesion.inputs.validation import Moments, Positive, Scaling
 from adhesion.model import Model
+from adhesion.outputs.labels import Variables
 from adhesion.registry import Cost, stage
 from adhesion.stages.processes import check_process, modules, solver
-from adhesion.validation import Moments, Positive, Scaling
 
 
 def _check(model: Model, *, process: str, moments: int | None, K: float | None, scaling: str | None) -> Cost:

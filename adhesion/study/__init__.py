@@ -1,4 +1,5 @@
-"""Studies: from a config to jobs, and from jobs to files.
+"""Studies: ``config`` reads one, ``planning`` turns it into jobs, and ``running`` runs one job.
 
-``cache``, ``jobs`` and ``files`` are all that the Snakefile imports, and they need only the standard library.
+The modules beside them are shared. The Snakefile imports only ``cache``, ``jobs`` and ``files``, which need nothing
+but the standard library.
 """

@@ -12,8 +12,8 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
-from adhesion import limits
 from adhesion.errors import InputError
+from adhesion.inputs import limits
 from adhesion.study.files import digest_of, file_digest, replacing
 from adhesion.study.jobs import STATE, Plan
 

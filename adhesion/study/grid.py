@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from adhesion import limits
-from adhesion.arrays import Floats
 from adhesion.errors import InputError, choices
-from adhesion.laws import PAPER
+from adhesion.inputs import limits
+from adhesion.inputs.validation import located
 from adhesion.model import NUMBERS, Model, with_changes
+from adhesion.model.laws import PAPER
+from adhesion.numerics.arrays import Floats
 from adhesion.study.files import canonical
 from adhesion.study.settings import plain
-from adhesion.validation import located
 
 Point = dict[str, float]
 _SAMPLE = 200

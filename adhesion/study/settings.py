@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import BaseModel
 
 from adhesion.errors import InputError
+from adhesion.inputs.validation import validate
 from adhesion.registry import Stage
-from adhesion.validation import validate
 
 
 def plain(value: Any, file: Callable[[Path], Any] = str) -> Any:

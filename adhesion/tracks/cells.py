@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from adhesion.labels import Dataset, Variables, dataset
+from adhesion.inputs.validation import checked
+from adhesion.outputs.labels import Dataset, Variables, dataset
 from adhesion.tracks.table import read_table
 from adhesion.tracks.units import factor
-from adhesion.validation import checked
 
 _QUANTITIES = {"u": ("velocity", "um/s"), "time": ("time", "s"), "distance": ("length", "um")}
 _ANSWERS = dict.fromkeys(("yes", "y", "true", "t", "1", "1.0", "1,0"), True)

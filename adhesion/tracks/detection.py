@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from adhesion.arrays import Floats
 from adhesion.errors import InputError
-from adhesion.labels import Dataset, dataset
-from adhesion.validation import Positive, Real, checked
+from adhesion.inputs.validation import Positive, Real, checked
+from adhesion.numerics.arrays import Floats
+from adhesion.outputs.labels import Dataset, dataset
 
 
 def _first_arrest(time: Floats, x: Floats, y: Floats, radius: float, dwell: float) -> int | None:

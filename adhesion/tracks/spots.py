@@ -9,12 +9,12 @@ from typing import Literal
 
 import numpy as np
 
-from adhesion.arrays import Array, Floats
 from adhesion.errors import DataWarning, InputError
-from adhesion.labels import Dataset, dataset
+from adhesion.inputs.validation import Positive, checked, refuse_unknown
+from adhesion.numerics.arrays import Array, Floats
+from adhesion.outputs.labels import Dataset, dataset
 from adhesion.tracks.table import MISSING, Table, read_table
 from adhesion.tracks.units import factor, split_header
-from adhesion.validation import Positive, checked, refuse_unknown
 
 _REQUIRED = ("track", "x", "y")
 # For each layout, the names that each column may have.

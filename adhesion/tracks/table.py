@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from adhesion.arrays import Floats
 from adhesion.errors import InputError
-from adhesion.text import read_text
+from adhesion.inputs.text import read_text
+from adhesion.numerics.arrays import Floats
 from adhesion.tracks.units import split_header
 
 MISSING = ("", "na", "n/a", "#n/a", "nan", "none", "null")

@@ -4,8 +4,8 @@ import xarray as xr
 from scipy.integrate import trapezoid
 
 from adhesion import InputError, Model, jump, law
-from adhesion.flow import Flow
 from adhesion.jump.timetable import timetable_of
+from adhesion.model.flow import Flow
 from tests import plain
 from tests.support import PULSATILE, approx, cdf_agrees, mean_agrees
 

@@ -23,9 +23,9 @@ from pydantic import (
     model_validator,
 )
 
-from adhesion import limits
-from adhesion.arrays import Floats
 from adhesion.errors import AccuracyError, InputError, LimitError, choices
+from adhesion.inputs import limits
+from adhesion.numerics.arrays import Floats
 
 P = ParamSpec("P")
 T = TypeVar("T")

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adhesion import limits
-from adhesion.arrays import Array, Floats, Integers
-from adhesion.flow import Flow
-from adhesion.labels import Dataset, dataset
+from adhesion.inputs import limits
 from adhesion.model import Model
+from adhesion.model.flow import Flow
+from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.numerics.parallel import in_blocks
 from adhesion.numerics.random import key_of, seed_attribute
+from adhesion.outputs.labels import Dataset, dataset
 
 
 class Block(NamedTuple):

@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from adhesion.arrays import Array, Floats
-from adhesion.model import Model, Rates
+from adhesion.model.parameters import Model, Rates
+from adhesion.numerics.arrays import Array, Floats
 
 FINENESS = 1024  # points to a unit of time or of bonds, or to a factor e further out
 FINE_UNTIL = 2.0**14  # seconds, past which a flow's survey has to thin out

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
+from adhesion.inputs.validation import Axis, Count, Names, Seed, Strict, listed, validate
+from adhesion.study.config.yaml_file import read_yaml
 from adhesion.study.jobs import POINTER
-from adhesion.study.yaml_file import read_yaml
-from adhesion.validation import Axis, Count, Names, Seed, Strict, listed, validate
 from adhesion.version import FORMAT_VERSION
 
 

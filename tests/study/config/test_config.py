@@ -7,7 +7,7 @@ import yaml
 from adhesion import InputError, LimitError
 from adhesion.cli import main
 from adhesion.study.cache import load_plan
-from adhesion.study.schema import config_schema
+from adhesion.study.planning.schema import config_schema
 from tests.support import ROOT
 
 GOOD = """\

@@ -1,6 +1,6 @@
 """The JSON schema for editors, generated from the models that check a config.
 
-Run ``python -m adhesion.study.schema > workflow/schemas/config.schema.json`` to refresh it.
+Run ``python -m adhesion.study.planning.schema > workflow/schemas/config.schema.json`` to refresh it.
 """
 
 import json
@@ -12,8 +12,8 @@ from pydantic.json_schema import GenerateJsonSchema
 import adhesion.stages  # noqa: F401  (registers the built-in stages)
 from adhesion import registry
 from adhesion.model import Model
-from adhesion.study.checking import Supplied
 from adhesion.study.config import Config
+from adhesion.study.planning.checking import Supplied
 from adhesion.study.settings import plain
 
 # What `validation.number` reads; YAML 1.1 also takes an unquoted 1e-3 for text.

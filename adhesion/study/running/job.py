@@ -4,16 +4,15 @@ import io
 import json
 import sys
 import traceback
+from collections.abc import Callable
 from contextlib import redirect_stdout, suppress
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import adhesion.stages  # noqa: F401  (registers the built-in stages)
 from adhesion import registry
 from adhesion.errors import InputError, PointFailure
 from adhesion.study.files import receipt_of, replacing
-
-_MODULES = {"plot": "drawing", "table": "tables"}
 
 
 class _Log(io.TextIOBase):
@@ -32,18 +31,27 @@ class _Log(io.TextIOBase):
         return len(text)
 
 
+def _work_for(action: str) -> Callable[[dict[str, Any], Path, int], None]:
+    """Each kind of job imports only its own libraries."""
+    if action == "plot":
+        from adhesion.study.running.drawing import run
+    elif action == "table":
+        from adhesion.study.running.tables import run
+    else:
+        from adhesion.study.running.compute import run
+    return run
+
+
 def _run(spec: dict[str, Any], threads: int) -> None:
-    import_module("adhesion.stages")
     registry.load_installed()
     for file in spec["plugins"]:
         registry.load_file(file)
-    module = import_module(f"adhesion.study.{_MODULES.get(spec['action'], 'compute')}")
     output = Path(spec["output"])
     receipt_of(output).unlink(missing_ok=True)
     for leftover in output.parent.glob(f".{output.name}.*.partial"):  # from a job that was killed
         leftover.unlink()
     with replacing(output) as temporary:
-        module.run(spec, temporary, threads)
+        _work_for(spec["action"])(spec, temporary, threads)
     if spec["action"] != "shard":
         with replacing(receipt_of(output)) as temporary:
             temporary.write_text(spec["digest"])

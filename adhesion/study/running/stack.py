@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from adhesion import limits
-from adhesion.arrays import Array
 from adhesion.errors import InputError
-from adhesion.labels import label
+from adhesion.inputs import limits
+from adhesion.numerics.arrays import Array
+from adhesion.outputs.labels import label
 
 
 def blank(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:

@@ -11,10 +11,10 @@ from pydantic import ConfigDict, Field, PlainValidator, ValidationError
 from pydantic.dataclasses import dataclass
 
 from adhesion import registry
-from adhesion.arrays import Floats
 from adhesion.errors import InputError
-from adhesion.laws import PAPER
-from adhesion.validation import KeyFault, NonNegative, Real, Unbounded, explain, refuse_unknown, validate
+from adhesion.inputs.validation import KeyFault, NonNegative, Real, Unbounded, explain, refuse_unknown, validate
+from adhesion.model.laws import PAPER
+from adhesion.numerics.arrays import Floats
 
 LARGEST_RATE = 1e300
 _PAPER_RATES = (PAPER["formation"], PAPER["growth"], PAPER["dissociation"])

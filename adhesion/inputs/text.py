@@ -3,8 +3,8 @@
 import codecs
 from pathlib import Path
 
-from adhesion import limits
 from adhesion.errors import InputError
+from adhesion.inputs import limits
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

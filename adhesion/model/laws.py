@@ -5,10 +5,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from adhesion.arrays import Floats
 from adhesion.errors import InputError
+from adhesion.inputs.validation import NonNegative, Positive, Real
+from adhesion.numerics.arrays import Floats
 from adhesion.registry import law
-from adhesion.validation import NonNegative, Positive, Real
 
 PAPER = {"formation": "threshold", "growth": "constant", "dissociation": "bell", "flow": "steady"}
 

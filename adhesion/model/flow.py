@@ -7,10 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from adhesion import features, limits
-from adhesion.arrays import Array, Floats, Integers
 from adhesion.errors import AccuracyWarning, InputError
-from adhesion.model import Model
+from adhesion.inputs import limits
+from adhesion.model import features
+from adhesion.model.parameters import Model
+from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.numerics.chebyshev import Accuracy, Pieces, approximate, evaluate
 
 # A trough that only touches a level reaches it, even if rounding leaves the flow a hair above.

@@ -9,15 +9,15 @@ from typing import Any
 import adhesion.stages  # noqa: F401  (registers the built-in stages)
 from adhesion import plots, registry
 from adhesion.errors import InputError
-from adhesion.laws import PAPER
-from adhesion.study import compute, drawing, tables
-from adhesion.study.checking import CheckedStage, check_stage, sample_models, within
+from adhesion.model.laws import PAPER
 from adhesion.study.config import Study, read_config
 from adhesion.study.files import digest_of, file_digest
 from adhesion.study.grid import Grid
 from adhesion.study.jobs import Job
+from adhesion.study.planning.checking import CheckedStage, check_stage, sample_models, within
+from adhesion.study.planning.sources import PACKAGE, Sources
+from adhesion.study.running import compute, drawing, tables
 from adhesion.study.settings import plain
-from adhesion.study.sources import PACKAGE, Sources
 from adhesion.version import __version__
 
 _RULE_PREFIXES = ("all", "shard", "plot", "table")

@@ -14,7 +14,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-PACKAGE = Path(__file__).resolve().parent.parent
+from adhesion._moved import MOVED
+
+PACKAGE = Path(__file__).resolve().parents[2]
 
 # A file, and the one name wanted from it if it is a package's front, which passes on many.
 Wanted = tuple[Path, str | None]
@@ -53,7 +55,7 @@ def _parse(file: Path) -> list[_Statement]:
 
 
 def _find(name: str, roots: tuple[Path, ...]) -> Path | None:
-    bases = (root.joinpath(*name.split(".")) for root in roots)
+    bases = (root.joinpath(*MOVED.get(name, name).split(".")) for root in roots)
     files = (file for base in bases for file in (base / "__init__.py", Path(f"{base}.py")))
     return next((file for file in files if file.is_file()), None)
 

@@ -8,12 +8,12 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from adhesion import limits
-from adhesion.arrays import Array, Floats
 from adhesion.errors import InputError
-from adhesion.labels import label
+from adhesion.inputs import limits
+from adhesion.numerics.arrays import Array, Floats
+from adhesion.outputs.labels import label
 from adhesion.study.files import canonical
-from adhesion.study.stack import Column, Stack, agreed, blank, padded
+from adhesion.study.running.stack import Column, Stack, agreed, blank, padded
 from adhesion.version import FORMAT_VERSION, __version__
 
 # Yields each shard's index on the sharded axes, and its stack; given True, only the coordinates are needed.

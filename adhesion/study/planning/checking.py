@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adhesion import limits, registry
+from adhesion import registry
 from adhesion.errors import DataWarning, InputError
+from adhesion.inputs import limits
+from adhesion.inputs.validation import Seed, Strict, Threads, located, refuse_unknown, validate
 from adhesion.model import Model
 from adhesion.study.grid import Grid, Point, describe
 from adhesion.study.settings import plain, revive
-from adhesion.validation import Seed, Strict, Threads, located, refuse_unknown, validate
 
 _BONDS = np.linspace(0, 1, 64, endpoint=False)
 

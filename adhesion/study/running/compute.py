@@ -6,12 +6,13 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from adhesion import memo, registry
+from adhesion import registry
 from adhesion.errors import InputError, PointFailure
-from adhesion.study import netcdf
+from adhesion.numerics import memo
 from adhesion.study.grid import Grid, describe, point_seed
+from adhesion.study.running import netcdf
+from adhesion.study.running.stack import Stack
 from adhesion.study.settings import revive
-from adhesion.study.stack import Stack
 
 
 def _variables(result: Any, stage: registry.Stage) -> tuple[Mapping[str, Any], Mapping[str, Any]]:

@@ -7,9 +7,9 @@ from typing import Any
 
 import yaml
 
-from adhesion import limits
 from adhesion.errors import InputError
-from adhesion.text import read_text
+from adhesion.inputs import limits
+from adhesion.inputs.text import read_text
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}

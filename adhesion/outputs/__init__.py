@@ -1,0 +1,1 @@
+"""What users get back: the names, labels and units of every variable."""

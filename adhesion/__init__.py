@@ -39,10 +39,13 @@ __all__ = [
 ]
 
 _HOMES = {"Model": "model", "fit": "fitting.estimation", "law": "registry", "plot": "registry", "stage": "registry"}
+_BUILT_IN = {"law": "model.laws", "stage": "stages", "plot": "plots"}
 sys.meta_path.append(OldNames())
 
 
 def __getattr__(name: str) -> Any:
+    if name in _BUILT_IN:  # so that a plugin hears of a clash of names where it is defined
+        import_module(f"adhesion.{_BUILT_IN[name]}")
     if name in _HOMES:
         return getattr(import_module(f"adhesion.{_HOMES[name]}"), name)
     if name in __all__:

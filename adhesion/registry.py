@@ -1,4 +1,4 @@
-"""The registry of laws, stages and plots. Built-in ones and plugins enter by the same decorators."""
+"""The registry of laws, stages and plots. Built-in ones and plugins enter by the same decorators, in any order."""
 
 import hashlib
 import importlib.util
@@ -7,6 +7,7 @@ import pickle
 import re
 import sys
 import traceback
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -30,6 +31,7 @@ LAW_ARGUMENTS = {
 }
 ENTRY_POINT_GROUP = "adhesion.plugins"
 SUPPLIED = ("seed", "threads", "swept")  # arguments of a stage that the workflow fills in
+_NEWCOMER = "_gives_way"
 _FILE_PREFIX = "adhesion_plugin_"  # of the module that a plugin file becomes
 
 
@@ -53,9 +55,13 @@ class Plugin:
     breakpoints: Callable[..., Iterable[Any]] | None = field(default=None, kw_only=True)
 
     @property
+    def is_built_in(self) -> bool:
+        return self.function.__module__.startswith("adhesion.")
+
+    @property
     def origin(self) -> str:
         module = self.function.__module__
-        if module.startswith("adhesion."):
+        if self.is_built_in:
             return "built in"
         file = Path(inspect.getfile(self.function)).name
         return f"from {file if module.startswith((_FILE_PREFIX, '__main__')) else module}"
@@ -80,7 +86,7 @@ class Plugin:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A user's law takes its code along, since another process may be unable to import it."""
-        if self.origin == "built in":
+        if self.is_built_in:
             return _built_in_law, (self.kind, self.name)
         import cloudpickle
 
@@ -105,6 +111,7 @@ laws: dict[str, dict[str, Plugin]] = {kind: {} for kind in LAW_ARGUMENTS}
 stages: dict[str, Stage] = {}
 plots: dict[str, Plugin] = {}
 _loaded_files: dict[Path, bytes] = {}
+_displaced: dict[tuple[str, str], Plugin] = {}
 _received: set[tuple[str, str]] = set()  # the laws that are here only because another process sent them
 
 
@@ -115,13 +122,35 @@ def _register(table: dict[str, Any], plugin: Plugin, leading: tuple[str, ...]) -
     positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
     if len(positional) < len(leading) or any(p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in parameters):
         raise InputError(f"{plugin} must take ({', '.join(leading)}), then its options by name")
-    for other in table.values():
-        # The same definition may run again, as a notebook cell does.
-        again = _definition(other) == _definition(plugin)
-        if other.name.lower() == plugin.name.lower() and not again:
-            raise InputError(f"name clash: {plugin} has the name of {other}; rename one of them")
+    other = next((other for other in table.values() if other.name.lower() == plugin.name.lower()), None)
+    if other and _definition(other) != _definition(
+        plugin
+    ):  # the same definition may run again, as a notebook cell does
+        theirs, ours = (other, plugin) if plugin.is_built_in else (plugin, other)
+        if not is_newcomer(ours):
+            raise InputError(f"name clash: {theirs} has the name of {ours}; rename one of them")
+        give_way(table, ours, theirs)
+        if plugin is ours:
+            return
     table[plugin.name] = plugin
     _received.discard((plugin.kind, plugin.name))
+
+
+def newcomer(function: Function) -> Function:
+    """Mark a built-in that is newer than the first release. A user's plugin that has its name runs in its place."""
+    setattr(function, _NEWCOMER, True)
+    return function
+
+
+def is_newcomer(plugin: Plugin) -> bool:
+    return hasattr(plugin.function, _NEWCOMER)
+
+
+def give_way(table: dict[str, Any], ours: Plugin, theirs: Plugin) -> None:
+    warnings.warn(f"{theirs} runs in place of {ours}; rename it to have both", stacklevel=4)
+    _displaced[ours.kind, ours.name] = ours
+    if table.get(ours.name) is ours:
+        del table[ours.name]
 
 
 def _definition(plugin: Plugin) -> tuple[str, str]:
@@ -129,7 +158,7 @@ def _definition(plugin: Plugin) -> tuple[str, str]:
 
 
 def _built_in_law(kind: str, name: str) -> Plugin:
-    return laws[kind][name]
+    return _displaced.get((kind, name)) or laws[kind][name]
 
 
 def _received_law(kind: str, name: str, code: bytes) -> Plugin:
@@ -155,8 +184,6 @@ def law(kind: str, *, breakpoints: Callable[..., Iterable[Any]] | None = None) -
         raise InputError(f'@law needs a kind, as in @law("dissociation"), not {kind!r}; {choices(kind, laws)}')
 
     def register(function: Function) -> Function:
-        if function.__module__ != "adhesion.model.laws":
-            importlib.import_module("adhesion.model.laws")
         _register(laws[kind], Plugin(kind, function, function.__name__, breakpoints=breakpoints), LAW_ARGUMENTS[kind])
         return function
 
@@ -178,13 +205,11 @@ def stage(function: Any = None, /, *, check: Any = None, uses: Any = None, table
     An argument called ``seed`` gets the point's own seed, ``threads`` the job's threads, and ``swept`` the
     names of the study's axes.
     ``check(model, **options)`` runs before any job; it may raise `InputError`, or return a `Cost`.
-    ``uses(**options)`` names the modules that the stage reaches without importing them, so that editing
+    ``uses(**options)`` names any modules that the stage reaches without an import statement, so that editing
     them reruns it. With ``table``, the result is also written as CSV.
     """
 
     def register(function: Function) -> Function:
-        if not function.__module__.startswith("adhesion."):
-            importlib.import_module("adhesion.stages")
         _register(stages, Stage("stage", function, function.__name__, check, uses, table), ("model",))
         return function
 
@@ -195,8 +220,6 @@ def plot(stage: str) -> Callable[[Function], Function]:
     """Register the function that draws a stage's result: its Dataset in, a matplotlib Figure out."""
 
     def register(function: Function) -> Function:
-        if not function.__module__.startswith("adhesion."):
-            importlib.import_module("adhesion.plots")
         _register(plots, Plugin("plot", function, stage), ("result",))
         return function
 

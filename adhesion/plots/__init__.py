@@ -11,4 +11,6 @@ __all__ = ["arrests", "convergence", "fit", "plot_for", "simulate", "spectrum", 
 
 def plot_for(stage: str) -> Callable[..., Any]:
     """The function that draws a stage's result: its own, or the default."""
-    return registry.plots[stage].function if stage in registry.plots else default.draw
+    own, drawn = registry.plots.get(stage), registry.stages.get(stage)
+    displaced = own and own.is_built_in and drawn and not drawn.is_built_in  # a plugin has taken the stage's name
+    return own.function if own and not displaced else default.draw

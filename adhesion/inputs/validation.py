@@ -287,3 +287,19 @@ def checked(function: Callable[P, T]) -> Callable[P, T]:
             return function(**arguments)  # type: ignore[call-arg]
 
     return call
+
+
+def raising_input_errors(cls: type[T]) -> type[T]:
+    """Make a pydantic dataclass raise `InputError`. pydantic has no hook for that, so its ``__init__`` is wrapped."""
+    initialise = cls.__init__
+
+    @wraps(initialise)
+    def __init__(self: T, *args: Any, **kwargs: Any) -> None:
+        try:
+            initialise(self, *args, **kwargs)
+        except ValidationError as error:
+            refuse_unknown(kwargs, inspect.signature(cls).parameters)
+            raise explain(error) from None
+
+    cls.__init__ = __init__  # type: ignore[method-assign,assignment]
+    return cls

@@ -3,16 +3,16 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import fields
-from functools import partial, wraps
+from functools import partial
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from pydantic import ConfigDict, Field, PlainValidator, ValidationError
+from pydantic import ConfigDict, Field, PlainValidator
 from pydantic.dataclasses import dataclass
 
 from adhesion import registry
 from adhesion.errors import InputError
-from adhesion.inputs.validation import KeyFault, NonNegative, Real, Unbounded, explain, refuse_unknown, validate
+from adhesion.inputs.validation import KeyFault, NonNegative, Real, Unbounded, raising_input_errors, validate
 from adhesion.model.laws import PAPER
 from adhesion.numerics.arrays import Floats
 
@@ -129,6 +129,7 @@ class Rates(NamedTuple):
     dissociation: Floats
 
 
+@raising_input_errors
 @dataclass(frozen=True, config=ConfigDict(extra="forbid", use_attribute_docstrings=True))
 class Model:
     """A cell with ``n`` bonds moves at ``v = u - n``, and is arrested when ``n`` reaches ``u``."""
@@ -245,18 +246,3 @@ def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
         else:
             result[name] = value
     return result
-
-
-def _raising_input_errors(initialise: Any) -> Any:
-    @wraps(initialise)
-    def __init__(self: Model, *args: Any, **kwargs: Any) -> None:
-        try:
-            initialise(self, *args, **kwargs)
-        except ValidationError as error:
-            refuse_unknown(kwargs, FIELDS)
-            raise explain(error) from None
-
-    return __init__
-
-
-Model.__init__ = _raising_input_errors(Model.__init__)  # type: ignore[method-assign]

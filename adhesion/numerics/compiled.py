@@ -52,8 +52,13 @@ def kernel(function: Function) -> Function:
         dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = usual
-    if numba.config.DISABLE_JIT:
-        return dispatcher
+    if not numba.config.DISABLE_JIT:
+        _compile_under(lock, dispatcher)
+    return dispatcher
+
+
+def _compile_under(lock: FileLock, dispatcher: Any) -> None:
+    """numba has no hook around its cache, so this one place reaches into it; hence the bound on its version."""
     load_or_compile = dispatcher.compile
 
     def compile_once(signature: Any) -> Any:
@@ -66,7 +71,6 @@ def kernel(function: Function) -> Function:
                 return load_or_compile(signature)
 
     dispatcher.compile = compile_once
-    return dispatcher
 
 
 def helper(function: Function) -> Function:

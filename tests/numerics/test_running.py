@@ -64,3 +64,10 @@ def test_threads_keep_to_the_allocation(monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
     assert default_threads() == 1
+
+
+def test_a_kernel_runs_though_its_cache_cannot_be_saved(tmp_path):
+    full = "import resource, signal; signal.signal(signal.SIGXFSZ, signal.SIG_IGN)\n"
+    full += "resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))"
+    job = start(full + SMALL, NUMBA_CACHE_DIR=str(tmp_path))
+    assert job.communicate()[0].split()[1] == "1" and not list(tmp_path.rglob("*.nbc"))

@@ -13,18 +13,20 @@ from adhesion.errors import AccuracyError, InputError
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Axis, Count, Positive, Seed, Threads, checked
 from adhesion.jump import moments as jump_moments
-from adhesion.jump.chain import chain_of
-from adhesion.jump.simulation import simulate
+from adhesion.jump.chain import chain_of, check_size
+from adhesion.jump.simulation import expected_events, simulate
 from adhesion.model import Model
 from adhesion.numerics.arrays import Floats
 from adhesion.numerics.random import fresh_seed, seed_attribute
 from adhesion.outputs.labels import Dataset, Variables, dataset
 from adhesion.passage.moments import LN10
+from adhesion.registry import Cost
 
 __all__ = ["diffusive", "fluid"]
 
 FLUID_SCALES = (100, 200, 400, 800, 1600, 3200, 6400)
 DIFFUSIVE_SCALES = (40, 80, 160, 320, 640, 1280)
+PATHS = 400
 _LOOKS = 4001  # times at which a path is compared with the ODE
 _BATCH = 250
 
@@ -41,6 +43,20 @@ def check_diffusive(model: Model, K: Sequence[float] | Floats) -> float:
     if not np.isfinite(limit):
         raise InputError("this cell is arrested at once or never, so it has no mean stopping time to compare")
     return limit
+
+
+def cost_of_fluid(model: Model, K: Sequence[float] | Floats, time: float, paths: int) -> Cost:
+    check_scales(K)
+    check_size(model.u, max(K))
+    events = paths * sum(expected_events(model, time, float(scale), "fluid") for scale in K)
+    limits.enforce("events", events, "Lower K, `paths` or `time`.")
+    return Cost(2 + 1e-8 * events, events=events)
+
+
+def cost_of_diffusive(model: Model, K: Sequence[float] | Floats) -> Cost:
+    check_scales(K)
+    check_diffusive(model, K)
+    return Cost(2e-3 * max(K) * model.u, memory_bytes=2e3 * max(K) * model.u)
 
 
 def _order(K: Floats, error: Floats, error_se: Floats) -> tuple[float, float]:
@@ -69,7 +85,7 @@ def fluid(
     *,
     K: Axis = FLUID_SCALES,
     time: Positive = 2.0,
-    paths: Count = 400,
+    paths: Count = PATHS,
     seed: Seed | None = None,
     threads: Threads | None = None,
 ) -> Dataset:

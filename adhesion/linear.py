@@ -4,6 +4,7 @@ These calls take the paper's laws with ``alpha`` set to 0, as the paper does to 
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import exprel
@@ -12,7 +13,9 @@ from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Count, Times, checked
 from adhesion.model import Model
-from adhesion.outputs.labels import FATES, Dataset, Variables, dataset, flags
+from adhesion.outputs.labels import FATES, Dataset, Variables, dataset, flags, variables_of
+from adhesion.passage.process import Stationary
+from adhesion.registry import Cost
 
 __all__ = ["moments", "stationary"]
 
@@ -64,3 +67,16 @@ def stationary(model: Model, *, states: Count | None = None) -> Dataset:
         limits.enforce("states", size, "Give fewer `states`.")
         probability = law.pmf(np.arange(size))
     return dataset(variables | {"n": ("n", np.arange(probability.size)), "probability": ("n", probability)})
+
+
+@dataclass(frozen=True)
+class Linear(Stationary):
+    """What the linear model offers to the stages."""
+
+    states: int | None = None
+
+    def stationary(self, model: Model) -> Variables:
+        return variables_of(stationary(model, states=self.states))
+
+    def cost_of_stationary(self, model: Model) -> Cost:
+        return Cost(5e-3, 32 * self.stationary(model)["n"][1].size)

@@ -1,7 +1,9 @@
 """What a release promises: its names and signatures, and that its files go on opening."""
 
+import importlib
 import inspect
 import re
+import shutil
 import types
 
 import pytest
@@ -71,6 +73,25 @@ def test_the_config_and_the_results_of_format_1(here):
         else:
             names = [name for name in old.data_vars if name != "relative_error"]
             xr.testing.assert_allclose(new[names], old[names], rtol=1e-6)
+
+
+def test_a_study_folder_of_the_first_release_runs(tmp_path):
+    shutil.copytree(ROOT / "tests/data/study_folder_1", tmp_path, dirs_exist_ok=True)
+    command(tmp_path, "snakemake", "--cores", "2")
+    assert {file.stem for file in tmp_path.glob("results/first_look/*.png")} == {"stationary", "stop_time", "simulate"}
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        *("registry.Cost", "study.cache.workflow_root", "model.Model", "errors.InputError", "laws.bell", "flow.Flow"),
+        *("validation.Positive", "labels.dataset", "limits.enforce", "arrays.Floats", "study.schema.config_schema"),
+        *("study.config.read_config", "study.planning.make_plan", "study.running.run_job", "plots.style.gallery"),
+    ],
+)
+def test_released_import_paths(path):
+    module, _, name = path.rpartition(".")
+    assert hasattr(importlib.import_module(f"adhesion.{module}"), name)
 
 
 if __name__ == "__main__":

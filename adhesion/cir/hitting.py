@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from adhesion import diffusion
 from adhesion.cir import asymptotics, kummer
 from adhesion.cir.domain import require_cir
-from adhesion.diffusion.hitting import passage_of
+from adhesion.diffusion import hitting as general
 from adhesion.inputs.validation import Count, Points, Quantity, checked
 from adhesion.model import Model
 from adhesion.outputs.labels import Dataset, dataset
@@ -14,8 +13,6 @@ from adhesion.passage.modes import modes_of
 from adhesion.passage.results import law_dataset, spectrum_dataset
 
 _SERIES_MODES = 24
-
-__all__ = ["hitting_law", "passage_of", "spectrum"]
 
 
 @checked
@@ -26,8 +23,8 @@ def spectrum(model: Model, *, modes: Count = 10, of: Quantity = "time") -> Datas
     """
     require_cir(model)
     if of == "distance":
-        return diffusion.spectrum(model, modes=modes, of=of)
-    passage = passage_of(model, of)
+        return general.spectrum(model, modes=modes, of=of)
+    passage = general.passage_of(model, of)
     exact = kummer.polish(model, modes_of(passage, modes), passage.log_probability)
     rate, weight = asymptotics.terms(model, exact.rate.size)
     beside = dataset({"asymptotic_rate": ("mode", rate), "asymptotic_weight": ("mode", weight)})
@@ -41,7 +38,7 @@ def hitting_law(model: Model, at: Points, *, of: Quantity = "time") -> Dataset:
     Elsewhere, and for the distance, they come from the general solver.
     """
     require_cir(model)
-    passage = passage_of(model, of)
+    passage = general.passage_of(model, of)
     law = np.full((4, at.size), np.inf)
     guesses = modes_of(passage, _SERIES_MODES if of == "time" else 0)
     if guesses.rate.size and (late := (guesses.rate[-1] * at > 40) & (at < np.inf)).any():

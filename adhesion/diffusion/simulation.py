@@ -49,8 +49,10 @@ def _prepare(model: Model, times: Floats, dt: float | None, exact: bool) -> _Pre
     return _Prepared(flow, table, steps, stops, total * float(time[int(released) :].sum() / horizon))
 
 
-def expected_steps(model: Model, times: Floats, dt: float | None, *, exact: bool) -> float:
-    return _prepare(model, times, dt, exact).expected
+def expected_steps(model: Model, times: Floats, paths: int, dt: float | None, *, exact: bool) -> float:
+    steps = paths * _prepare(model, times, dt, exact).expected
+    limits.enforce("steps", steps, TOO_MANY_STEPS)
+    return steps
 
 
 def run(

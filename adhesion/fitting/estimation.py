@@ -1,26 +1,24 @@
 """The fit itself."""
 
 from collections.abc import Sequence
-from functools import partial
-from typing import Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 
-from adhesion.diffusion import hitting as diffusion_hitting
 from adhesion.errors import InputError
 from adhesion.fitting import curves
 from adhesion.fitting.data import Sources, load
-from adhesion.fitting.likelihood import LawOf, Likelihood, coordinates
+from adhesion.fitting.likelihood import Likelihood, coordinates
 from adhesion.fitting.profiles import profile
 from adhesion.fitting.search import climb, climb_from_several
 from adhesion.fitting.verdict import goodness_of_fit, judge
 from adhesion.inputs.validation import Count, Names, Positive, Quantity, Scaling, checked
-from adhesion.jump import hitting as jump_hitting
 from adhesion.model import Model
 from adhesion.numerics.parallel import progress
 from adhesion.outputs.labels import Dataset, dataset
+from adhesion.passage.process import Fittable
+from adhesion.processes import DEFAULT, choose, named
 
-_PANELS = 20_000  # the search takes parameters that need more as out of reach
 _VARIOUS = {"units": "1", "comment": "In each parameter's own units: 1/s for a rate."}
 
 
@@ -36,19 +34,15 @@ def prepare(
 ) -> tuple[Likelihood, int]:
     """Read and check everything. Returns the likelihood, and the tracks left out as stuck."""
     model.require_steady("a fit")
-    law_of: LawOf = partial(jump_hitting.law_of, K=K, scaling=scaling)
-    if process == "diffusion":
-        model.require_noise("the diffusion")
-        if (K, scaling) != (1, "fluid"):
-            raise InputError("K and scaling belong to the jump process, not to the diffusion")
-        law_of = partial(diffusion_hitting.law_of, panels=_PANELS)
+    chosen = choose(Fittable, process, K=None if K == 1 else K, scaling=None if scaling == "fluid" else scaling)
+    chosen.cost_of_likelihood(model)
     groups, stuck = load(data, of)
     slowest, fastest = groups[0].u / velocity_per_bond, groups[-1].u / velocity_per_bond
     if model.n0 >= slowest:
         raise InputError(
             f"n0 = {model.n0:g}: must be below the slowest flow in the data, u / velocity_per_bond = {slowest:g}"
         )
-    return Likelihood(model, groups, coordinates(model, free, process, fastest), law_of, velocity_per_bond), stuck
+    return Likelihood(model, groups, coordinates(model, free, chosen, fastest), chosen, velocity_per_bond), stuck
 
 
 @checked
@@ -57,7 +51,7 @@ def fit(
     data: Sources,
     *,
     free: Names,
-    process: Literal["jump", "diffusion"] = "jump",
+    process: Annotated[str, named(Fittable)] = DEFAULT,
     of: Quantity | None = None,
     velocity_per_bond: Positive = 1.0,
     starts: Count = 4,

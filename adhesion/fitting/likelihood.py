@@ -1,7 +1,7 @@
 """The likelihood of censored arrests, over coordinates in which the parameters are unconstrained."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +12,7 @@ from adhesion.model import Model
 from adhesion.model.laws import PAPER
 from adhesion.numerics.arrays import Floats
 from adhesion.passage.inversion import LogLaw
-
-LawOf = Callable[[Model, Floats, str], LogLaw]
+from adhesion.passage.process import Fittable
 
 
 class Coordinate(NamedTuple):
@@ -29,14 +28,14 @@ class Coordinate(NamedTuple):
         return math.exp(x) if self.unit is None else self.unit * math.sinh(x)
 
 
-def _free_names(model: Model, process: str) -> list[str]:
+def _free_names(model: Model, process: Fittable) -> list[str]:
     # The chain's start is a whole number of bonds, so its likelihood is a step function of n0.
-    names = ["c", "r", "d", "alpha", "a", *(["n0"] if process == "diffusion" else [])]
+    names = ["c", "r", "d", "alpha", "a", *(["n0"] if process.continuous else [])]
     laws = {kind: getattr(model, kind).parameters for kind in PAPER}
     return names + [f"{kind}.{name}" for kind in laws for name, value in laws[kind].items() if type(value) is float]
 
 
-def coordinates(model: Model, free: Sequence[str], process: str, fastest_flow: float) -> list[Coordinate]:
+def coordinates(model: Model, free: Sequence[str], process: Fittable, fastest_flow: float) -> list[Coordinate]:
     allowed, result = _free_names(model, process), []
     if not free or len(set(free)) < len(free):
         raise InputError(f"free = {list(free)}: must name at least one parameter, and each only once")
@@ -61,9 +60,9 @@ def coordinates(model: Model, free: Sequence[str], process: str, fastest_flow: f
 
 class Likelihood:
     def __init__(
-        self, model: Model, groups: list[Group], free: list[Coordinate], law_of: LawOf, velocity_per_bond: float
+        self, model: Model, groups: list[Group], free: list[Coordinate], process: Fittable, velocity_per_bond: float
     ) -> None:
-        self.model, self.groups, self.free, self.law_of = model, groups, free, law_of
+        self.model, self.groups, self.free, self.process = model, groups, free, process
         self.velocity_per_bond = velocity_per_bond
         self.failure = ""  # why the last failed evaluation failed
 
@@ -73,7 +72,7 @@ class Likelihood:
         # Rounded, since ceil(u) must not feel that 3.3 / 1.1 is a hair off 3.
         model = self.model.replace(u=float(f"{u / self.velocity_per_bond:.14g}"), **values)
         unit = self.velocity_per_bond if of == "distance" else 1.0
-        law = self.law_of(model, at / unit, of)
+        law = self.process.log_law(model, at / unit, of)
         return law._replace(density=law.density - math.log(unit))
 
     def terms(self, x: Floats) -> Floats | None:

@@ -1,28 +1,31 @@
 """The ``fit`` stage."""
 
-from typing import Any, Literal
+from typing import Annotated, Any
 
 from adhesion.fitting.data import Sources
 from adhesion.inputs.validation import Count, Names, Positive, Quantity, Scaling
 from adhesion.model import Model
 from adhesion.outputs.labels import Dataset
+from adhesion.passage.process import Fittable
+from adhesion.processes import DEFAULT, named
 from adhesion.registry import Cost, stage
-from adhesion.stages.processes import modules, solver
 
 
 def _check(model: Model, *, starts: int, horizon: float | None, **options: Any) -> Cost:
-    likelihood, _ = solver("fitting", "estimation").prepare(model, **options)
+    from adhesion.fitting.estimation import prepare
+
+    likelihood, _ = prepare(model, **options)
     cells = sum(group.at.size for group in likelihood.groups)
     evaluations = 50 * (starts + len(likelihood.free) ** 3)
-    each = len(likelihood.groups) * (0.005 if options["process"] == "jump" else 0.05) + 1e-5 * cells
+    each = len(likelihood.groups) * likelihood.process.cost_of_likelihood(model).seconds + 1e-5 * cells
     return Cost(evaluations * each, 1e4 + 16 * cells * len(likelihood.groups))
 
 
-@stage(check=_check, uses=lambda **_: modules("fitting.estimation"))
+@stage(check=_check)
 def fit(
     model: Model,
     *,
-    process: Literal["jump", "diffusion"] = "jump",
+    process: Annotated[str, named(Fittable)] = DEFAULT,
     free: Names,
     data: Sources,
     of: Quantity | None = None,
@@ -33,5 +36,7 @@ def fit(
     scaling: Scaling = "fluid",
 ) -> Dataset:
     """Parameters fitted to measured cells, with 95% profile-likelihood intervals and the fitted survival."""
-    options = {"of": of, "velocity_per_bond": velocity_per_bond, "starts": starts, "horizon": horizon}
-    return solver("fitting", "estimation").fit(model, data, free=free, process=process, K=K, scaling=scaling, **options)
+    from adhesion.fitting import estimation
+
+    options: dict[str, Any] = {"of": of, "velocity_per_bond": velocity_per_bond, "starts": starts, "horizon": horizon}
+    return estimation.fit(model, data, free=free, process=process, K=K, scaling=scaling, **options)

@@ -1,5 +1,6 @@
 """From a config to its jobs."""
 
+import itertools
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
@@ -28,11 +29,14 @@ def load_plugins(files: Sequence[Path]) -> None:
     for index, file in enumerate(files):
         with within(f"plugins.{index}"):
             registry.load_file(file)
-    rules = {"all", *(f"{prefix}_{name}" for prefix in _RULE_PREFIXES for name in registry.stages)}
-    for name in rules & set(registry.stages):
-        raise InputError(f"name clash: {registry.stages[name]} has the name of a rule of the workflow; rename it")
-    for name in set(registry.plots) - set(registry.stages):
-        raise InputError(f"{registry.plots[name]} is for a stage that does not exist")
+    for stage, prefix in itertools.product(list(registry.stages.values()), _RULE_PREFIXES):
+        if theirs := registry.stages.get(f"{prefix}_{stage.name}") or registry.stages.get("all"):
+            if theirs.name == "all" or not registry.is_newcomer(stage):
+                raise InputError(f"name clash: {theirs} has the name of a rule of the workflow; rename it")
+            registry.give_way(registry.stages, stage, theirs)
+    for name, plot in registry.plots.items():
+        if name not in registry.stages and not plot.is_built_in:
+            raise InputError(f"{plot} is for a stage that does not exist")
 
 
 def _reading(result: Job, inputs: list[str]) -> Job:
@@ -48,7 +52,7 @@ class _Planner:
         self.plugins = [folder / file.expanduser() for file in config["plugins"]]
         self.sources = Sources()
         self.data_files: dict[Path, str] = {}
-        self.code = cache(self.sources.digest)
+        self.code = cache(self.sources.code)
 
     def _contents(self, file: Path) -> dict[str, str]:
         """What stands for a data file in the settings: no path, which would tie the result to one machine."""
@@ -78,8 +82,12 @@ class _Planner:
     def _result(self, study: str, grid: Grid, checked: CheckedStage, laws: tuple[str, ...]) -> Job:
         """The job that computes a stage over the whole grid."""
         stage = checked.stage
+        process = checked.options.get("process") if stage.is_built_in else None
         used = tuple(stage.uses(**checked.options)) if stage.uses else ()
-        code = [__version__, self.code((compute.__name__, stage.function.__module__, *used, *laws))]
+        code = [
+            __version__,
+            self.code((compute.__name__, stage.function.__module__, *used, *laws), process=process).digest,
+        ]
         settings = {
             "model": plain(grid.fixed()),
             "sweep": plain(grid.axes),
@@ -130,10 +138,10 @@ class _Planner:
                 spec={"action": action, "stage": stage.name, "plugins": result.spec["plugins"], **more},
             )
 
-        code = self.code((drawing.__name__, plots.plot_for(stage.name).__module__), plots=True)
+        code = self.code((drawing.__name__, plots.plot_for(stage.name).__module__), plots=True).digest
         yield job("plot", ".png", code, caption=f"{description} {stage.summary or f'The stage {stage.name}.'}")
         if stage.table:
-            yield job("table", ".csv", self.code((tables.__name__,)))
+            yield job("table", ".csv", self.code((tables.__name__,)).digest)
 
 
 def make_plan(files: Sequence[Path], overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -158,8 +166,8 @@ def make_plan(files: Sequence[Path], overrides: Mapping[str, Any]) -> dict[str, 
         *registry.plots.values(),
         *(p for kind in registry.laws.values() for p in kind.values()),
     ]
-    planner.sources.digest({p.function.__module__ for p in everything if p.origin != "built in"}, plots=True)
-    watched = {*read, *planner.plugins, *planner.sources.parsed, *PACKAGE.rglob("*.py")}
+    planner.sources.code({p.function.__module__ for p in everything if not p.is_built_in}, plots=True)
+    watched = {*read, *planner.plugins, *planner.sources.read, *PACKAGE.rglob("*.py")}
     return {
         "results": planner.results,
         "stages": list(registry.stages),

@@ -51,7 +51,7 @@ def config_schema() -> dict[str, Any]:
     for kind, laws in registry.laws.items():
         cases = []
         for name, law in laws.items():
-            if law.origin == "built in":
+            if law.is_built_in:
                 then = options(law)
                 then["properties"]["law"] = {"const": name}
                 then.pop("required", None)
@@ -59,7 +59,7 @@ def config_schema() -> dict[str, Any]:
         model["properties"][kind]["allOf"] = cases
     stages: dict[str, Any] = {}
     for name, stage in registry.stages.items():
-        if stage.origin == "built in":
+        if stage.is_built_in:
             stages[name] = options(stage) | {"type": ["object", "null"]}
             stages[name]["properties"] |= {key: value for key, value in supplied.items() if key in stage.arguments}
     study = definitions["Study"]["properties"]

@@ -1,7 +1,7 @@
-"""Digests of the code that a job depends on: some modules, and all that they import from their own project.
+"""The code that a job depends on: some modules, and all that they import from their own project.
 
-A digest is of the syntax tree, so comments, docstrings and layout do not count. Functions marked ``@plot``
-count only for the jobs that draw, so that editing one only redraws.
+Three kinds of function count only for the jobs that reach them: one marked ``@plot``, an entry of the table of
+processes, and a method of a process. So editing a plot only redraws, and editing a solver reruns only its users.
 """
 
 import ast
@@ -9,12 +9,14 @@ import hashlib
 import importlib
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from adhesion._moved import MOVED
+from adhesion.processes import TABLE
+from adhesion.study.fingerprints import Import, Statement, statements
 
 PACKAGE = Path(__file__).resolve().parents[2]
 
@@ -22,36 +24,17 @@ PACKAGE = Path(__file__).resolve().parents[2]
 Wanted = tuple[Path, str | None]
 
 
-class _Statement(NamedTuple):
-    text: str
-    imports: list[ast.Import | ast.ImportFrom]
-    is_plot: bool
+class Code(NamedTuple):
+    digest: str
+    files: list[Path]
 
 
-def _clean(node: Any) -> Iterator[ast.Import | ast.ImportFrom]:
-    """Drop the docstrings within a statement, and yield its imports."""
-    if isinstance(node, ast.Import | ast.ImportFrom):
-        yield node
-    for field in ("body", "orelse", "finalbody", "handlers", "cases"):
-        block = getattr(node, field, [])
-        block[:] = [line for line in block if not _is_docstring(line)]
-        for line in block:
-            yield from _clean(line)
+class _Reach(NamedTuple):
+    """Which of the functions that count only when reached are."""
 
-
-def _is_docstring(node: ast.AST) -> bool:
-    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
-
-
-def _parse(file: Path) -> list[_Statement]:
-    statements = []
-    for node in ast.parse(file.read_bytes()).body:
-        if not _is_docstring(node):
-            imports = list(_clean(node))
-            calls = [mark.func for mark in getattr(node, "decorator_list", []) if isinstance(mark, ast.Call)]
-            is_plot = any(ast.unparse(function).rpartition(".")[2] == "plot" for function in calls)
-            statements.append(_Statement(ast.unparse(node), imports, is_plot))
-    return statements
+    plots: bool
+    process: str | None  # None for any
+    methods: frozenset[str]
 
 
 def _find(name: str, roots: tuple[Path, ...]) -> Path | None:
@@ -60,19 +43,30 @@ def _find(name: str, roots: tuple[Path, ...]) -> Path | None:
     return next((file for file in files if file.is_file()), None)
 
 
+def _is_process(file: Path) -> bool:
+    return file.name == "process.py" and file.parent.parent == PACKAGE
+
+
 class Sources:
-    """Parses each file once, and remembers in ``parsed`` which were read."""
+    """Reads each file once, and keeps in ``read`` what it held."""
 
     def __init__(self) -> None:
-        self.parsed: dict[Path, list[_Statement]] = {}
-        self._find, self._imported = cache(_find), cache(self._list_imported)
+        self.read: dict[Path, bytes] = {}
+        self._find, self._parsed, self._resolve = cache(_find), cache(self._parse), cache(self._locate)
 
-    def _statements(self, file: Path, plots: bool) -> list[_Statement]:
-        if file not in self.parsed:
-            self.parsed[file] = _parse(file)
-        return [statement for statement in self.parsed[file] if plots or not statement.is_plot]
+    def _parse(self, file: Path) -> list[Statement]:
+        self.read[file] = file.read_bytes()
+        return list(statements(self.read[file], methods_apart=_is_process(file)))
 
-    def _resolve(self, node: ast.Import | ast.ImportFrom, name: str, roots: tuple[Path, ...]) -> Wanted | None:
+    def _statements(self, file: Path, reach: _Reach) -> list[Statement]:
+        found = [each for each in self._parsed(file) if reach.plots or not each.is_plot]
+        if _is_process(file):
+            return [each for each in found if not each.function or each.function in reach.methods]
+        if reach.process and file == PACKAGE / "processes.py":
+            return [each for each in found if each.function not in TABLE or each.function == reach.process]
+        return found
+
+    def _locate(self, node: Import, name: str, roots: tuple[Path, ...]) -> Wanted | None:
         if isinstance(node, ast.Import):
             file = self._find(name, roots)
             return (file, None) if file else None
@@ -83,10 +77,11 @@ class Sources:
             return module, None
         return (parent, None if name == "*" else name) if parent else None
 
-    def _list_imported(self, wanted: Wanted, root: Path, plots: bool) -> list[Wanted]:
+    def _imported(self, wanted: Wanted, root: Path, reach: _Reach) -> list[Wanted]:
         file, name = wanted
-        nodes = (node for statement in self._statements(file, plots) for node in statement.imports)
-        pairs = [(node, alias) for node in nodes for alias in node.names]
+        pairs = [
+            (node, alias) for each in self._statements(file, reach) for node in each.imports for alias in node.names
+        ]
         passed_on = [(node, alias) for node, alias in pairs if (alias.asname or alias.name) == name]
         found = []
         for node, alias in passed_on or pairs:
@@ -95,7 +90,7 @@ class Sources:
             found.append(self._resolve(node, alias.name, roots))
         return [entry for entry in found if entry]
 
-    def _closure(self, module: str, plots: bool) -> set[Path]:
+    def _closure(self, module: str, reach: _Reach) -> set[Path]:
         if module.startswith("adhesion."):  # found without importing it, which for a solver takes a second
             location = self._find(module, (PACKAGE.parent,))
         else:
@@ -111,11 +106,18 @@ class Sources:
             if (wanted := pending.pop()) not in seen:
                 seen.add(wanted)
                 ours = str(wanted[0]).startswith(within[0])
-                entries = self._imported(wanted, PACKAGE.parent if ours else root, plots)
+                entries = self._imported(wanted, PACKAGE.parent if ours else root, reach)
                 pending += [entry for entry in entries if str(entry[0]).startswith(within[:1] if ours else within)]
         return {file for file, _ in seen}
 
-    def digest(self, modules: Iterable[str], *, plots: bool = False) -> str:
-        files = {file for module in set(modules) for file in self._closure(module, plots)}
-        texts = ("\n".join(statement.text for statement in self._statements(file, plots)) for file in files)
-        return hashlib.sha256("\0".join(sorted(texts)).encode()).hexdigest()
+    def code(self, modules: Iterable[str], *, plots: bool = False, process: str | None = None) -> Code:
+        reach = _Reach(plots, process, frozenset())
+        while True:  # a method is reached once it is named in a file that deals in processes
+            files = sorted({file for module in set(modules) for file in self._closure(module, reach)})
+            texts = [self._statements(file, reach) for file in files]
+            callers = (text for text in texts if any("process" in each.text for each in text if each.imports))
+            named = frozenset().union(*(each.attributes for text in callers for each in text))
+            if named == reach.methods:
+                joined = sorted("\n".join(each.text for each in text) for text in texts)
+                return Code(hashlib.sha256("\0".join(joined).encode()).hexdigest(), files)
+            reach = reach._replace(methods=named)

@@ -39,7 +39,7 @@ def evaluate(spec: Mapping[str, Any], grid: Grid, threads: int) -> Stack:
     seed = spec["settings"].get("seed")
     stack = Stack(grid.size)
     points = tqdm(grid.models(), stage.name, grid.size, leave=False, disable=None, delay=1, unit=" points")
-    sharing = memo.one_sweep() if stage.origin == "built in" else nullcontext()  # a user's stage may edit a law
+    sharing = memo.one_sweep() if stage.is_built_in else nullcontext()  # a user's stage may edit a law
     with sharing, warnings.catch_warnings(record=True, action="always") as caught:
         for index, (point, model) in enumerate(points):
             try:

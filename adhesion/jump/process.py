@@ -1,0 +1,97 @@
+"""What the jump process offers to the stages."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from adhesion.inputs import limits
+from adhesion.inputs.validation import Quantity, Scaling
+from adhesion.jump.chain import check_size
+from adhesion.model import Model
+from adhesion.numerics.arrays import Floats
+from adhesion.outputs.labels import Dataset, Variables
+from adhesion.passage.process import Converging, Fittable, Paths, Sampling
+from adhesion.registry import Cost
+
+if TYPE_CHECKING:
+    from adhesion.passage.inversion import LogLaw
+    from adhesion.passage.ladder import Passage
+
+
+@dataclass(frozen=True)
+class Jump(Paths, Sampling, Fittable, Converging):
+    K: float = 1.0
+    scaling: Scaling = "fluid"
+    paths: int = 1000
+    keep: int = 10
+
+    continuous = False
+
+    @property
+    def _scale(self) -> dict[str, Any]:
+        return {"K": self.K, "scaling": self.scaling}
+
+    def simulate(self, model: Model, times: Floats, seed: int | None, threads: int | None) -> Dataset:
+        from adhesion.jump.simulation import simulate
+
+        return simulate(model, times, paths=self.paths, keep=self.keep, seed=seed, threads=threads, **self._scale)
+
+    def cost_of_paths(self, model: Model, times: Floats) -> Cost:
+        from adhesion.jump.simulation import TOO_MANY_EVENTS, expected_events
+        from adhesion.passage.ensemble import output_bytes
+
+        size = output_bytes(times, self.paths, self.keep)
+        events = self.paths * expected_events(model, times[-1], self.K, self.scaling)
+        limits.enforce("events", events, TOO_MANY_EVENTS)
+        return Cost(2e-8 * self.paths * times.size + events * (5e-9 if model.steady else 1e-7), size, events=events)
+
+    def stop_variables(self, model: Model, moments: int | None = None) -> Variables:
+        from adhesion.jump.moments import stop_variables
+
+        return stop_variables(model, moments=moments, K=self.K, scaling=self.scaling)
+
+    def cost_of_moments(self, model: Model, moments: int | None) -> Cost:
+        from adhesion.jump.periodic import check_moments
+
+        states = check_size(model.u, self.K)
+        if model.steady:
+            return Cost(1e-4 + 2e-7 * states * (moments or 2) ** 2, memory_bytes=100 * states)
+        return Cost(1e-8 * check_moments(model, moments, self.K, self.scaling)[1], memory_bytes=100 * states)
+
+    def passage(self, model: Model, of: str) -> "Passage":
+        from adhesion.jump.hitting import passage_of
+
+        return passage_of(model, of, **self._scale)
+
+    def hitting_law(self, model: Model, at: Floats, of: Quantity) -> Dataset:
+        from adhesion.jump.hitting import hitting_law
+
+        return hitting_law(model, at, of=of, **self._scale)
+
+    def spectrum(self, model: Model, modes: int, of: Quantity, at: Floats) -> Dataset:
+        from adhesion.jump.hitting import spectrum
+
+        return spectrum(model, modes=modes, of=of, **self._scale)
+
+    def cost_of_law(self, model: Model, modes: int, of: str) -> Cost:
+        if of == "distance":
+            model.require_steady("the law of the arrest distance")
+        states = check_size(model.u, self.K)
+        return Cost(0.2 + states * (1e-4 + 2e-6 * modes), memory_bytes=200 * states)
+
+    def sample_arrests(self, model: Model, cells: int, seed: int | None, threads: int | None) -> Dataset:
+        from adhesion.jump.arrests import sample_arrests
+
+        return sample_arrests(model, cells=cells, seed=seed, threads=threads, **self._scale)
+
+    def cost_of_samples(self, model: Model, cells: int) -> Cost:
+        states = check_size(model.u, self.K)
+        limits.enforce("steps", states * cells, "Each cell takes a step for each state.")
+        return Cost(0.3 + states * (3e-4 + 1e-7 * cells), 24 * cells, 200 * states, steps=states * cells)
+
+    def log_law(self, model: Model, at: Floats, of: str) -> "LogLaw":
+        from adhesion.jump.hitting import law_of
+
+        return law_of(model, at, of, **self._scale)
+
+    def cost_of_likelihood(self, model: Model) -> Cost:
+        return Cost(0.005)

@@ -1,0 +1,86 @@
+"""What a process can offer. A stage asks for one of these, and never for a process by name.
+
+Each process is a frozen dataclass in its own folder, and its fields are the options that it takes. It inherits
+from whatever it offers. A ``cost_of_…`` method runs before any job: it refuses a model that the work cannot take,
+and forecasts the work. Methods import their solvers themselves, so a job is rerun only by those that it calls.
+"""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, ClassVar
+
+from adhesion.inputs.validation import Quantity
+from adhesion.model import Model
+from adhesion.numerics.arrays import Floats
+from adhesion.outputs.labels import Dataset, Variables
+from adhesion.registry import Cost
+
+if TYPE_CHECKING:  # these load the compiler
+    from adhesion.passage.inversion import LogLaw
+    from adhesion.passage.ladder import Passage
+
+
+class Process:
+    """The base of every offer."""
+
+
+class Paths(Process, ABC):
+    """Paths of the bonds over time."""
+
+    @abstractmethod
+    def simulate(self, model: Model, times: Floats, seed: int | None, threads: int | None) -> Dataset: ...
+    @abstractmethod
+    def cost_of_paths(self, model: Model, times: Floats) -> Cost: ...
+
+
+class Stationary(Process, ABC):
+    """What the bonds settle to."""
+
+    @abstractmethod
+    def stationary(self, model: Model) -> Variables: ...
+    @abstractmethod
+    def cost_of_stationary(self, model: Model) -> Cost: ...
+
+
+class Converging(Process):
+    """One side of a limit theorem: the chain, or the limit of the chain under ``limit_of``."""
+
+    limit_of: ClassVar[str | None] = None
+
+
+class FirstPassage(Process, ABC):
+    """The exact moments, spectrum and law of the arrest time or distance."""
+
+    @abstractmethod
+    def stop_variables(self, model: Model, moments: int | None = None) -> Variables: ...
+    @abstractmethod
+    def passage(self, model: Model, of: str) -> "Passage": ...
+    @abstractmethod
+    def hitting_law(self, model: Model, at: Floats, of: Quantity) -> Dataset: ...
+    @abstractmethod
+    def spectrum(self, model: Model, modes: int, of: Quantity, at: Floats) -> Dataset:
+        """The slowest modes, and anything else that they give at the points ``at``."""
+
+    @abstractmethod
+    def cost_of_moments(self, model: Model, moments: int | None) -> Cost: ...
+    @abstractmethod
+    def cost_of_law(self, model: Model, modes: int, of: str) -> Cost: ...
+
+
+class Sampling(FirstPassage):
+    """Samples of the arrest, without the events that lead to it."""
+
+    @abstractmethod
+    def sample_arrests(self, model: Model, cells: int, seed: int | None, threads: int | None) -> Dataset: ...
+    @abstractmethod
+    def cost_of_samples(self, model: Model, cells: int) -> Cost: ...
+
+
+class Fittable(Process, ABC):
+    """A law of arrest that is quick enough to be a likelihood."""
+
+    continuous: ClassVar[bool]  # whether the law changes smoothly with u and n0
+
+    @abstractmethod
+    def log_law(self, model: Model, at: Floats, of: str) -> "LogLaw": ...
+    @abstractmethod
+    def cost_of_likelihood(self, model: Model) -> Cost: ...

@@ -114,7 +114,8 @@ def test_the_threshold_separates_the_fates(seed):
 
     def arrests(u):
         """By the sign of F alone, on a grid much finer than the solver's."""
-        return bool((model.drift(np.linspace(0, u, 200_001), u) > 0).all())
+        n = np.append(np.linspace(0, u, 200_001), np.clip(corners(model.replace(u=u)), 0, u))
+        return bool((model.drift(n, u) > 0).all())
 
     above = [u for u in (model.u, *(threshold * np.array([1.001, 1.03, 1.5, 4]))) if threshold * 1.0001 < u < 2100]
     assert not any(map(arrests, above))

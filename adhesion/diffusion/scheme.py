@@ -31,7 +31,7 @@ class Table(NamedTuple):
 
 
 def _row(model: Model, u: float, cells: int) -> tuple[float, Floats, Floats]:
-    u = max(u, 1e-300)
+    u = max(u, 1e-100)
     at_zero = formation_at_zero(model, u)
     n = np.linspace(0, u, cells + 1)
     n[0] = n[1] / 64

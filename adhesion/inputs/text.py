@@ -1,9 +1,12 @@
 """Text files as people save them."""
 
 import codecs
+import re
+import warnings
+from contextlib import suppress
 from pathlib import Path
 
-from adhesion.errors import InputError
+from adhesion.errors import DataWarning, InputError
 from adhesion.inputs import limits
 
 _MARKS = (
@@ -13,32 +16,55 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CODE_PAGES = ["cp1251", "gb18030", "cp932", "cp949", "cp950", "cp1253", "cp1255", "cp1256", "cp1252"]  # of Windows
 
 
-def _encodings(data: bytes) -> list[str]:
+def _encoding(data: bytes, source: object, prose: bool) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return [encoding]
+            return encoding
     head = data[:200]
     if head.count(0) > len(head) / 3:  # UTF-16 with no mark: every other byte of plain text is zero
-        return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    return ["utf-8", "cp1252", "latin-1"]
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    with suppress(UnicodeDecodeError):
+        if data.isascii() or data.decode():
+            return "utf-8"
+    # A legacy code page. Western ones have a letter here and there; other scripts have whole words.
+    encoding = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
+    words = re.findall(rb"[\x80-\xff][\x80-\xff ]{2,}[\x80-\xff]+", data[:1_000_000])
+    if words and b"\0" not in data:
+        from charset_normalizer import from_bytes
+
+        # Nearly any bytes make half-width katakana, in which nobody writes.
+        matches = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES)
+        best = next((match for match in matches if not re.search("[\\uff61-\\uff9f]", str(match))), None)
+        with suppress(UnicodeDecodeError):
+            encoding = best.encoding if best and data.decode(best.encoding) else encoding
+    if (words or prose) and b"\0" not in data:
+        message = f"{source}: is not UTF-8, and was read as {encoding}; if its text looks wrong, save it as UTF-8"
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return encoding
 
 
-def read_text(path: Path, limit: str) -> str:
-    """Read UTF-8, UTF-16, UTF-32, Windows-1252 or Latin-1, refusing a file past the named limit on its size."""
+def decode(data: bytes, source: object, *, prose: bool = False) -> str:
+    """Text in Unicode or a legacy code page. The page is a guess, which is warned of where it could matter."""
+    with suppress(UnicodeDecodeError):
+        text = data.decode(_encoding(data, source, prose)).lstrip("\ufeff").rstrip("\x1a")
+        if "\0" not in text:
+            return text
+    raise InputError(f"{source}: is not a text file, or is cut short")
+
+
+def read_bytes(path: Path, limit: str) -> bytes:
+    """A file's content, unless it is past the named limit on its size."""
     if not path.is_file():
         raise InputError(f"{path}: {'is not a file' if path.exists() else 'the file does not exist'}")
     limits.enforce(limit, path.stat().st_size, f"The file is {path}.")
     try:
-        data = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    for encoding in _encodings(data):
-        try:
-            text = data.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text
-    raise InputError(f"{path}: is not a text file, or is cut short; export a spreadsheet as CSV first")
+
+
+def read_text(path: Path, limit: str, *, prose: bool = False) -> str:
+    return decode(read_bytes(path, limit), path, prose=prose)

@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -37,12 +39,12 @@ class Study(Strict):
     """One model, swept over some of its parameters, and the stages to run at each point."""
 
     description: Text = Field("", description="Shown with the study's figures in the report.")
-    model: dict[str, Any] = Field(description="The parameters and laws. A swept parameter may be left out.")
-    sweep: dict[str, Axis] = Field({}, description="An axis for each parameter to vary.")
+    model: dict[str, Any] | None = Field(None, description="The parameters and laws, or `from` a study with a fit.")
+    sweep: dict[str, Axis] = Field({}, description="An axis for each parameter to vary, or for K or `replicate`.")
     shard_by: Names = Field([], description="Axes that get one job for each value.")
     stages: dict[str, dict[str, Any] | None] = Field({}, description="The stages to run, with their options.")
 
-    @field_validator("sweep", "stages", "shard_by", mode="wrap")
+    @field_validator("description", "sweep", "stages", "shard_by", mode="wrap")
     @classmethod
     def _left_blank(cls, given: Any, check: Any, info: Any) -> Any:
         return cls.model_fields[info.field_name].get_default() if given is None else check(given)
@@ -70,26 +72,47 @@ class Config(Strict):
         return studies
 
 
-def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def _stands_alone(old: Mapping[str, Any], new: Mapping[str, Any]) -> bool:
+    """Whether a later mapping says all there is to say: a whole axis, another law, or another study's model."""
+    another = any(key in new and new[key] != old.get(key) for key in ("law", "from"))
+    return another or {"start", "stop", "points"} <= new.keys()
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[Any, Any]) -> dict[str, Any]:
     result = dict(base)
     for key, value in changes.items():
-        both = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
-        result[key] = _merged(result[key], value) if both else value
+        old = result.get(str(key))
+        if isinstance(value, Mapping):
+            value = _merged(old if isinstance(old, Mapping) and not _stands_alone(old, value) else {}, value)
+        result[str(key)] = value
     return result
 
 
-def read_config(files: Sequence[Path], overrides: Mapping[str, Any]) -> tuple[dict[str, Any], Path, list[Path]]:
+def _our_part(config: dict[str, Any]) -> dict[str, Any]:
+    """Of a larger workflow's config: what is under ``adhesion``, or else the keys that are ours."""
+    if isinstance(config.get("adhesion"), Mapping):
+        return config["adhesion"]
+    for key in config.keys() - Config.model_fields.keys():
+        for near in get_close_matches(key, Config.model_fields.keys() - config.keys(), 1, 0.75):
+            warnings.warn(f"the key '{key}' is left to the parent workflow; did you mean '{near}'?", stacklevel=2)
+    return {key: value for key, value in config.items() if key in Config.model_fields}
+
+
+def read_config(
+    files: Sequence[Path], overrides: Mapping[str, Any], *, shared: bool = False
+) -> tuple[dict[str, Any], Path, list[Path]]:
     """Merge the files in order, then the overrides, and check the shape.
 
     Also returns the folder that paths are relative to, which is that of the last file with studies, and every
     file that was read.
     """
     merged: dict[str, Any] = {}
-    folder, read = files[0].parent, list(files)
+    folder, read = files[0].parent if files else Path(), list(files)
     for file in files:
         content = read_yaml(file)
         if set(content) == {POINTER}:
             read.append(file := Path(content[POINTER]))
             content = read_yaml(file)
-        merged, folder = _merged(merged, content), file.parent if "studies" in content else folder
-    return validate(Config, _merged(merged, overrides)), folder.absolute(), read
+        merged, folder = _merged(merged, content), file.parent if {"studies", "adhesion"} & content.keys() else folder
+    merged = _merged(merged, overrides)
+    return validate(Config, _our_part(merged) if shared or "adhesion" in merged else merged), folder.absolute(), read

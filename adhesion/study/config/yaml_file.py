@@ -100,7 +100,7 @@ def _plain(node: yaml.Node, path: tuple[str, ...]) -> Any:
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
-    text = read_text(path, "config_bytes")
+    text = read_text(path, "config_bytes", prose=True)
     try:
         _enforce_limits(text)
         root = yaml.compose(text, _LOADER)
@@ -109,7 +109,10 @@ def read_yaml(path: Path) -> dict[str, Any]:
         return _mapping(root, ())
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{path}{line}: is not valid YAML: {error.problem}") from None
+        at = text.splitlines()[error.problem_mark.line :][:1] if error.problem_mark else []
+        tab = at and re.match(r" *\t", at[0])
+        cause = "the line is indented with a tab; YAML takes only spaces" if tab else error.problem
+        raise InputError(f"{path}{line}: is not valid YAML: {cause}") from None
     except yaml.YAMLError as error:
         raise InputError(f"{path}: is not valid YAML: {' '.join(str(error).split())}") from None
     except InputError as error:

@@ -2,8 +2,9 @@
 
 import argparse
 import json
-import os
 import shutil
+import signal
+import subprocess
 import sys
 from collections import Counter
 from collections.abc import Sequence
@@ -40,20 +41,22 @@ def check(file: Path) -> None:
     from adhesion.study.planning import make_plan
 
     plan = Plan(make_plan([file], {}))
+    for warning in plan.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
     shards = Counter((job.study, job.spec["stage"]) for job in plan.jobs if job.is_shard)
     for job in plan.jobs:
         if not job.is_shard:
             count = shards[job.study, job.rule]
-            state, parts = "done " if job.is_fresh else "to do", f"  ({count} shards)" if count else ""
-            print(f"{state}  {job.rule:<18} {job.output}{parts}")
+            state, parts = "done " if plan.is_fresh(job) else "to do", f"  ({count} shards)" if count else ""
+            print(f"{state}  {job.rule:<18} {plan.folder / job.output}{parts}")
     receipts = Path(plan.results).glob("*/.receipts/*.txt")
-    for output in sorted({str(path.parent.parent / path.stem) for path in receipts} - set(plan.targets())):
+    for output in sorted({(path.parent.parent / path.stem).as_posix() for path in receipts} - set(plan.targets())):
         if Path(output).exists():
             print(f"other  {'':<18} {output}  (not from this config)")
     print(f"{file} is valid: {len(plan.jobs)} jobs.")
 
 
-def run(file: Path, options: list[str]) -> None:
+def run(file: Path, options: list[str]) -> int:
     """Run a config from anywhere. Further options go to Snakemake."""
     if not file.is_file():
         raise InputError(f"{file}: the file does not exist")
@@ -64,7 +67,11 @@ def run(file: Path, options: list[str]) -> None:
     chosen = ("-c", "-j", "--cores", "--jobs", "--profile", "--executor")
     cores = [] if any(option.startswith(chosen) for option in options) else ["--cores", "all"]
     command = [sys.executable, "-m", "snakemake", "--configfile", str(pointer), *cores]
-    os.execv(sys.executable, [*command, "--snakefile", str(workflow_root() / "Snakefile"), *options])
+    with subprocess.Popen([*command, "--snakefile", str(workflow_root() / "Snakefile"), *options]) as snakemake:
+        # Ctrl-C reaches Snakemake by itself, and it needs time to stop its jobs. Other signals are passed on.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.signal(signal.SIGTERM, lambda *_: snakemake.terminate())
+    return snakemake.returncode
 
 
 def plugins(file: Path | None) -> None:
@@ -111,10 +118,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     command(plugins).add_argument("file", type=Path, nargs="?", metavar="FILE")
     given = vars(parser.parse_args(arguments))
     try:
-        given.pop("function")(**given)
+        return given.pop("function")(**given) or 0
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130
-    return 0

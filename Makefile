@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 TESTING := joblib pytest pytest-xdist
 
-.PHONY: run report test test-wheel test-cluster test-oldest lint bench schema figures
+.PHONY: run report test test-long test-wheel test-cluster test-oldest lint bench schema figures
 
 run: $(VENV)/.run
 	$(BIN)/snakemake --cores all
@@ -14,6 +14,9 @@ report: run
 
 test: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses auto --dist worksteal
+
+test-long: $(VENV)/.dev
+	$(BIN)/pytest -m long --numprocesses auto --dist worksteal
 
 test-wheel: $(VENV)/.dev
 	$(BIN)/pytest -m wheel --numprocesses 2

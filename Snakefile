@@ -1,4 +1,5 @@
 # Loads and checks the config, then includes the rules. The default is config/config.yaml.
+# Every name here starts with ADHESION or an underscore, since a workflow that includes this one shares them.
 
 import sys
 from pathlib import Path
@@ -7,31 +8,28 @@ from snakemake.utils import min_version
 
 min_version("9.27")
 
-ROOT = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).absolute()
-if (ROOT / "adhesion").is_dir():  # a checkout runs its own library
-    sys.path.insert(0, str(ROOT))
+ADHESION_ROOT = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).absolute()
+if (ADHESION_ROOT / "adhesion").is_dir():  # a checkout runs its own library
+    sys.path.insert(0, str(ADHESION_ROOT))
 
-from adhesion.errors import InputError
-from adhesion.study.cache import load_plan
+from adhesion.errors import InputError as _InputError
+from adhesion.study.rules import Wiring as _Wiring
 
-# The files are read again, strictly: Snakemake's own reading lets a repeated key or a decimal comma pass.
 try:
-    PLAN = load_plan(workflow.config_settings.configfiles, workflow.config_settings.config)
-    if workflow.is_main_process:
-        PLAN.post()
-except (InputError, OSError) as error:
-    sys.exit(f"error: {error}")
+    ADHESION = _Wiring(workflow, config)
+except (_InputError, OSError) as _error:
+    sys.exit(f"error: {_error}")
 
-# Paths, which Snakemake does not compare, so that moving the environment reruns nothing.
-PYTHON = Path(sys.executable)
-SCRIPT = ROOT / "workflow" / "scripts" / "job.py"
-STUDY = Path(PLAN.results) / "{study}"
+ADHESION_JOB = [sys.executable, str(ADHESION_ROOT / "workflow" / "scripts" / "job.py")]
 
 
-rule all:
-    default_target: True
-    input:
-        PLAN.targets(),
+for _name in ADHESION.target_rules:
+
+    rule:
+        name:
+            _name
+        input:
+            ADHESION.plan.targets(),
 
 
 include: "workflow/rules/compute.smk"

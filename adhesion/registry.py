@@ -19,7 +19,7 @@ from typing import Any, NamedTuple, TypeVar, overload
 from pydantic import BaseModel
 
 from adhesion.errors import InputError, choices
-from adhesion.inputs.validation import hints_of, schema_of
+from adhesion.inputs.validation import hints_of, listed, schema_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -72,7 +72,7 @@ class Plugin:
 
     @cached_property
     def arguments(self) -> list[str]:
-        return list(inspect.signature(self.function).parameters)[len(LAW_ARGUMENTS.get(self.kind, ["model"])) :]
+        return list(inspect.signature(self.function).parameters)[len(LAW_ARGUMENTS.get(self.kind, ["result"])) :]
 
     @cached_property
     def hints(self) -> dict[str, Any]:
@@ -105,6 +105,28 @@ class Stage(Plugin):
     check: Callable[..., Cost | None] | None = None
     uses: Callable[..., Iterable[str]] | None = None
     table: bool = False
+    needs: tuple[str, ...] = ()
+
+    @cached_property
+    def _model(self) -> inspect.Parameter | None:
+        first = next(iter(inspect.signature(self.function).parameters.values()), None)
+        return first if first and first.kind in (first.POSITIONAL_ONLY, first.POSITIONAL_OR_KEYWORD) else None
+
+    @property
+    def needs_model(self) -> bool:
+        """False if the stage takes none, or takes it as optional."""
+        return bool(self._model and self._model.default is not None and "None" not in str(self._model.annotation))
+
+    @cached_property
+    def arguments(self) -> list[str]:
+        names = list(inspect.signature(self.function).parameters)[bool(self._model) :]
+        return [name for name in names if name not in self.needs]
+
+    def call(self, model: Any, options: Mapping[str, Any]) -> Any:
+        return self.function(model, **options) if self._model else self.function(**options)
+
+    def forecast(self, model: Any, options: Mapping[str, Any]) -> Cost | None:
+        return self.check(*[model] * bool(self._model), **options) if self.check else None
 
 
 laws: dict[str, dict[str, Plugin]] = {kind: {} for kind in LAW_ARGUMENTS}
@@ -121,7 +143,7 @@ def _register(table: dict[str, Any], plugin: Plugin, leading: tuple[str, ...]) -
     parameters = list(inspect.signature(plugin.function).parameters.values())
     positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
     if len(positional) < len(leading) or any(p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in parameters):
-        raise InputError(f"{plugin} must take ({', '.join(leading)}), then its options by name")
+        raise InputError(f"{plugin} must take ({', '.join(leading) or 'model'}), then its options by name")
     other = next((other for other in table.values() if other.name.lower() == plugin.name.lower()), None)
     if other and _definition(other) != _definition(
         plugin
@@ -198,8 +220,9 @@ def stage(
     check: Callable[..., Cost | None] | None = None,
     uses: Callable[..., Iterable[str]] | None = None,
     table: bool = False,
+    needs: Iterable[str] = (),
 ) -> Callable[[Function], Function]: ...
-def stage(function: Any = None, /, *, check: Any = None, uses: Any = None, table: bool = False) -> Any:
+def stage(function: Any = None, /, *, check: Any = None, uses: Any = None, table: bool = False, needs: Any = ()) -> Any:
     """Register a stage under its function's name: one `Model` in, a Dataset out.
 
     An argument called ``seed`` gets the point's own seed, ``threads`` the job's threads, and ``swept`` the
@@ -207,10 +230,14 @@ def stage(function: Any = None, /, *, check: Any = None, uses: Any = None, table
     ``check(model, **options)`` runs before any job; it may raise `InputError`, or return a `Cost`.
     ``uses(**options)`` names any modules that the stage reaches without an import statement, so that editing
     them reruns it. With ``table``, the result is also written as CSV.
+    Each stage in ``needs`` gives the argument of its name that stage's Dataset at the same grid point.
     """
 
     def register(function: Function) -> Function:
-        _register(stages, Stage("stage", function, function.__name__, check, uses, table), ("model",))
+        plugin = Stage("stage", function, function.__name__, check, uses, table, tuple(listed(needs)))
+        for name in set(plugin.needs) - inspect.signature(function).parameters.keys():
+            raise InputError(f"{plugin} needs '{name}', so it must take an argument of that name")
+        _register(stages, plugin, ())
         return function
 
     return register if function is None else register(function)
@@ -276,7 +303,11 @@ def load_file(path: str | Path) -> None:
     sys.modules[name] = module
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))
-    with _importing(path.name):
-        # From the source: cached bytecode misses an edit of the same length within the same second.
-        exec(compile(source, str(path), "exec"), module.__dict__)
+    # No bytecode, for it or for what it imports: that misses an edit of the same length within the same second.
+    usual, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    try:
+        with _importing(path.name):
+            exec(compile(source, str(path), "exec"), module.__dict__)
+    finally:
+        sys.dont_write_bytecode = usual
     _loaded_files[path] = source

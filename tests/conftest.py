@@ -18,3 +18,10 @@ def here(tmp_path, monkeypatch):
     """An empty working directory."""
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture
+def study(tmp_path):
+    from tests.studies import Study
+
+    return Study(tmp_path / "étude 1")

@@ -40,12 +40,13 @@ def snakemake(config, *options, root=ROOT, cores=2, **settings):
     return command(config.parent, "snakemake", *arguments, **settings)
 
 
-def run_here(config):
+def run_here(config, figures=True):
     """The same jobs as the workflow's, without its seconds of start-up. The working directory takes the results."""
     plan = load_plan([config], {})
-    plan.post()
     for job in plan.jobs:
-        assert run_job(job.spec_file, Path("job.log"), 1) == 0, Path("job.log").read_text()
+        if plan.is_fresh(job) or (job.spec["action"] == "plot" and not figures):
+            continue
+        assert run_job(plan.post(job), Path("job.log"), 1) == 0, Path("job.log").read_text()
     return plan
 
 
@@ -57,3 +58,26 @@ def stamps(folder):
     """When each result and shard was written."""
     files = (file for file in Path(folder).rglob("*") if file.suffix in (".nc", ".png", ".csv", ".npz"))
     return {str(file.relative_to(folder)): file.stat().st_mtime_ns for file in files}
+
+
+class Study:
+    """A folder with a config, whose runs through Snakemake return the files that they wrote."""
+
+    def __init__(self, folder):
+        self.folder, self.root = folder, ROOT
+        folder.mkdir()
+
+    def write(self, studies, **top):
+        self.config = write_config(self.folder, studies, **top)
+
+    def run(self, studies=None, *options, **top):
+        if studies:
+            self.write(studies, **top)
+        before = stamps(self.folder / "results")
+        snakemake(self.config, *options, root=self.root)
+        return {file for file, stamp in stamps(self.folder / "results").items() if before.get(file) != stamp}
+
+    def edit(self, file, old, new):
+        text = (self.folder / file).read_text()
+        assert old in text
+        (self.folder / file).write_text(text.replace(old, new))

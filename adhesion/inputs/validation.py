@@ -5,8 +5,7 @@ import math
 import reprlib
 import traceback
 import types
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache, partial, wraps
 from typing import Annotated, Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin, get_type_hints
 
@@ -260,18 +259,14 @@ def schema_of(function: Callable[..., Any], hints: Mapping[str, Any]) -> type[Ba
     return create_model(function.__name__, __base__=Strict, **fields)
 
 
-@contextmanager
-def numerical_faults(what: str) -> Iterator[None]:
+def as_ours(error: Exception, what: str) -> Exception:
     """The last resort for a failure that no solver foresaw: in arithmetic, or anywhere within SciPy or mpmath."""
-    try:
-        yield
-    except Exception as error:
-        modules = {frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_tb(error.__traceback__)}
-        theirs = any(name.partition(".")[0] in ("scipy", "mpmath") for name in modules)
-        numerical = theirs or isinstance(error, ArithmeticError | np.linalg.LinAlgError)
-        if not numerical or isinstance(error, InputError | Warning):
-            raise
-        raise AccuracyError(f"{what} has no method that holds here ({type(error).__name__}: {error})") from error
+    modules = {frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_tb(error.__traceback__)}
+    theirs = any(name.partition(".")[0] in ("scipy", "mpmath") for name in modules)
+    numerical = theirs or isinstance(error, ArithmeticError | np.linalg.LinAlgError)
+    if not numerical or isinstance(error, InputError | Warning):
+        return error
+    return AccuracyError(f"{what} has no method that holds here ({type(error).__name__}: {error})")
 
 
 def checked(function: Callable[P, T]) -> Callable[P, T]:
@@ -283,8 +278,12 @@ def checked(function: Callable[P, T]) -> Callable[P, T]:
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
         refuse_unknown(kwargs, signature.parameters)
         arguments = validate(schema(), signature.bind_partial(*args, **kwargs).arguments)
-        with numerical_faults(function.__name__):
+        try:
             return function(**arguments)  # type: ignore[call-arg]
+        except Exception as error:
+            if (ours := as_ours(error, function.__name__)) is error:
+                raise
+            raise ours from error
 
     return call
 

@@ -34,6 +34,7 @@ LABELS: dict[str, tuple[str, str]] = {
     "dissociation.d_catch": ("dissociation rate of the catch pathway", "1/s"),
     "dissociation.alpha_catch": ("sensitivity of the catch pathway", "1"),
     "K": ("scale K", "1"),
+    "replicate": ("replicate", "1"),
     "point": ("index of the grid point", "1"),
     "seed": ("seed of the point's random stream", "1"),
     # Paths

@@ -1,6 +1,5 @@
 """Kaplan–Meier curves with the fitted ones, the prediction against u, and the profiles."""
 
-import textwrap
 from itertools import cycle
 from typing import Any
 
@@ -15,6 +14,7 @@ from adhesion.plots.style import (
     Figure,
     arranged,
     axis_label,
+    footnote,
     gallery,
     legend,
     literal,
@@ -77,9 +77,5 @@ def draw(result: Dataset) -> Figure:
     for index, axes in enumerate(panels[kinds.size + 1 :]):
         _profile(axes, result.isel(parameter=index))
     if result.attrs.get("verdict"):
-        figure.supxlabel(
-            literal(textwrap.fill(result.attrs["verdict"], 110)),
-            color=GREY if result.identifiable.all() else RED,
-            fontsize=10,
-        )
+        footnote(figure, result.attrs["verdict"], GREY if result.identifiable.all() else RED)
     return figure

@@ -167,3 +167,14 @@ def add_parameters(figure: Figure, result: Dataset) -> None:
         elif _DEFAULTS.get(name) != value and name not in hidden:
             parts.append(assignment(name, value))
     figure.suptitle(textwrap.fill(", ".join(parts), int(14 * figure.get_figwidth())), fontsize=9, color=GREY)
+
+
+def footnote(figure: Figure, text: str, colour: str) -> None:
+    """Add a paragraph to those at the foot of a figure."""
+    lines = [figure.get_supxlabel(), literal(textwrap.fill(text, int(14 * figure.get_figwidth())))]
+    figure.supxlabel("\n".join(filter(None, lines)), color=colour, fontsize=9)
+
+
+def add_caveat(figure: Figure, result: Dataset) -> None:
+    if "caveat" in result.attrs:
+        footnote(figure, result.attrs["caveat"], RED)

@@ -7,7 +7,9 @@ from adhesion.registry import stage
 
 
 @stage
-def grid(model: Model) -> Variables:
+def grid(model: Model | None) -> Variables:
     """The study's axes, and the parameters that stay fixed."""
+    if model is None:
+        return {}
     names = [*NUMBERS, *(f"{kind}.{name}" for kind in PAPER for name in getattr(model, kind).parameters)]
     return {name: model.value(name) for name in names if isinstance(model.value(name), int | float)}

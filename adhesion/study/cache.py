@@ -37,12 +37,17 @@ def _unchanged(files: Mapping[str, str]) -> bool:
     return all(file_digest(Path(file)) == digest for file, digest in files.items())
 
 
-def load_plan(files: Sequence[str | Path], overrides: Mapping[str, Any]) -> Plan:
-    """The plan for the given config files, or for the default one if there are none."""
-    paths = [Path(file).absolute() for file in files or [default_config()]]
+def load_plan(
+    files: Sequence[str | Path], overrides: Mapping[str, Any], *, shared: bool = False, folder: Path | None = None
+) -> Plan:
+    """The plan for the config files; or for the overrides alone, given their ``folder``; or for the default config.
+
+    A ``shared`` config also holds the keys of a larger workflow.
+    """
+    paths = [Path(file).absolute() for file in files or ([] if folder else [default_config()])]
     context = [
         [str(path) for path in (*paths, Path.cwd(), _PACKAGE, sys.executable)],
-        repr(dict(overrides)),
+        repr((dict(overrides), shared, folder)),
         {name: value for name, value in os.environ.items() if name.startswith(limits.PREFIX)},
         sorted(entry.value for entry in entry_points(group="adhesion.plugins")),
     ]
@@ -55,7 +60,7 @@ def load_plan(files: Sequence[str | Path], overrides: Mapping[str, Any]) -> Plan
         pass
     from adhesion.study.planning import make_plan
 
-    data = make_plan(paths, overrides)
+    data = make_plan(paths, overrides, shared=shared, folder=folder)
     with replacing(cached) as temporary:
         temporary.write_text(json.dumps(data))
     return Plan(data)

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+_ENDS = 2**25  # bytes at each end of a large output that stand for all of it
+
 
 def canonical(data: Any) -> str:
     return json.dumps(data, sort_keys=True, separators=(",", ":"), allow_nan=False)
@@ -18,6 +20,8 @@ def digest_of(data: Any) -> str:
 
 
 def file_digest(path: Path) -> str:
+    if path.is_dir():
+        return digest_of({file.relative_to(path).as_posix(): file_digest(file) for file in path.iterdir()})
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -39,3 +43,26 @@ def replacing(path: Path, *, durable: bool = True) -> Iterator[Path]:
 
 def receipt_of(output: str | Path) -> Path:
     return Path(output).parent / ".receipts" / f"{Path(output).name}.txt"
+
+
+def _checksum(output: Path) -> str:
+    size = output.stat().st_size
+    with output.open("rb") as file:
+        checksum = hashlib.sha256(file.read(_ENDS))
+        file.seek(max(size - _ENDS, _ENDS))
+        checksum.update(file.read())
+    return f"{size} {checksum.hexdigest()}"
+
+
+def write_receipt(output: Path, content: Path, digest: str) -> None:
+    """Record that the output, once it holds this content, was made from this digest."""
+    with replacing(receipt_of(output)) as temporary:
+        temporary.write_text(f"{digest} {_checksum(content)}")
+
+
+def is_made_from(output: Path, digest: str) -> bool:
+    try:
+        recorded, _, checksum = receipt_of(output).read_text().partition(" ")
+        return recorded == digest and checksum == _checksum(output)
+    except (OSError, ValueError):
+        return False

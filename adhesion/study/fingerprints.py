@@ -2,10 +2,11 @@
 
 import ast
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+PACKAGE = Path(__file__).resolve().parents[1]
 Import = ast.Import | ast.ImportFrom
 _IGNORED = ("ctx", "kind", "type_comment")
 
@@ -53,15 +54,23 @@ def _statement(node: ast.stmt, owner: str = "") -> Statement:
     return Statement(owner + _spell(node, imports, attributes), imports, attributes, is_plot, function)
 
 
-def statements(source: bytes, *, methods_apart: bool = False) -> Iterator[Statement]:
+def is_process(file: Path) -> bool:
+    return file.name == "process.py" and file.parent.parent == PACKAGE
+
+
+def statements(file: Path, source: bytes) -> Iterator[Statement]:
+    """The file's top-level statements, and in a process's file each method apart."""
     for node in ast.parse(source).body:
-        if methods_apart and isinstance(node, ast.ClassDef):
+        if is_process(file) and isinstance(node, ast.ClassDef):
             yield from (_statement(part, node.name) for part in node.body if isinstance(part, ast.FunctionDef))
             node.body = [part for part in node.body if not isinstance(part, ast.FunctionDef)]
         if not _is_empty(node):
             yield _statement(node)
 
 
+def digest_of_code(found: Iterable[Statement], *, plots: bool) -> str:
+    return hashlib.sha256("\n".join(each.text for each in found if plots or not each.is_plot).encode()).hexdigest()[:24]
+
+
 def fingerprint(file: Path, *, plots: bool) -> str:
-    texts = (each.text for each in statements(file.read_bytes()) if plots or not each.is_plot)
-    return hashlib.sha256("\n".join(texts).encode()).hexdigest()[:24]
+    return digest_of_code(statements(file, file.read_bytes()), plots=plots)

@@ -13,11 +13,12 @@ from adhesion.inputs import limits
 from adhesion.inputs.validation import located
 from adhesion.model import NUMBERS, Model, with_changes
 from adhesion.model.laws import PAPER
-from adhesion.numerics.arrays import Floats
+from adhesion.numerics.arrays import Array, Floats
 from adhesion.study.files import canonical
 from adhesion.study.settings import plain
 
 Point = dict[str, float]
+BESIDE_THE_MODEL = ("K", "replicate")
 _SAMPLE = 200
 
 
@@ -25,29 +26,47 @@ def describe(point: Mapping[str, float]) -> str:
     return ", ".join(f"{name}={value:.14g}" for name, value in point.items()) or "the only point"
 
 
-def point_seed(seed: int, model: Model) -> int:
+def point_seed(seed: int, model: Model | None, replicate: float, typed_paths: Mapping[str, str]) -> int:
     """A seed from the study's seed and the point's values, whatever its place in any grid."""
-    return int.from_bytes(hashlib.sha256(canonical([seed, plain(model.to_dict())]).encode()).digest()[:8]) >> 1
+    values = plain(model and model.to_dict(), lambda path: typed_paths.get(str(path), str(path)))
+    parts = [seed, values, int(replicate)] if replicate else [seed, values]
+    return int.from_bytes(hashlib.sha256(canonical(parts).encode()).digest()[:8]) >> 1
+
+
+def _rank(name: str) -> tuple[int, str]:
+    return NUMBERS.index(name) if name in NUMBERS else len(NUMBERS) + (name in BESIDE_THE_MODEL), name
+
+
+def _check_axis(name: str, axis: Floats, model: Mapping[str, Any]) -> None:
+    if name == "K" and not (0 < axis.min() <= axis.max() < math.inf):
+        raise InputError(f"sweep.K = {axis.tolist()}: every scale must be positive and finite")
+    if name == "replicate" and not (0 <= axis.min() <= axis.max() < 2**31 and (axis % 1 == 0).all()):
+        raise InputError(f"sweep.replicate = {axis.tolist()}: must be whole numbers from 0")
+    if name not in (*NUMBERS, *BESIDE_THE_MODEL) and not (name.partition(".")[0] in PAPER and name.partition(".")[2]):
+        laws = {kind: model[kind] for kind in PAPER if isinstance(model.get(kind), Mapping)}
+        known = [*NUMBERS, *(f"{kind}.{key}" for kind in laws for key in laws[kind] if key != "law"), *BESIDE_THE_MODEL]
+        raise InputError(f"sweep.{name}: not a parameter of the model or its laws; {choices(name, known)}")
 
 
 class Grid:
     """The Cartesian product of the axes, which are ordered as in `Model` whatever their order in the config."""
 
-    def __init__(self, model: Mapping[str, Any], sweep: Mapping[str, Sequence[float] | Floats]) -> None:
-        names = sorted(sweep, key=lambda name: (NUMBERS.index(name) if name in NUMBERS else len(NUMBERS), name))
-        self.axes = {name: np.array(sweep[name], dtype=float) + 0.0 for name in names}
+    def __init__(self, model: Mapping[str, Any] | None, sweep: Mapping[str, Sequence[float] | Floats]) -> None:
+        self.axes: dict[str, Array] = {
+            name: np.array(sweep[name], dtype=float) + 0.0 for name in sorted(sweep, key=_rank)
+        }
         self.shape = tuple(axis.size for axis in self.axes.values())
         self.size = math.prod(self.shape)
-        for name in names:
-            if name not in NUMBERS and not (name.partition(".")[0] in PAPER and name.partition(".")[2]):
-                laws = {kind: model[kind] for kind in PAPER if isinstance(model.get(kind), Mapping)}
-                known = [*NUMBERS, *(f"{kind}.{key}" for kind in laws for key in laws[kind] if key != "law")]
-                raise InputError(f"sweep.{name}: not a parameter of the model or its laws; {choices(name, known)}")
+        for name, axis in self.axes.items():
+            _check_axis(name, axis, model or {})
+        if "replicate" in self.axes:
+            self.axes["replicate"] = self.axes["replicate"].astype(np.int32)
         try:
             limits.enforce("points", self.size)
         except InputError as error:
             raise located(error, "sweep") from None
-        self._first = self._checked(model, {name: float(axis[0]) for name, axis in self.axes.items()})
+        first = {name: float(axis[0]) for name, axis in self.axes.items() if name not in BESIDE_THE_MODEL}
+        self._first = None if model is None and not first else self._checked(model or {}, first)
 
     def _checked(self, values: Mapping[str, Any], point: Point) -> Model:
         try:
@@ -59,20 +78,21 @@ class Grid:
                 lines.append(str(located(InputError(line), "sweep" if swept else "model")))
             raise InputError("\n".join(lines)) from None
 
-    def model(self, point: Point) -> Model:
-        return self._checked(vars(self._first), point)
+    def model(self, point: Point) -> Model | None:
+        own = {name: value for name, value in point.items() if name not in BESIDE_THE_MODEL}
+        return self._first and self._checked(vars(self._first), own)
 
-    def models(self) -> Iterator[tuple[Point, Model]]:
+    def models(self) -> Iterator[tuple[Point, Model | None]]:
         """Every point with its model. The ranges of plain numbers have been checked at the corners."""
-        if not set(self.axes) <= set(NUMBERS):
+        if not self._first or not set(self.axes) <= set(NUMBERS):
             return ((point, self.model(point)) for point in self.points())
         first = vars(self._first)
         return ((point, Model.unchecked(first | point)) for point in self.points())
 
-    def fixed(self) -> dict[str, Any]:
-        """The model's arguments that are not swept, with the defaults filled in."""
-        values = self._first.to_dict()
-        for name in self.axes:
+    def fixed(self) -> Any:
+        """The model's arguments that are not swept, with the defaults filled in; None if there is no model."""
+        values: Any = self._first and self._first.to_dict()
+        for name in self.axes.keys() - BESIDE_THE_MODEL:
             kind, _, parameter = name.partition(".")
             del (values[kind] if parameter else values)[parameter or name]
         return values

@@ -11,6 +11,7 @@ from pydantic import BaseModel
 
 from adhesion.errors import InputError
 from adhesion.inputs.validation import validate
+from adhesion.processes import options_of
 from adhesion.registry import Stage
 
 
@@ -41,3 +42,10 @@ def revive(stage: Stage, options: Mapping[str, Any]) -> dict[str, Any]:
     return validate(
         stage.options, {key: value for key, value in options.items() if value is not None or key not in defaults}
     )
+
+
+def takes_scale(stage: Stage, options: Mapping[str, Any]) -> bool:
+    """Whether an axis of K reaches the stage. A built-in one ignores it for a process that has no scale."""
+    if stage.is_built_in and "process" in options:
+        return "K" in stage.arguments and "K" in options_of(options["process"])
+    return "K" in stage.arguments

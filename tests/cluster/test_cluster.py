@@ -1,4 +1,4 @@
-"""A sharded study with its own config and plugin file, through real schedulers. `make test-cluster` runs these."""
+"""A fit that feeds a sharded prediction with a plugin, through real schedulers. `make test-cluster` runs these."""
 
 import os
 import re
@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.studies import MODEL, snakemake, write_config
+from tests.studies import MODEL, load, snakemake, write_config
 from tests.support import ROOT
 
 pytestmark = pytest.mark.cluster
@@ -22,9 +22,10 @@ def halved(model, u, n):
 
 def test_schedulers_give_the_local_results(tmp_path):
     stages = {"simulate": {"times": [1, 2], "paths": 300, "threads": 2}}
-    studies = {
-        "débit 1": {"model": MODEL | {"growth": "halved"}, "sweep": {"c": [1, 2, 3]}, "shard_by": "c", "stages": stages}
-    }
+    studies = {"débit 1": {"model": MODEL | {"growth": "halved"}, "stages": stages}}
+    fit = {"free": ["c"], "starts": 1, "data": [{"table": str(ROOT / "config/examples/simulated_cells.csv")}]}
+    studies["measured"] = {"model": studies["débit 1"]["model"], "stages": {"fit": fit | {"velocity_per_bond": 10}}}
+    studies["débit 1"] |= {"model": {"from": "measured"}, "sweep": {"d": [1, 2, 3]}, "shard_by": "d"}
     ways = {
         "local": [],
         "slurm": [
@@ -49,6 +50,8 @@ def test_schedulers_give_the_local_results(tmp_path):
         assert (tmp_path / name / "results/débit 1/simulate.png").exists()
     assert files[0] == files[1] == files[2]
 
-    # Only the shards went to the queue, each with the two threads that it asked for.
+    assert load(tmp_path, "slurm/results/débit 1/grid.nc").c == load(tmp_path, "local/results/measured/fit.nc").estimate
+
+    # Only the fit and the shards went to the queue, each with the threads that it asked for.
     record = Path(os.environ["WITH_SLURM_STATE"], "completed.txt").read_text()
-    assert re.findall(r"JobState=(\w+).*ProcCnt=(\d+)", record) == [("COMPLETED", "2")] * 6
+    assert re.findall(r"JobState=(\w+).*ProcCnt=(\d+)", record) == ([("COMPLETED", "1")] + [("COMPLETED", "2")] * 3) * 2

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
-from tests.studies import MODEL, load, snakemake, stamps, write_config
+from tests.studies import MODEL, load, write_config
 from tests.support import ROOT
 
 PLUGIN = """
@@ -26,31 +26,6 @@ def own(model, *, shift: float = 0, seed: int):
 def draw(result):
     return Figure(figsize=(2, 2))
 """
-
-
-class Study:
-    """A folder with a config, whose runs return the files that they wrote."""
-
-    def __init__(self, folder):
-        self.folder, self.root = folder, ROOT
-
-    def run(self, studies=None, *options, **top):
-        if studies:
-            self.config = write_config(self.folder, studies, **top)
-        before = stamps(self.folder / "results")
-        snakemake(self.config, *options, root=self.root)
-        return {file for file, stamp in stamps(self.folder / "results").items() if before.get(file) != stamp}
-
-    def edit(self, file, old, new):
-        text = (self.folder / file).read_text()
-        assert old in text
-        (self.folder / file).write_text(text.replace(old, new))
-
-
-@pytest.fixture
-def study(tmp_path):
-    (tmp_path / "étude 1").mkdir()
-    return Study(tmp_path / "étude 1")
 
 
 def stage_files(prefix):
@@ -93,10 +68,11 @@ def test_a_new_value_computes_only_its_shard(study):
     study.run(studies, target)
     before = load(study.folder, target)
     studies["s"]["sweep"]["c"] = [1, 2, 3]
-    assert sorted(file.rpartition(".")[2] for file in study.run(studies, target)) == ["nc", "npz"]
+    assert sorted(file.split("/")[1] for file in study.run(studies, target)) == ["grid.nc", "shards", "simulate.nc"]
     assert load(study.folder, target).sel(c=[1, 3]).equals(before)
 
 
+@pytest.mark.long
 def test_edits_to_a_solver_and_to_a_plot(study):
     study.root = study.folder / "checkout"
     for name in ("adhesion", "workflow"):
@@ -114,6 +90,7 @@ def test_edits_to_a_solver_and_to_a_plot(study):
     assert study.run() == {"a/simulate.png", "b/stationary.png"}
 
 
+@pytest.mark.long
 def test_edits_to_a_plugin(study):
     (study.folder / "my plugin.py").write_text(PLUGIN)
     (study.folder / "beside.py").write_text("FACTOR = 1\n")

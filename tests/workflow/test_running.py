@@ -61,7 +61,7 @@ def test_a_failed_shard_leaves_no_result_and_the_next_run_goes_on(tmp_path, faul
     config, target = write_config(tmp_path, {"s": study}, plugins="fragile.py"), "results/s/fragile.nc"
     assert snakemake(config, target, "--keep-going", check=False, FAULT=fault).returncode
     finished = stamps(tmp_path / "results")
-    assert [file.rpartition(".")[2] for file in finished] == ["npz"]
+    assert sorted(file.split("/")[1] for file in finished) == ["grid.nc", "shards"]
     logs = [log.read_text() for log in (tmp_path / "results/s/logs/fragile").iterdir()]
     assert any("study 's', stage 'fragile'" in log and "c=2" in log and cause in log for log in logs)
 
@@ -75,7 +75,7 @@ def test_a_full_disk_leaves_no_netcdf_file(tmp_path):
     (tmp_path / "fragile.py").write_text(FRAGILE)
     config = write_config(tmp_path, {"s": {"model": MODEL | {"c": 2}, "stages": {"fragile": {}}}}, plugins="fragile.py")
     assert snakemake(config, "results/s/fragile.nc", check=False, FAULT="full").returncode
-    assert not stamps(tmp_path / "results")
+    assert set(stamps(tmp_path / "results")) == {"s/grid.nc"}
 
 
 def test_a_bad_config_is_refused_alike_everywhere(tmp_path):

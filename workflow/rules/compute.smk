@@ -1,35 +1,34 @@
 # For each stage: the rule of its name, which computes the result or merges its shards, and the rules for a shard
 # and for its table.
 
-for stage in PLAN.stages:
-    for name, output, log in [
-        (stage, f"{stage}.nc", f"{stage}.log"),
-        (f"shard_{stage}", f"shards/{stage}/{{shard}}.npz", f"{stage}/{{shard}}.log"),
-        (f"table_{stage}", f"{stage}.csv", f"table_{stage}.log"),
+for _stage in ADHESION.plan.stages:
+    for _name, _output, _log in [
+        (_stage, f"{_stage}.nc", f"{_stage}.log"),
+        (f"shard_{_stage}", f"shards/{_stage}/{{shard}}.npz", f"{_stage}/{{shard}}.log"),
+        (f"table_{_stage}", f"{_stage}.csv", f"table_{_stage}.log"),
     ]:
-        jobs = PLAN.rule(name)
+        _jobs = ADHESION.rule(_name)
 
         rule:
             name:
-                jobs.name
+                _jobs.name
             input:
-                spec=jobs.spec,
-                needed=jobs.inputs,
+                _jobs.inputs,
             output:
-                STUDY / output,
+                f"{ADHESION.study}/{_output}",
             log:
-                STUDY / "logs" / log,
+                f"{ADHESION.study}/logs/{_log}",
             wildcard_constraints:
-                study=jobs.studies,
-            localrule: jobs.local
+                study=_jobs.studies,
+            localrule: _jobs.local
             conda:
-                "../envs/adhesion.yaml"
-            threads: jobs.threads
+                _jobs.no_environment
+            threads: _jobs.threads
             resources:
-                mem_mb=jobs.mem_mb,
-                runtime=jobs.runtime,
+                mem_mb=_jobs.mem_mb,
+                runtime=_jobs.runtime,
             params:
-                python=PYTHON,
-                script=SCRIPT,
+                job=lambda wildcards, output: ADHESION_JOB,
+                spec=_jobs.spec,
             shell:
-                "{params.python:q} {params.script:q} {input.spec:q} {log:q} {threads}"
+                "{params.job:q} {params.spec:q} {log:q} {threads}"

@@ -1,44 +1,45 @@
 # For each stage: its figure, and the target all_<stage> for everything that it makes.
 
-for stage in PLAN.stages:
-    jobs = PLAN.rule(f"plot_{stage}")
+for _stage in ADHESION.plan.stages:
+    _jobs = ADHESION.rule(f"plot_{_stage}")
 
     rule:
         name:
-            jobs.name
+            _jobs.name
         input:
-            spec=jobs.spec,
-            needed=jobs.inputs,
+            _jobs.inputs,
         output:
             report(
-                STUDY / f"{stage}.png",
+                f"{ADHESION.study}/{_stage}.png",
                 caption="../report/figure.rst",
-                category="{study}",
-                labels={"stage": stage},
+                category=_jobs.category,
+                labels={"stage": _stage},
             ),
         log:
-            STUDY / "logs" / f"plot_{stage}.log",
+            f"{ADHESION.study}/logs/plot_{_stage}.log",
         wildcard_constraints:
-            study=jobs.studies,
-        localrule: jobs.local
+            study=_jobs.studies,
+        localrule: _jobs.local
         conda:
-            "../envs/adhesion.yaml"
-        threads: jobs.threads
+            _jobs.no_environment
+        threads: _jobs.threads
         resources:
-            mem_mb=jobs.mem_mb,
-            runtime=jobs.runtime,
+            mem_mb=_jobs.mem_mb,
+            runtime=_jobs.runtime,
         params:
-            python=PYTHON,
-            script=SCRIPT,
-            caption=jobs.caption,
+            job=lambda wildcards, output: ADHESION_JOB,
+            spec=_jobs.spec,
+            caption=_jobs.caption,
         shell:
-            "{params.python:q} {params.script:q} {input.spec:q} {log:q} {threads}"
+            "{params.job:q} {params.spec:q} {log:q} {threads}"
 
     rule:
         name:
-            f"all_{stage}"
+            f"all_{_stage}"
         input:
-            PLAN.targets(stage),
+            ADHESION.plan.targets(_stage),
 
 
-report: "../report/workflow.rst"
+if ADHESION.alone:
+
+    report: "../report/workflow.rst"

@@ -14,9 +14,10 @@ from adhesion.inputs import limits
 from adhesion.inputs.validation import Seed, Strict, Threads, located, refuse_unknown, validate
 from adhesion.model import Model
 from adhesion.study.grid import Grid, Point, describe
-from adhesion.study.settings import plain, revive
+from adhesion.study.settings import plain, revive, takes_scale
 
 _BONDS = np.linspace(0, 1, 64, endpoint=False)
+Samples = list[tuple[Point, Model | None]]
 
 
 class Supplied(Strict):
@@ -45,10 +46,12 @@ def within(path: str, point: Point | None = None) -> Iterator[None]:
         raise type(error)(f"{error} (at {describe(point)})" if point else str(error)) from None
 
 
-def sample_models(grid: Grid) -> list[tuple[Point, Model]]:
+def sample_models(grid: Grid) -> Samples:
     """Models at a sample of the grid, whose laws have been tried out."""
     models = [(point, grid.model(point)) for point in grid.sample()]
     for point, model in models:
+        if model is None:
+            continue
         with within("model", point):
             flows = [model.u]
             if not model.steady:
@@ -59,37 +62,43 @@ def sample_models(grid: Grid) -> list[tuple[Point, Model]]:
     return models
 
 
-def _existing(file: Path) -> str:
-    if not file.is_file():
+def existing(file: Path, *, or_folder: bool = False) -> str:
+    if not (file.exists() if or_folder else file.is_file()):
         raise InputError(f"the data file {file} does not exist; paths are relative to the config")
     limits.enforce("data_bytes", file.stat().st_size, f"The file is {file}.")
     return str(file)
 
 
-def _cost(stage: registry.Stage, model: Model, options: Mapping[str, Any]) -> registry.Cost:
+def _cost(stage: registry.Stage, model: Model | None, options: Mapping[str, Any]) -> registry.Cost:
     try:
         with warnings.catch_warnings(action="ignore", category=DataWarning):  # the job itself reports these
-            return (stage.check and stage.check(model, **options)) or registry.Cost(seconds=2.0)
+            return stage.forecast(model, options) or registry.Cost(seconds=2.0)
     except InputError:
         raise
     except Exception as error:
         raise InputError(f"the check of {stage} failed: {registry.describe_failure(error)}") from error
 
 
-def check_stage(
-    name: str, given: Mapping[str, Any], folder: Path, grid: Grid, models: list[tuple[Point, Model]]
-) -> CheckedStage:
+def check_stage(name: str, given: Mapping[str, Any], folder: Path, grid: Grid, models: Samples) -> CheckedStage:
     path = f"stages.{name}"
     with within(path):
         stage = registry.find(registry.stages, name, "stage")
         refuse_unknown(given, [argument for argument in stage.arguments if argument != "swept"])
+        if stage.needs_model and models[0][1] is None:
+            raise InputError("this stage needs a model, and the study has none")
+        if "K" in grid.axes and "K" in stage.arguments:
+            if given.get("K") is not None:
+                raise InputError("K: is an axis of the sweep too; give it in one place")
+            required = stage.options.model_fields["option_K"].is_required()
+            given = {**given, "K": float(grid.axes["K"][0])} if required else given
         supplied = validate(Supplied, {key: value for key, value in given.items() if key in registry.SUPPLIED})
         options = validate(stage.options, {key: value for key, value in given.items() if key not in registry.SUPPLIED})
-        options = revive(stage, plain(options, lambda file: _existing(folder / file.expanduser())))
+        options = revive(stage, plain(options, lambda file: existing(folder / file.expanduser())))
     costs = []
     for point, model in models:
         with within(path, point):
-            costs.append(_cost(stage, model, options))
+            scale = {"K": point["K"]} if "K" in point and takes_scale(stage, options) else {}
+            costs.append(_cost(stage, model, revive(stage, options | scale) if scale else options))
     typical, worst = (registry.Cost(*np.mean(costs, axis=0).tolist()), registry.Cost(*np.max(costs, axis=0).tolist()))
     with within(path):
         if stage.check:

@@ -2,23 +2,23 @@
 
 import itertools
 import os
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import adhesion.stages  # noqa: F401  (registers the built-in stages)
 from adhesion import plots, registry
-from adhesion.errors import InputError
+from adhesion.errors import InputError, choices
 from adhesion.model.laws import PAPER
 from adhesion.study.config import Study, read_config
 from adhesion.study.files import digest_of, file_digest
-from adhesion.study.grid import Grid
 from adhesion.study.jobs import Job
 from adhesion.study.planning.checking import CheckedStage, check_stage, sample_models, within
-from adhesion.study.planning.sources import PACKAGE, Sources
+from adhesion.study.planning.models import Points, in_order, points_of
+from adhesion.study.planning.sources import PACKAGE, Code, Sources
 from adhesion.study.running import compute, drawing, tables
-from adhesion.study.settings import plain
+from adhesion.study.settings import plain, takes_scale
 from adhesion.version import __version__
 
 _RULE_PREFIXES = ("all", "shard", "plot", "table")
@@ -45,133 +45,203 @@ def _reading(result: Job, inputs: list[str]) -> Job:
     return result._replace(inputs=inputs, seconds=seconds, working_bytes=0.0, threads=1)
 
 
+def _stages_in_order(study: Study) -> list[tuple[str, dict[str, Any]]]:
+    """Each stage after those that it needs, which run with their defaults if the study does not list them."""
+    given: dict[str, dict[str, Any]] = {}
+    for key, options in study.stages.items():
+        with within(f"stages.{key}"):
+            name = registry.find(registry.stages, key, "stage").name
+            if name in given:
+                raise InputError("the stage is repeated; each may appear once")
+        given[name] = options or {}
+    order: list[str] = []
+
+    def add(name: str, path: tuple[str, ...]) -> None:
+        if name in path:
+            raise InputError(f"stages.{path[0]}: its `needs` lead round in a cycle, {' -> '.join((*path, name))}")
+        for need in registry.stages[name].needs:
+            if need not in registry.stages:
+                raise InputError(
+                    f"{registry.stages[name]} needs '{need}', which is no stage; {choices(need, registry.stages)}"
+                )
+            add(need, (*path, name))
+        order.extend({name} - set(order))
+
+    for name in ("grid", *given):
+        add(name, ())
+    return [(name, given.get(name, {})) for name in order]
+
+
 class _Planner:
     def __init__(self, config: Mapping[str, Any], folder: Path) -> None:
         self.results = os.path.normpath(Path(config["results"]).expanduser())
         self.seed, self.folder = config["seed"], folder
         self.plugins = [folder / file.expanduser() for file in config["plugins"]]
         self.sources = Sources()
-        self.data_files: dict[Path, str] = {}
-        self.code = cache(self.sources.code)
+        self.data_files: dict[str, str] = {}
+        self.points: dict[str, Points] = {}
+        self.jobs: dict[str, Job] = {}  # by output
+        self._shard_digests: dict[tuple[str, str], list[str]] = {}
 
-    def _contents(self, file: Path) -> dict[str, str]:
-        """What stands for a data file in the settings: no path, which would tie the result to one machine."""
-        if file not in self.data_files:
-            self.data_files[file] = file_digest(file)
-        return {"name": file.name, "sha256": self.data_files[file]}
+    def _contents(self, value: Any, files: dict[str, str]) -> Any:
+        """Plain data with a digest for each file, and no path, which would tie the result to one machine."""
 
-    def study(self, name: str, study: Study) -> list[Job]:
-        grid = Grid(study.model, study.sweep)
+        def described(file: Path) -> dict[str, str]:
+            if str(file) not in self.data_files:
+                self.data_files[str(file)] = file_digest(file)
+            files[str(file)] = self.data_files[str(file)]
+            return {"name": file.name, "sha256": files[str(file)]}
+
+        return plain(value, described)
+
+    def add(self, name: str, study: Study) -> None:
+        points = points_of(study, self.points, self.folder)
+        grid = points.grid
         shards = list(grid.shards(study.shard_by)) if study.shard_by else []
         models = sample_models(grid)
-        laws = tuple(getattr(models[0][1], kind).plugin.function.__module__ for kind in PAPER)
-        jobs: dict[str, list[Job]] = {}
-        for key, options in (study.stages if "grid" in study.stages else {"grid": {}} | study.stages).items():
-            checked = check_stage(key, options or {}, self.folder, grid, models)
-            stage = checked.stage
-            if stage.name in jobs:
-                raise InputError(f"stages.{key}: the stage is repeated; each may appear once")
-            if stage.name == "grid":  # it calls no law, and takes no time at any size
-                jobs["grid"] = [self._result(name, grid, checked, ())._replace(seconds=0.0)]
-                continue
-            result = self._result(name, grid, checked, laws)
-            computing = self._sharded(result, shards, grid.size * checked.worst.seconds) if shards else [result]
-            jobs[stage.name] = [*computing, *self._presenting(result, stage, study.description)]
-        return [job for each in jobs.values() for job in each]
+        stages = [check_stage(*each, self.folder, grid, models) for each in _stages_in_order(study)]
+        if "K" in grid.axes and not any(takes_scale(each.stage, each.options) for each in stages):
+            raise InputError("sweep.K: no stage of this study takes K, which belongs to the jump process")
+        laws = [getattr(model, kind).plugin for _, model in models[:1] if model for kind in PAPER]
+        functions = [function for law in laws for function in (law.function, law.breakpoints) if function]
+        for checked in stages:
+            if checked.stage.name == "grid":  # it calls no law, and takes no time at any size
+                jobs = [self._result(name, points, checked, [])._replace(seconds=0.0)]
+            else:
+                result = self._result(name, points, checked, functions)
+                jobs = self._sharded(result, checked, shards, grid.size) if shards else [result]
+                jobs += self._presenting(result, checked.stage, study.description)
+            self.jobs |= {job.output: job for job in jobs}
+        self.points[name] = points
 
-    def _result(self, study: str, grid: Grid, checked: CheckedStage, laws: tuple[str, ...]) -> Job:
+    def _result(self, study: str, points: Points, checked: CheckedStage, laws: list[Any]) -> Job:
         """The job that computes a stage over the whole grid."""
-        stage = checked.stage
-        process = checked.options.get("process") if stage.is_built_in else None
-        used = tuple(stage.uses(**checked.options)) if stage.uses else ()
-        code = [
-            __version__,
-            self.code((compute.__name__, stage.function.__module__, *used, *laws), process=process).digest,
-        ]
+        stage, grid = checked.stage, points.grid
+        used = stage.uses(**checked.options) if stage.uses else ()
+        modules = {
+            compute.__name__,
+            *used,
+            *(getattr(each, "func", each).__module__ for each in (stage.function, *laws)),
+        }
+        code = self.sources.code(modules, process=checked.options.get("process") if stage.is_built_in else None)
+        files: dict[str, str] = {}
         settings = {
-            "model": plain(grid.fixed()),
+            "model": self._contents(grid.fixed(), files) or {},
             "sweep": plain(grid.axes),
             "stage": stage.name,
-            "options": plain(checked.options, self._contents),
+            "options": self._contents(checked.options, files),
         }
         if "seed" in stage.arguments:
             settings["seed"] = self.seed if checked.seed is None else checked.seed
-        spec = {"action": "compute", "stage": stage.name, "plugins": list(map(str, self.plugins))}
+        fit = [f"{points.source}/fit.nc"] if points.source else []
+        # What a job takes from the grid is in its settings and this basis, so a longer axis leaves a shard fresh.
+        basis = [__version__, code.digest, [self.jobs[name].digest for name in fit], points.source, points.inherited]
+        basis += [sorted(points.typed_paths.values())] * ("seed" in settings)
+        needed = [f"{study}/{name}.nc" for name in stage.needs]
+        spec = {
+            "action": "compute",
+            "stage": stage.name,
+            "plugins": list(map(str, self.plugins)),
+            "model": plain(grid.fixed()),
+            "from": points.source,
+            "inherited": points.inherited,
+            "typed_paths": points.typed_paths,
+            "options": plain(checked.options),
+            "settings": settings,
+            "basis": digest_of(basis),
+            "code": code.digest,
+            "data": files,
+        }
         return Job(
             rule=stage.name,
             study=study,
-            output=str(Path(self.results, study, f"{stage.name}.nc")),
-            inputs=[],
-            digest=digest_of([settings, code]),
-            spec=spec | {"options": plain(checked.options), "settings": settings, "code": code},
+            output=f"{study}/{stage.name}.nc",
+            inputs=fit if stage.name == "grid" else [f"{study}/grid.nc", *needed],
+            digest=digest_of([settings, spec["basis"], [self.jobs[name].digest for name in needed]]),
+            spec=spec,
             seconds=grid.size * checked.typical.seconds,
             data_bytes=grid.size * (checked.worst.output_bytes if stage.check else 100),
-            working_bytes=checked.worst.memory_bytes,
+            working_bytes=checked.worst.memory_bytes + sum(self.jobs[name].data_bytes for name in needed),
             threads=(checked.threads or 0) if "threads" in stage.arguments else 1,
         )
 
-    def _sharded(self, whole: Job, shards: list[dict[str, int]], seconds: float) -> list[Job]:
+    def _sharded(self, whole: Job, checked: CheckedStage, shards: list[dict[str, int]], size: int) -> list[Job]:
         """The same work as a job for each shard, and one that merges them."""
-        settings, folder = whole.spec["settings"], Path(whole.output).parent / "shards" / whole.rule
-        share = whole._replace(seconds=seconds / len(shards), data_bytes=whole.data_bytes / len(shards))
-        parts = []
-        for index in shards:
-            values = {axis: [settings["sweep"][axis][at]] for axis, at in index.items()}
-            part = settings | {"sweep": settings["sweep"] | values}
-            digest = digest_of([part, whole.spec["code"]])
-            spec = whole.spec | {"action": "shard", "settings": part}
-            output = str(folder / f"{digest}.npz")
-            parts.append(share._replace(rule=f"shard_{whole.rule}", output=output, digest=digest, spec=spec))
-        merge = _reading(whole, [part.output for part in parts])._replace(
-            spec=whole.spec | {"action": "merge", "shards": shards}, data_bytes=share.data_bytes
+        settings, parts = whole.spec["settings"], []
+        share = whole._replace(
+            seconds=size * checked.worst.seconds / len(shards), data_bytes=whole.data_bytes / len(shards)
         )
-        return [*parts, merge]
+        needed = [self._shard_digests[whole.study, name] for name in checked.stage.needs if name != "grid"]
+        for number, index in enumerate(shards):
+            part = settings | {
+                "sweep": settings["sweep"] | {axis: [settings["sweep"][axis][at]] for axis, at in index.items()}
+            }
+            digest = digest_of([part, whole.spec["basis"], [each[number] for each in needed]])
+            spec = whole.spec | {"action": "shard", "settings": part, "shard": index}
+            output = f"{whole.study}/shards/{whole.rule}/{digest}.npz"
+            parts.append(share._replace(rule=f"shard_{whole.rule}", output=output, digest=digest, spec=spec))
+        self._shard_digests[whole.study, whole.rule] = [part.digest for part in parts]
+        merge = _reading(whole, [*whole.inputs, *(part.output for part in parts)])
+        return [
+            *parts,
+            merge._replace(spec=whole.spec | {"action": "merge", "shards": shards}, data_bytes=share.data_bytes),
+        ]
 
     def _presenting(self, result: Job, stage: registry.Stage, description: str) -> Iterator[Job]:
         """The jobs that draw a result, and write its table."""
 
-        def job(action: str, suffix: str, code: str, **more: str) -> Job:
+        def job(action: str, suffix: str, code: Code, **more: str) -> Job:
+            spec = {"action": action, "stage": stage.name, "plugins": result.spec["plugins"], "code": code.digest}
             return _reading(result, [result.output])._replace(
                 rule=f"{action}_{stage.name}",
-                output=str(Path(result.output).with_suffix(suffix)),
-                digest=digest_of([result.digest, code]),
-                spec={"action": action, "stage": stage.name, "plugins": result.spec["plugins"], **more},
+                output=f"{result.study}/{stage.name}{suffix}",
+                digest=digest_of([result.digest, code.digest]),
+                spec=spec | more,
             )
 
-        code = self.code((drawing.__name__, plots.plot_for(stage.name).__module__), plots=True).digest
+        code = self.sources.code({drawing.__name__, plots.plot_for(stage.name).__module__}, plots=True)
         yield job("plot", ".png", code, caption=f"{description} {stage.summary or f'The stage {stage.name}.'}")
         if stage.table:
-            yield job("table", ".csv", self.code((tables.__name__,)).digest)
+            yield job("table", ".csv", self.sources.code({tables.__name__}))
 
 
-def make_plan(files: Sequence[Path], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """Check every study, and return the data of a `Plan` with a digest of each file that it depends on."""
-    config, folder, read = read_config(files, overrides)
+def _plan(config: Mapping[str, Any], folder: Path) -> _Planner:
     planner = _Planner(config, folder)
     if Path(planner.results).is_file():
         raise InputError(f"results = {config['results']!r}: is a file, and must be a folder")
     load_plugins(planner.plugins)
-    jobs, faults = [], []
-    for name, study in config["studies"].items():
+    faults: list[InputError] = []
+    for name in in_order(config["studies"]):
+        study = config["studies"][name]
+        if faults and "from" in (study.model or {}) and str(study.model["from"]) not in planner.points:
+            continue  # it builds on a study that is at fault
         try:
             with within(f"studies.{name}"):
-                jobs += planner.study(name, study)
+                planner.add(name, study)
         except InputError as error:
             faults.append(error)
     if faults:
         raise type(faults[0])("\n".join(map(str, faults)))
+    return planner
+
+
+def make_plan(
+    files: Sequence[Path], overrides: Mapping[str, Any], *, shared: bool = False, folder: Path | None = None
+) -> dict[str, Any]:
+    """Check every study, and return the data of a `Plan` with a digest of each file that it depends on."""
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        config, home, read = read_config(files, overrides, shared=shared)
+        planner = _plan(config, folder or home)
     # Any plugin can break the config, by a clash or a failed import, even if no study uses it.
-    everything = [
-        *registry.stages.values(),
-        *registry.plots.values(),
-        *(p for kind in registry.laws.values() for p in kind.values()),
-    ]
-    planner.sources.code({p.function.__module__ for p in everything if not p.is_built_in}, plots=True)
-    watched = {*read, *planner.plugins, *planner.sources.read, *PACKAGE.rglob("*.py")}
+    everything: tuple[Any, ...] = (registry.stages, registry.plots, *registry.laws.values())
+    theirs = {p.function.__module__ for table in everything for p in table.values() if not p.is_built_in}
+    planner.sources.code(theirs, plots=True)
+    watched = {*read, *planner.plugins, *PACKAGE.rglob("*.py")}
     return {
         "results": planner.results,
         "stages": list(registry.stages),
-        "jobs": jobs,
-        "files": {str(file): file_digest(file) for file in watched}
-        | {str(f): d for f, d in planner.data_files.items()},
+        "jobs": list(planner.jobs.values()),
+        "sources": {code.digest: code.files for code in planner.sources.found.values()},
+        "warnings": list(dict.fromkeys(str(each.message) for each in caught)),
+        "files": {str(file): file_digest(file) for file in watched} | planner.sources.checksums | planner.data_files,
     }

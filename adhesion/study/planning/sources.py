@@ -16,9 +16,8 @@ from typing import NamedTuple
 
 from adhesion._moved import MOVED
 from adhesion.processes import TABLE
-from adhesion.study.fingerprints import Import, Statement, statements
-
-PACKAGE = Path(__file__).resolve().parents[2]
+from adhesion.study.files import digest_of
+from adhesion.study.fingerprints import PACKAGE, Import, Statement, digest_of_code, is_process, statements
 
 # A file, and the one name wanted from it if it is a package's front, which passes on many.
 Wanted = tuple[Path, str | None]
@@ -26,7 +25,9 @@ Wanted = tuple[Path, str | None]
 
 class Code(NamedTuple):
     digest: str
-    files: list[Path]
+    files: dict[
+        str, tuple[str, str]
+    ]  # each one's checksum and fingerprint, by which a job can tell that it has changed
 
 
 class _Reach(NamedTuple):
@@ -43,24 +44,22 @@ def _find(name: str, roots: tuple[Path, ...]) -> Path | None:
     return next((file for file in files if file.is_file()), None)
 
 
-def _is_process(file: Path) -> bool:
-    return file.name == "process.py" and file.parent.parent == PACKAGE
-
-
 class Sources:
-    """Reads each file once, and keeps in ``read`` what it held."""
+    """Reads each file once."""
 
     def __init__(self) -> None:
-        self.read: dict[Path, bytes] = {}
+        self.checksums: dict[str, str] = {}  # of the files as they were read
+        self.found: dict[tuple[frozenset[str], bool, str | None], Code] = {}
         self._find, self._parsed, self._resolve = cache(_find), cache(self._parse), cache(self._locate)
 
     def _parse(self, file: Path) -> list[Statement]:
-        self.read[file] = file.read_bytes()
-        return list(statements(self.read[file], methods_apart=_is_process(file)))
+        source = file.read_bytes()
+        self.checksums[str(file)] = hashlib.sha256(source).hexdigest()
+        return list(statements(file, source))
 
     def _statements(self, file: Path, reach: _Reach) -> list[Statement]:
         found = [each for each in self._parsed(file) if reach.plots or not each.is_plot]
-        if _is_process(file):
+        if is_process(file):
             return [each for each in found if not each.function or each.function in reach.methods]
         if reach.process and file == PACKAGE / "processes.py":
             return [each for each in found if each.function not in TABLE or each.function == reach.process]
@@ -111,13 +110,18 @@ class Sources:
         return {file for file, _ in seen}
 
     def code(self, modules: Iterable[str], *, plots: bool = False, process: str | None = None) -> Code:
-        reach = _Reach(plots, process, frozenset())
-        while True:  # a method is reached once it is named in a file that deals in processes
-            files = sorted({file for module in set(modules) for file in self._closure(module, reach)})
-            texts = [self._statements(file, reach) for file in files]
-            callers = (text for text in texts if any("process" in each.text for each in text if each.imports))
-            named = frozenset().union(*(each.attributes for text in callers for each in text))
-            if named == reach.methods:
-                joined = sorted("\n".join(each.text for each in text) for text in texts)
-                return Code(hashlib.sha256("\0".join(joined).encode()).hexdigest(), files)
-            reach = reach._replace(methods=named)
+        key = (frozenset(modules), plots, process)
+        if key not in self.found:
+            self.found[key] = self._code(key[0], _Reach(plots, process, frozenset()))
+        return self.found[key]
+
+    def _code(self, modules: Iterable[str], reach: _Reach) -> Code:
+        texts = {file: self._statements(file, reach) for module in modules for file in self._closure(module, reach)}
+        # A method is reached once it is named in a file that deals in processes.
+        callers = (text for text in texts.values() if any("process" in each.text for each in text if each.imports))
+        named = frozenset().union(*(each.attributes for text in callers for each in text))
+        if named != reach.methods:
+            return self._code(modules, reach._replace(methods=named))
+        digests = [reach.plots, *sorted(digest_of_code(text, plots=True) for text in texts.values())]
+        marks = {str(f): (self.checksums[str(f)], digest_of_code(self._parsed(f), plots=reach.plots)) for f in texts}
+        return Code(digest_of(digests), marks)

@@ -1,18 +1,31 @@
 """The jobs that compute: a stage over a grid or a shard of it, and the merging of shards."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from adhesion import registry
 from adhesion.errors import InputError, PointFailure
+from adhesion.inputs.validation import as_ours
 from adhesion.numerics import memo
-from adhesion.study.grid import Grid, describe, point_seed
-from adhesion.study.running import netcdf
+from adhesion.study.grid import Grid, Point, describe, point_seed
+from adhesion.study.running import grid_file, netcdf
+from adhesion.study.running.needs import Needed
 from adhesion.study.running.stack import Stack
-from adhesion.study.settings import revive
+from adhesion.study.settings import revive, takes_scale
+
+
+class Task(NamedTuple):
+    """A stage with all that it is given, apart from the model."""
+
+    stage: registry.Stage
+    options: dict[str, Any]
+    seed: int | None
+    threads: int | None
+    needed: Mapping[str, Needed]
+    typed_paths: Mapping[str, str]  # a law's files as the config names them, which is how a seed knows them
 
 
 def _variables(result: Any, stage: registry.Stage) -> tuple[Mapping[str, Any], Mapping[str, Any]]:
@@ -30,48 +43,56 @@ def _variables(result: Any, stage: registry.Stage) -> tuple[Mapping[str, Any], M
     return variables, {key: value for key, value in result.attrs.items() if key != "seed"}
 
 
-def evaluate(spec: Mapping[str, Any], grid: Grid, threads: int) -> Stack:
+def evaluate(task: Task, grid: Grid, warn: Callable[[Point, warnings.WarningMessage], None]) -> Stack:
     from tqdm import tqdm
 
-    stage = registry.stages[spec["stage"]]
-    supplied = {"threads": threads, "swept": tuple(grid.axes)}
-    options = revive(stage, spec["options"]) | {key: value for key, value in supplied.items() if key in stage.arguments}
-    seed = spec["settings"].get("seed")
-    stack = Stack(grid.size)
+    stage, stack = task.stage, Stack(grid.size)
+    supplied = {"threads": task.threads, "swept": tuple(grid.axes)}
+    options = task.options | {key: value for key, value in supplied.items() if key in stage.arguments}
+    swept = grid.axes["K"].tolist() if "K" in grid.axes and takes_scale(stage, options) else []
+    scales = {K: revive(stage, task.options | {"K": K})["K"] for K in swept}
     points = tqdm(grid.models(), stage.name, grid.size, leave=False, disable=None, delay=1, unit=" points")
     sharing = memo.one_sweep() if stage.is_built_in else nullcontext()  # a user's stage may edit a law
     with sharing, warnings.catch_warnings(record=True, action="always") as caught:
         for index, (point, model) in enumerate(points):
             try:
-                if seed is None:
-                    stack.put(index, *_variables(stage.function(model, **options), stage))
-                else:
-                    own = point_seed(seed, model)
-                    variables, attrs = _variables(stage.function(model, **options, seed=own), stage)
-                    stack.put(index, {**variables, "seed": own}, attrs)
+                own: dict[str, Any] = {name: result.at(point) for name, result in task.needed.items()}
+                if scales:
+                    own["K"] = scales[point["K"]]
+                if task.seed is not None:
+                    own["seed"] = point_seed(task.seed, model, point.get("replicate", 0), task.typed_paths)
+                variables, attrs = _variables(stage.call(model, options | own if own else options), stage)
+                stack.put(index, {**variables, "seed": own["seed"]} if "seed" in own else variables, attrs)
             except Exception as error:
-                raise PointFailure(f"at {describe(point)}") from error
+                cause = as_ours(error, stage.name) if stage.is_built_in else error
+                raise PointFailure(f"at {describe(point)}") from cause
             while caught:
-                print(f"warning at {describe(point)}: {caught.pop(0).message}")
+                warn(point, caught.pop(0))
     return stack
 
 
+def _log(point: Point, warning: warnings.WarningMessage) -> None:
+    print(f"warning at {describe(point)}: {warning.message}")
+
+
 def run(spec: Mapping[str, Any], target: Path, threads: int) -> None:
-    settings = spec["settings"]
-    grid = Grid(settings["model"], settings["sweep"])
+    if spec["stage"] == "grid":
+        grid_file.write(spec, target)
+        return
+    grid, settings, caveats = grid_file.read(spec)
+
+    def shards(only_coordinates: bool) -> Iterator[tuple[Mapping[str, int], Stack]]:
+        for index, file in zip(spec["shards"], spec["inputs"][-len(spec["shards"]) :], strict=True):
+            yield index, Stack.load(Path(file), only_coordinates=only_coordinates)
+
+    if spec["action"] == "merge":
+        netcdf.write(target, grid.axes, shards, settings, caveats)
+        return
+    stage = registry.stages[spec["stage"]]
+    needed = {name: Needed.open(file, grid) for name, file in zip(stage.needs, spec["inputs"][1:], strict=True)}
+    task = Task(stage, revive(stage, spec["options"]), settings.get("seed"), threads, needed, spec["typed_paths"])
+    stack = evaluate(task, grid, _log)
     if spec["action"] == "shard":
-        evaluate(spec, grid, threads).save(target)
-    elif spec["action"] == "merge":
-
-        def shards(only_coordinates: bool) -> Iterator[tuple[Mapping[str, int], Stack]]:
-            for index, file in zip(spec["shards"], spec["inputs"], strict=True):
-                yield index, Stack.load(Path(file), only_coordinates=only_coordinates)
-
-        netcdf.write(target, grid.axes, shards, settings)
-    elif spec["stage"] == "grid":  # the same at every point, apart from the axes
-        values, stack = registry.stages["grid"].function(grid.model({})), Stack(1)
-        stack.put(0, {name: value for name, value in values.items() if name not in grid.axes}, {})
-        netcdf.write(target, grid.axes, lambda _: [({}, stack)], settings, per_point=False)
+        stack.save(target)
     else:
-        stack = evaluate(spec, grid, threads)
-        netcdf.write(target, grid.axes, lambda _: [({}, stack)], settings)
+        netcdf.write(target, grid.axes, lambda _: [({}, stack)], settings, caveats)

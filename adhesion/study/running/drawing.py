@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from adhesion.errors import InputError
-from adhesion.plots.style import STYLE, add_parameters
+from adhesion.plots.style import STYLE, add_caveat, add_parameters
 
 
 def run(spec: Mapping[str, Any], target: Path, threads: int) -> None:
@@ -28,4 +28,5 @@ def run(spec: Mapping[str, Any], target: Path, threads: int) -> None:
             )
         if draw.__module__.startswith("adhesion."):
             add_parameters(figure, result)
+        add_caveat(figure, result)
         figure.savefig(target, format="png", metadata={"Software": None})

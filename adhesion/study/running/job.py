@@ -2,8 +2,10 @@
 
 import io
 import json
+import os
 import sys
 import traceback
+import warnings
 from collections.abc import Callable
 from contextlib import redirect_stdout, suppress
 from pathlib import Path
@@ -12,7 +14,8 @@ from typing import Any
 import adhesion.stages  # noqa: F401  (registers the built-in stages)
 from adhesion import registry
 from adhesion.errors import InputError, PointFailure
-from adhesion.study.files import receipt_of, replacing
+from adhesion.study.files import file_digest, is_made_from, replacing, write_receipt
+from adhesion.study.fingerprints import fingerprint
 
 
 class _Log(io.TextIOBase):
@@ -42,19 +45,44 @@ def _work_for(action: str) -> Callable[[dict[str, Any], Path, int], None]:
     return run
 
 
+def _require_what_was_planned(spec: dict[str, Any]) -> None:
+    """Stop if the code, the data or an input has changed since the job was planned."""
+    plots = spec["action"] == "plot"
+    changed = [name for name, digest in spec.get("data", {}).items() if file_digest(Path(name)) != digest]
+    for name, (checksum, planned) in spec["sources"].items():
+        if file_digest(Path(name)) != checksum and fingerprint(Path(name), plots=plots) != planned:
+            changed.append(name)
+    for name, digest in zip(spec["inputs"], spec["input_digests"], strict=True):
+        if digest and not is_made_from(Path(name), digest):
+            changed.append(name)
+    if changed:
+        raise InputError(f"{changed[0]} has changed since this run was planned; run the workflow again")
+
+
+def _backdate(inputs: list[str], output: Path) -> None:
+    """Snakemake throws away an output that is dated before an input, as one from a faster clock may be."""
+    now = output.stat().st_mtime
+    for name in inputs:
+        if Path(name).stat().st_mtime > now:
+            os.utime(name, (now, now))
+
+
 def _run(spec: dict[str, Any], threads: int) -> None:
+    _require_what_was_planned(spec)
     registry.load_installed()
-    for file in spec["plugins"]:
-        registry.load_file(file)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* runs in place of ")  # the plan has said so
+        for file in spec["plugins"]:
+            registry.load_file(file)
     output = Path(spec["output"])
-    receipt_of(output).unlink(missing_ok=True)
     for leftover in output.parent.glob(f".{output.name}.*.partial"):  # from a job that was killed
         leftover.unlink()
     with replacing(output) as temporary:
         _work_for(spec["action"])(spec, temporary, threads)
-    if spec["action"] != "shard":
-        with replacing(receipt_of(output)) as temporary:
-            temporary.write_text(spec["digest"])
+        _require_what_was_planned(spec)  # again, since modules and data are read as the work goes on
+        if spec["action"] != "shard":
+            write_receipt(output, temporary, spec["digest"])
+        _backdate(spec["inputs"], temporary)
 
 
 def run_job(spec_file: Path, log_file: Path, threads: int) -> int:

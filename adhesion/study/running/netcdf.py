@@ -10,7 +10,7 @@ import numpy as np
 
 from adhesion.errors import InputError
 from adhesion.inputs import limits
-from adhesion.numerics.arrays import Array, Floats
+from adhesion.numerics.arrays import Array
 from adhesion.outputs.labels import label
 from adhesion.study.files import canonical
 from adhesion.study.running.stack import Column, Stack, agreed, blank, padded
@@ -31,7 +31,9 @@ class _Layout:
         self.columns: dict[str, Column] = {}
         self.coordinates: dict[str, Array | None] = {}
         self.attrs: dict[str, Any] | None = None
+        shortest: list[dict[str, int]] = []
         for count, stack in enumerate(stacks):
+            shortest.append({dim: each.min() for dim, each in stack.lengths.items()})
             self.attrs = agreed(self.attrs, stack.attrs or {})
             for name in self.columns.keys() - stack.columns.keys():
                 self.columns[name].ragged = True
@@ -43,6 +45,7 @@ class _Layout:
         for column in self.columns.values():
             for dim, size in zip(column.dims, column.shape, strict=True):
                 self.sizes[dim] = max(self.sizes.get(dim, 0), size)
+        self.padded = [dim for dim, size in self.sizes.items() if any(each.get(dim, 0) < size for each in shortest)]
 
     def _compare(self, name: str, rows: Array) -> None:
         longest = rows[_present(rows).sum(axis=1).argmax()]
@@ -78,7 +81,13 @@ def _store(variable: Any, where: Any, values: Array) -> None:
 
 
 def write(
-    path: Path, axes: Mapping[str, Floats], shards: Shards, settings: Mapping[str, Any], *, per_point: bool = True
+    path: Path,
+    axes: Mapping[str, Array],
+    shards: Shards,
+    settings: Mapping[str, Any],
+    caveats: Mapping[str, str],
+    *,
+    per_point: bool = True,
 ) -> None:
     """The axes lead every variable, unless ``per_point`` is false and one stack of one point stands for all."""
     layout = _Layout(stack for _, stack in shards(True))
@@ -96,7 +105,7 @@ def write(
             "adhesion_version": __version__,
             "settings": canonical(settings),
         }
-        file.setncatts((layout.attrs or {}) | provenance)
+        file.setncatts((layout.attrs or {}) | dict(caveats) | provenance)
         for name, axis in axes.items():
             file.createDimension(name, axis.size)
             _store(_create(file, name, [name], axis.dtype, label(name)), ..., axis)
@@ -109,9 +118,15 @@ def write(
                 )
             else:
                 _create(file, name, [*leading, *map(layout.dimension, column.dims)], column.storage, column.attrs)
+        for dim in layout.padded:
+            meaning = {"long_name": f"entries along {dim} that are not padding", "units": "1"}
+            _create(file, f"{dim}_entries", leading, np.dtype(np.int32), meaning | {"length_of": layout.dimension(dim)})
         for index, stack in shards(False):
             where = tuple(slice(index[name], index[name] + 1) if name in index else slice(None) for name in leading)
             outer = tuple(1 if name in index else axis.size for name, axis in leading.items())
+            for dim in layout.padded:
+                lengths = stack.lengths.get(dim, np.zeros(stack.size, dtype=np.int32))
+                _store(file[f"{dim}_entries"], (*where, ...), lengths.reshape(outer))
             for name, column in stacked.items():
                 inner = tuple(layout.sizes[dim] for dim in column.dims)
                 shape = (stack.size, *inner)

@@ -70,6 +70,7 @@ class Stack:
     columns: dict[str, Column] = field(default_factory=dict)
     values: Any = field(default_factory=dict)  # name to array; read on demand from a shard
     attrs: dict[str, Any] | None = None
+    lengths: dict[str, Array] = field(default_factory=dict)  # of each dimension, at each point
     _numbers: dict[str, Array] = field(default_factory=dict)  # the columns of one double a point
 
     def put(self, index: int, variables: Mapping[str, Any], attrs: Mapping[str, Any]) -> None:
@@ -102,6 +103,10 @@ class Stack:
         else:
             column.attrs = label(name) | {str(key): _attribute(value) for key, value in (attrs or {}).items()}
             column.ragged, self.columns[name] = index > 0, column
+        for dim, length in zip(dims, values.shape, strict=True):
+            if dim not in self.lengths:
+                self.lengths[dim] = np.zeros(self.size, dtype=np.int32)
+            self.lengths[dim][index] = length
         self._fit(name, index)
         self.values[name][(index, *map(slice, values.shape))] = values
 
@@ -121,7 +126,9 @@ class Stack:
     def save(self, path: Path) -> None:
         header = json.dumps([self.size, self.attrs, {name: vars(column) for name, column in self.columns.items()}])
         with path.open("wb") as file:
-            np.savez(file, np.array(header), **{f"_{name}": values for name, values in self.values.items()})
+            arrays: dict[str, Any] = {f"_{name}": values for name, values in self.values.items()}
+            arrays |= {f"length_{dim}": each for dim, each in self.lengths.items()}
+            np.savez(file, np.array(header), **arrays)
 
     @classmethod
     def load(cls, path: Path, *, only_coordinates: bool = False) -> "Stack":
@@ -129,4 +136,5 @@ class Stack:
             size, attrs, described = json.loads(archive["arr_0"].item())
             columns = {name: Column(**fields) for name, fields in described.items()}
             wanted = [name for name, column in columns.items() if column.dims == [name] or not only_coordinates]
-            return cls(size, columns, {name: archive[f"_{name}"] for name in wanted}, attrs)
+            lengths = {dim: archive[f"length_{dim}"] for column in columns.values() for dim in column.dims}
+            return cls(size, columns, {name: archive[f"_{name}"] for name in wanted}, attrs, lengths)

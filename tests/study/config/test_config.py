@@ -80,6 +80,19 @@ def stage(text):
         (("seed: 1", "format_version: 2"), "format_version = 2"),
         (("stages:", "stages: ["), "line 8: is not valid YAML"),
         ((GOOD, ""), "must hold keys"),
+        (("    sweep", "\tsweep"), "line 5: .*indented with a tab"),
+        (("c: [0.5, 1]", "replicate: [0.5]"), "sweep.replicate = .*whole numbers"),
+        (("c: [0.5, 1]", "K: [0, 1]"), "sweep.K = .*positive"),
+        (("c: [0.5, 1]", "K: [1, 2]"), "sweep.K: no stage of this study takes K"),
+        (("c: [0.5, 1]", "K: [1, 2]", "diffusion", "jump, K: 3"), "stop_time.K: is an axis of the sweep too"),
+        (("model: {", "# {", "sweep: {", "# {"), "stages.stop_time: this stage needs a model"),
+        (("model: {", "model: {from: on, "), "one.model.from = 'on': there is no such study; did you mean 'one'"),
+        (("model: {", "model: {from: one, "), "one.model.from: leads round in a cycle, one -> one"),
+        (("  one:", "  two: {model: {from: one}}\n  one:"), "two.model.from = 'one': that study has no `fit` stage"),
+        (
+            ("  one:", "  two: {model: {from: one}}\n  one:", "stop_time", "fit"),
+            "two.model.from = 'one': that study has a sweep",
+        ),
         *(
             ((("one:", f"'{name}':")), "a study's name")
             for name in ("../up", "/tmp/x", "..", "a;b", "$(id)", "{x}", "-rf")
@@ -158,3 +171,28 @@ def test_the_command_line(here, capsys):
     assert "results/first_look/simulate.png" in shown and "catch_slip(d_catch, alpha_catch)" in shown
     assert [main(["init", "study"]), main(["check", "missing.yaml"])] == [1, 1]
     assert "already exists" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"), [("Скорость потока крови", "cp1251"), ("细胞在血管壁上的粘附和停止", "gbk"), ("", "ascii")]
+)
+def test_descriptions_in_legacy_code_pages_and_blank_ones(here, text, encoding):
+    planned = plan(here, "    model", f"    description: {text}\n    model", encoding=encoding)
+    assert planned.jobs[-1].spec["caption"].startswith(text + " ")
+    assert any("save it as UTF-8" in warning for warning in planned.warnings) == bool(text)
+
+
+def test_a_later_file_replaces_an_axis_or_a_law_whole(here):
+    plan(
+        here,
+        "[0.5, 1]",
+        "{start: 1, stop: 9, points: 3, scale: log}",
+        "a: 0.001",
+        "a: 1, growth: {law: stepped, at: 1}",
+    )
+    for later, values in (("start: 1, stop: 9, points: 3", [1, 5, 9]), ("stop: 4", [1, 2, 4])):
+        study = f"{{sweep: {{c: {{{later}}}}}, model: {{growth: {{law: constant}}}}}}"
+        (here / "later.yaml").write_text(f"studies: {{one: {study}}}")
+        assert (
+            load_plan([here / "config.yaml", here / "later.yaml"], {}).jobs[0].spec["settings"]["sweep"]["c"] == values
+        )

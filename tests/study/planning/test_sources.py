@@ -26,7 +26,7 @@ from tests.support import ROOT
 def test_what_a_stage_depends_on_follows_from_its_imports_and_calls(stage, process, used, unused):
     files = Sources().code([f"adhesion.stages.{stage}"], process=process).files
     assert all((PACKAGE / f"{name}.py").exists() for name in unused)
-    assert [name for name in used + unused if PACKAGE / f"{name}.py" in files] == used
+    assert [name for name in used + unused if str(PACKAGE / f"{name}.py") in files] == used
 
 
 def test_a_job_imports_neither_the_planner_nor_another_process(tmp_path):

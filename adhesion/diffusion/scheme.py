@@ -49,7 +49,7 @@ def narrowest_feature(model: Model, u: float) -> float:
     sharp = np.abs(change) > 0.02 * np.maximum(size[1:], size[:-1]) + 1e-6 * np.median(size)
     sharp &= np.abs(change) / np.diff(n) * u > 100 * np.maximum(size[1:], size[:-1])
     at = np.flatnonzero(sharp)
-    turns = np.flatnonzero(change[at[1:]] * change[at[:-1]] < 0)  # from a rise to a fall, or back
+    turns = np.flatnonzero(np.diff(np.sign(change[at])))  # from a rise to a fall, or back
     return float(np.min(n[at[turns + 1] + 1] - n[at[turns]], initial=u) / u)
 
 

@@ -13,6 +13,7 @@ from adhesion.version import __version__
 
 if TYPE_CHECKING:
     from adhesion import cir, convergence, diffusion, jump, linear, ode, tracks
+    from adhesion.chamber import Chamber
     from adhesion.fitting.estimation import fit
     from adhesion.model import Model
     from adhesion.registry import law, plot, stage
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 __all__ = [
     "AccuracyError",
     "AccuracyWarning",
+    "Chamber",
     "DataWarning",
     "InputError",
     "LimitError",
@@ -38,7 +40,14 @@ __all__ = [
     "tracks",
 ]
 
-_HOMES = {"Model": "model", "fit": "fitting.estimation", "law": "registry", "plot": "registry", "stage": "registry"}
+_HOMES = {
+    "Chamber": "chamber",
+    "Model": "model",
+    "fit": "fitting.estimation",
+    "law": "registry",
+    "plot": "registry",
+    "stage": "registry",
+}
 _BUILT_IN = {"law": "model.laws", "stage": "stages", "plot": "plots"}
 sys.meta_path.append(OldNames())
 

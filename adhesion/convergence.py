@@ -16,6 +16,7 @@ from adhesion.jump import moments as jump_moments
 from adhesion.jump.chain import chain_of, check_size
 from adhesion.jump.simulation import expected_events, simulate
 from adhesion.model import Model
+from adhesion.model.lab_units import in_lab_units
 from adhesion.numerics.arrays import Floats
 from adhesion.numerics.random import fresh_seed, seed_attribute
 from adhesion.outputs.labels import Dataset, Variables, dataset
@@ -80,6 +81,7 @@ def _summary(K: Floats, error: Floats, error_se: Floats, meaning: str) -> Variab
 
 
 @checked
+@in_lab_units
 def fluid(
     model: Model,
     *,
@@ -131,6 +133,7 @@ def _wasserstein(n: Floats, p: Floats, other_n: Floats, other_p: Floats) -> floa
 
 
 @checked
+@in_lab_units
 def diffusive(model: Model, *, K: Axis = DIFFUSIVE_SCALES, time: Positive = 2.0) -> Dataset:
     """The relative error of the mean stopping time, and the distance between the laws of the bonds at ``time``.
 

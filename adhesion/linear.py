@@ -13,6 +13,7 @@ from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Count, Times, checked
 from adhesion.model import Model
+from adhesion.model.lab_units import in_lab_units
 from adhesion.outputs.labels import FATES, Dataset, Variables, dataset, flags, variables_of
 from adhesion.passage.process import Stationary
 from adhesion.registry import Cost
@@ -48,6 +49,7 @@ def stationary_variables(model: Model) -> Variables:
 
 
 @checked
+@in_lab_units
 def stationary(model: Model, *, states: Count | None = None) -> Dataset:
     """The mean, variance and fate, and the negative-binomial law on the first ``states`` numbers of bonds.
 

@@ -106,6 +106,7 @@ class Stage(Plugin):
     uses: Callable[..., Iterable[str]] | None = None
     table: bool = False
     needs: tuple[str, ...] = ()
+    lab_units: bool = False
 
     @cached_property
     def _model(self) -> inspect.Parameter | None:
@@ -122,11 +123,14 @@ class Stage(Plugin):
         names = list(inspect.signature(self.function).parameters)[bool(self._model) :]
         return [name for name in names if name not in self.needs]
 
+    def _leading(self, model: Any) -> list[Any]:
+        return [model if self.lab_units or model is None else model.in_own_units()] if self._model else []
+
     def call(self, model: Any, options: Mapping[str, Any]) -> Any:
-        return self.function(model, **options) if self._model else self.function(**options)
+        return self.function(*self._leading(model), **options)
 
     def forecast(self, model: Any, options: Mapping[str, Any]) -> Cost | None:
-        return self.check(*[model] * bool(self._model), **options) if self.check else None
+        return self.check(*self._leading(model), **options) if self.check else None
 
 
 laws: dict[str, dict[str, Plugin]] = {kind: {} for kind in LAW_ARGUMENTS}
@@ -221,8 +225,18 @@ def stage(
     uses: Callable[..., Iterable[str]] | None = None,
     table: bool = False,
     needs: Iterable[str] = (),
+    lab_units: bool = False,
 ) -> Callable[[Function], Function]: ...
-def stage(function: Any = None, /, *, check: Any = None, uses: Any = None, table: bool = False, needs: Any = ()) -> Any:
+def stage(
+    function: Any = None,
+    /,
+    *,
+    check: Any = None,
+    uses: Any = None,
+    table: bool = False,
+    needs: Any = (),
+    lab_units: bool = False,
+) -> Any:
     """Register a stage under its function's name: one `Model` in, a Dataset out.
 
     An argument called ``seed`` gets the point's own seed, ``threads`` the job's threads, and ``swept`` the
@@ -231,10 +245,11 @@ def stage(function: Any = None, /, *, check: Any = None, uses: Any = None, table
     ``uses(**options)`` names any modules that the stage reaches without an import statement, so that editing
     them reruns it. With ``table``, the result is also written as CSV.
     Each stage in ``needs`` gives the argument of its name that stage's Dataset at the same grid point.
+    The model comes in its own units, as it does to a law; with ``lab_units`` it keeps its ``velocity_per_bond``.
     """
 
     def register(function: Function) -> Function:
-        plugin = Stage("stage", function, function.__name__, check, uses, table, tuple(listed(needs)))
+        plugin = Stage("stage", function, function.__name__, check, uses, table, tuple(listed(needs)), lab_units)
         for name in set(plugin.needs) - inspect.signature(function).parameters.keys():
             raise InputError(f"{plugin} needs '{name}', so it must take an argument of that name")
         _register(stages, plugin, ())

@@ -5,6 +5,7 @@ import numpy as np
 from adhesion.cir.domain import require_cir
 from adhesion.inputs.validation import Count, Points, checked
 from adhesion.model import Model
+from adhesion.model.lab_units import in_lab_units
 from adhesion.numerics.arrays import Floats
 from adhesion.outputs.labels import Dataset, dataset
 
@@ -32,6 +33,7 @@ def terms(model: Model, modes: int) -> tuple[Floats, Floats]:
 
 
 @checked
+@in_lab_units
 def asymptotic_law(model: Model, at: Points, *, modes: Count = 100) -> Dataset:
     """The sum of the asymptotic terms, which the paper draws and which is not a density.
 

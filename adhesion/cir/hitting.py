@@ -7,6 +7,7 @@ from adhesion.cir.domain import require_cir
 from adhesion.diffusion import hitting as general
 from adhesion.inputs.validation import Count, Points, Quantity, checked
 from adhesion.model import Model
+from adhesion.model.lab_units import in_lab_units
 from adhesion.outputs.labels import Dataset, dataset
 from adhesion.passage.inversion import LogLaw, log_law
 from adhesion.passage.modes import modes_of
@@ -16,6 +17,7 @@ _SERIES_MODES = 24
 
 
 @checked
+@in_lab_units
 def spectrum(model: Model, *, modes: Count = 10, of: Quantity = "time") -> Dataset:
     """The paper's λₙ and oₙ from Kummer's function, with their asymptotic values beside them.
 
@@ -32,6 +34,7 @@ def spectrum(model: Model, *, modes: Count = 10, of: Quantity = "time") -> Datas
 
 
 @checked
+@in_lab_units
 def hitting_law(model: Model, at: Points, *, of: Quantity = "time") -> Dataset:
     """The density and survival, from Kummer's series where it converges without cancelling.
 

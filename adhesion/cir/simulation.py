@@ -4,10 +4,12 @@ from adhesion.cir.domain import require_cir
 from adhesion.diffusion.simulation import run
 from adhesion.inputs.validation import Count, Positive, Seed, Threads, Times, Whole, checked
 from adhesion.model import Model
+from adhesion.model.lab_units import in_lab_units
 from adhesion.outputs.labels import Dataset
 
 
 @checked
+@in_lab_units
 def simulate(
     model: Model,
     times: Times,

@@ -33,6 +33,7 @@ from adhesion.diffusion.panels import (
 from adhesion.diffusion.release import conditioned_drift
 from adhesion.inputs.validation import Moments, checked
 from adhesion.model import Model
+from adhesion.model.lab_units import in_lab_units
 from adhesion.numerics.arrays import Complexes, Floats
 from adhesion.numerics.compiled import helper, kernel, lean
 from adhesion.numerics.wide import ONE, ZERO, add, div, exp, mul, narrow, scale, wide
@@ -166,6 +167,7 @@ def stop_variables(model: Model, *, moments: int | None = None) -> Variables:
 
 
 @checked
+@in_lab_units
 def stop_time(model: Model, *, moments: Moments | None = None) -> Dataset:
     """The probability of arrest and, given arrest, the mean and CV of its time and distance.
 

@@ -13,6 +13,7 @@ from adhesion.inputs import limits
 from adhesion.inputs.validation import Count, Positive, Seed, Threads, Times, Whole, checked
 from adhesion.model import Model
 from adhesion.model.flow import Flow
+from adhesion.model.lab_units import in_lab_units
 from adhesion.numerics.arrays import Floats
 from adhesion.numerics.chebyshev import Pieces
 from adhesion.numerics.random import fresh_seed
@@ -91,6 +92,7 @@ def run(
 
 
 @checked
+@in_lab_units
 def simulate(
     model: Model,
     times: Times,

@@ -45,13 +45,21 @@ def number(value: Any) -> Any:
                 continue
         comma = "; write decimals with a point, not a decimal comma" if "," in text else ""
         raise ValueError(f"must be a number{comma}")
-    return value.item() if hasattr(value, "item") and np.ndim(value) == 0 else value
+    if hasattr(value, "item") and np.ndim(value) == 0:
+        return doubles(value).item() if np.asarray(value).dtype.kind == "f" else value.item()
+    return value
+
+
+def doubles(values: Any) -> Floats:
+    """Numbers as doubles. A float32 stands for the decimal that it shows: 0.3, and not 0.30000001."""
+    values = np.asarray(values)
+    return (values.astype(str) if values.dtype in (np.float32, np.float16) else values).astype(float, copy=False)
 
 
 def _undamaged(seed: Any) -> Any:
     """Refuse a seed that has lost digits in a float. A round one, such as 1e18, was typed that way."""
     single = getattr(seed, "dtype", None) == np.float32
-    seed = number(seed)
+    seed = float(seed) if single else number(seed)
     if isinstance(seed, float) and abs(seed) >= 2 ** (24 if single else 53) and float(f"{seed:.3g}") != seed:
         raise ValueError(
             "is a float, which cannot hold every digit of so large a seed, and would give other cells; `.where()` and "
@@ -76,6 +84,7 @@ _spelled = BeforeValidator(number)
 Real = Annotated[float, Field(allow_inf_nan=False), _spelled]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), _spelled]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), _spelled]
+Fraction = Annotated[float, Field(ge=0, lt=1), _spelled]
 Unbounded = Annotated[float, Field(ge=0), _spelled]
 Count = Annotated[int, Field(ge=1), _spelled]
 Whole = Annotated[int, Field(ge=0), _spelled]
@@ -162,7 +171,7 @@ def _values(given: Any) -> Floats:
         raise ValueError("must be a list of numbers, or {start, stop, points}")
     try:
         numeric = hasattr(given, "dtype") and np.asarray(given).dtype.kind in "fiu"
-        listed = given if numeric else [number(x) for x in (given if np.ndim(given) else [given])]
+        listed = doubles(given) if numeric else [number(x) for x in (given if np.ndim(given) else [given])]
         values = np.array(listed, dtype=float, ndmin=1)
     except (TypeError, OverflowError):
         raise ValueError("must be a list of numbers, or {start, stop, points}") from None
@@ -289,7 +298,7 @@ def checked(function: Callable[P, T]) -> Callable[P, T]:
 
 
 def raising_input_errors(cls: type[T]) -> type[T]:
-    """Make a pydantic dataclass raise `InputError`. pydantic has no hook for that, so its ``__init__`` is wrapped."""
+    """Make a pydantic class raise `InputError`. pydantic has no hook for that, so its ``__init__`` is wrapped."""
     initialise = cls.__init__
 
     @wraps(initialise)
@@ -297,7 +306,7 @@ def raising_input_errors(cls: type[T]) -> type[T]:
         try:
             initialise(self, *args, **kwargs)
         except ValidationError as error:
-            refuse_unknown(kwargs, inspect.signature(cls).parameters)
+            refuse_unknown(kwargs, getattr(cls, "__pydantic_fields__", ()))
             raise explain(error) from None
 
     cls.__init__ = __init__  # type: ignore[method-assign,assignment]

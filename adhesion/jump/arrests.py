@@ -7,6 +7,7 @@ from adhesion.inputs import limits
 from adhesion.inputs.validation import Count, Positive, Scaling, Seed, Threads, checked
 from adhesion.jump.chain import Chain, chain_of, conditioned, initial_state
 from adhesion.model import Model
+from adhesion.model.lab_units import in_lab_units
 from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.numerics.compiled import kernel
 from adhesion.numerics.parallel import in_blocks
@@ -44,6 +45,7 @@ def _walk_down(chain: Chain, key: Array, first: int, log10_time: Floats, log10_d
 
 
 @checked
+@in_lab_units
 def sample_arrests(
     model: Model,
     *,

@@ -6,6 +6,7 @@ from adhesion.inputs.validation import Moments, Positive, Scaling, checked
 from adhesion.jump import periodic
 from adhesion.jump.chain import chain_of, clocked, conditioned, initial_state
 from adhesion.model import Model
+from adhesion.model.lab_units import in_lab_units
 from adhesion.numerics.arrays import Floats
 from adhesion.numerics.compiled import kernel
 from adhesion.numerics.wide import ONE, ZERO, add, div, mul, scale, wide
@@ -52,6 +53,7 @@ def stop_variables(model: Model, *, moments: int | None = None, K: float = 1, sc
 
 
 @checked
+@in_lab_units
 def stop_time(model: Model, *, moments: Moments | None = None, K: Positive = 1, scaling: Scaling = "fluid") -> Dataset:
     """The probability of arrest and, given arrest, the mean and CV of its time and distance.
 

@@ -12,6 +12,7 @@ from adhesion.jump.thinning import thinned
 from adhesion.jump.timetable import states_in, timetable_of
 from adhesion.model import Model
 from adhesion.model.flow import Flow
+from adhesion.model.lab_units import in_lab_units
 from adhesion.numerics.random import fresh_seed
 from adhesion.outputs.labels import Dataset
 from adhesion.passage.ensemble import block_size, gather, output_bytes
@@ -52,6 +53,7 @@ def _events_in(flow: Flow, horizon: float, K: float, scaling: str) -> float:
 
 
 @checked
+@in_lab_units
 def simulate(
     model: Model,
     times: Times,

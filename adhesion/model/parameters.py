@@ -7,16 +7,19 @@ from functools import partial
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from pydantic import ConfigDict, Field, PlainValidator
+from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 from pydantic.dataclasses import dataclass
 
 from adhesion import registry
+from adhesion.chamber import velocity_of
 from adhesion.errors import InputError
-from adhesion.inputs.validation import KeyFault, NonNegative, Real, Unbounded, raising_input_errors, validate
+from adhesion.inputs.units import has_unit
+from adhesion.inputs.validation import KeyFault, NonNegative, Positive, Real, Unbounded, raising_input_errors, validate
 from adhesion.model.laws import PAPER
 from adhesion.numerics.arrays import Floats
 
 LARGEST_RATE = 1e300
+_UNUSED = (("velocity_per_bond", None),)
 _PAPER_RATES = (PAPER["formation"], PAPER["growth"], PAPER["dissociation"])
 
 
@@ -121,6 +124,14 @@ def _papers(kind: str) -> Any:
     return Field(default_factory=lambda: chosen)
 
 
+def in_bonds(velocity: float, velocity_per_bond: float) -> float:
+    """Rounded, since the state of arrest must not feel that 3.3 / 1.1 is a hair off 3."""
+    return float(f"{velocity / velocity_per_bond:.14g}")
+
+
+_in_microns = BeforeValidator(lambda value: velocity_of(value, None))
+
+
 class Rates(NamedTuple):
     """The rate of formation, and the rates of growth and dissociation for each bond."""
 
@@ -134,8 +145,8 @@ class Rates(NamedTuple):
 class Model:
     """A cell with ``n`` bonds moves at ``v = u - n``, and is arrested when ``n`` reaches ``u``."""
 
-    u: NonNegative
-    """Flow velocity, in units of the velocity that one bond takes away."""
+    u: Annotated[NonNegative, _in_microns]
+    """Flow velocity: in µm/s with `velocity_per_bond`, and else in units of the velocity that one bond takes away."""
     c: NonNegative
     """Rate at which new bonds form."""
     r: NonNegative
@@ -146,7 +157,7 @@ class Model:
     """Sensitivity of dissociation to the cell's velocity."""
     a: NonNegative = 0.0
     """Noise intensity of the diffusion."""
-    u_star: Unbounded = math.inf
+    u_star: Annotated[Unbounded, _in_microns] = math.inf
     """Flow velocity above which no new bond forms."""
     n0: NonNegative = 0.0
     """Bonds at time 0."""
@@ -154,10 +165,29 @@ class Model:
     growth: Annotated[Any, _law_of("growth")] = _papers("growth")
     dissociation: Annotated[Any, _law_of("dissociation")] = _papers("dissociation")
     flow: Annotated[Any, _law_of("flow")] = _papers("flow")
+    velocity_per_bond: Annotated[Positive | None, _in_microns] = None
+    """The velocity in µm/s that one bond takes away. With it, every velocity is in µm/s and every distance in µm."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _units_need_a_scale(cls, given: Any) -> Any:
+        values = dict(zip(FIELDS, given.args, strict=False), **given.kwargs or {}) if hasattr(given, "args") else given
+        for name in ("u", "u_star") if isinstance(values, Mapping) and values.get("velocity_per_bond") is None else ():
+            if has_unit(values.get(name)):
+                raise KeyFault(name, values[name], "has a unit, so the model needs `velocity_per_bond`")
+        return given
 
     def __post_init__(self) -> None:
-        if self.n0 > self.u:
-            raise KeyFault("n0", self.n0, f"must be at most u = {self.u:g}, at which the cell is arrested")
+        if self.n0 > (u := self.in_own_units().u):
+            name = "u" if self.velocity_per_bond is None else "u / velocity_per_bond"
+            raise KeyFault("n0", self.n0, f"must be at most {name} = {u:g}, at which the cell is arrested")
+
+    def in_own_units(self) -> "Model":
+        """The model as solvers and laws see it, with velocities in units of what one bond takes away."""
+        if (unit := self.velocity_per_bond) is None:
+            return self
+        own = {"u": in_bonds(self.u, unit), "u_star": in_bonds(self.u_star, unit), "velocity_per_bond": None}
+        return Model.unchecked(vars(self) | own)
 
     @classmethod
     def unchecked(cls, values: dict[str, Any]) -> "Model":
@@ -176,10 +206,14 @@ class Model:
         return getattr(self, kind)[parameter] if parameter else getattr(self, name)
 
     def to_dict(self) -> dict[str, Any]:
-        return {name: dict(value) if isinstance(value, Law) else value for name, value in vars(self).items()}
+        """The arguments that make this model. What goes beyond the paper is left out unless it is used."""
+        used = {name: value for name, value in vars(self).items() if (name, value) not in _UNUSED}
+        return {name: dict(value) if isinstance(value, Law) else value for name, value in used.items()}
 
     def rate(self, kind: str, n: Any, u: Any = None) -> Floats:
         """One law's rate at bond densities ``n``, in the model's own flow or in a flow of velocity ``u``."""
+        if self.velocity_per_bond is not None:
+            return self.in_own_units().rate(kind, n, None if u is None else np.divide(u, self.velocity_per_bond))
         n = np.asarray(n, dtype=float)
         flat = n.ravel()
         flat.flags.writeable = False
@@ -196,6 +230,8 @@ class Model:
         return formation + (growth - dissociation) * n
 
     def flow_velocity(self, t: Any) -> Floats:
+        if self.velocity_per_bond is not None:
+            return self.velocity_per_bond * self.in_own_units().flow_velocity(t)
         t = np.asarray(t, dtype=float)
         with np.errstate(all="ignore"):
             return self.flow(self, t.ravel()).reshape(t.shape)

@@ -12,6 +12,7 @@ from adhesion.inputs import limits
 from adhesion.inputs.validation import Times, checked
 from adhesion.model import Model
 from adhesion.model.flow import TOUCH, Flow
+from adhesion.model.lab_units import in_lab_units
 from adhesion.numerics.arrays import Floats
 from adhesion.numerics.parallel import progress
 from adhesion.ode.collocation import Step, Trial, attempt
@@ -159,6 +160,7 @@ def _unsteady(flow: Flow, path: _Path) -> bool:
 
 
 @checked
+@in_lab_units
 def simulate(model: Model, times: Times) -> Dataset:
     """Solve the ODE from time 0, and report it at ``times``."""
     path = _Path(times, model.n0)

@@ -4,6 +4,7 @@ import numpy as np
 
 from adhesion.inputs.validation import checked
 from adhesion.model import Model
+from adhesion.model.lab_units import in_lab_units
 from adhesion.ode import corollary
 from adhesion.ode.threshold import threshold_or_nan
 from adhesion.ode.zeros import portrait_of
@@ -39,6 +40,7 @@ def stationary_variables(model: Model) -> Variables:
 
 
 @checked
+@in_lab_units
 def stationary_states(model: Model) -> Dataset:
     """Every zero of F, those above u too; the fate from n0; the shear threshold; the corollary's case.
 

@@ -130,6 +130,8 @@ def _threshold(*values: Any) -> float:
 def shear_threshold(model: Model) -> float:
     """The threshold for the model's other parameters: 0 if no flow arrests the cell, infinite if all do."""
     model.require_steady("the shear threshold")
+    if model.velocity_per_bond is not None:
+        return model.velocity_per_bond * shear_threshold(model.in_own_units())
     threshold, u = memo.shared(_threshold, *_bearing(model)), model.u
     if not model.has_paper_laws and u > threshold * (1 + _SIDE) and _obstacle(model, u) is None:
         # The model's own flow lies in a window of arrest that fell between two flows of the grid.

@@ -16,8 +16,8 @@ Variables = dict[str, Any]
 
 FATES = ("release", "sliding", "arrest")
 
-# Velocities are in units of the paper's γf, the velocity that one bond takes away, so they are pure
-# numbers; distances are in units of γf × 1 s.
+# Without `velocity_per_bond`, velocities are in units of the paper's γf, the velocity that one bond takes away,
+# so they are pure numbers; distances are in units of γf × 1 s.
 LABELS: dict[str, tuple[str, str]] = {
     # Parameters
     "u": ("flow velocity u", "1"),
@@ -28,6 +28,9 @@ LABELS: dict[str, tuple[str, str]] = {
     "a": ("noise intensity a", "1/s"),
     "u_star": ("formation threshold u*", "1"),
     "n0": ("initial bonds n₀", "1"),
+    "velocity_per_bond": ("velocity that one bond takes away", "um/s"),
+    "shear_rate": ("wall shear rate", "1/s"),
+    "shear_stress": ("wall shear stress", "Pa"),
     "flow.amplitude": ("relative amplitude of the flow", "1"),
     "flow.period": ("period of the flow", "s"),
     "formation.v_min": ("least velocity for formation", "1"),
@@ -117,6 +120,23 @@ LABELS: dict[str, tuple[str, str]] = {
     "law_error_se": ("numerical uncertainty of the Wasserstein distance", "1"),
     "law_order": ("fitted order of the Wasserstein distance", "1"),
 }
+
+# With `velocity_per_bond`: the power of it in each variable that has one, and the units that result.
+_VELOCITIES = ("u", "u_star", "velocity", "shear_threshold", "U_alpha", "U_alpha_bar", "U_c")
+_DISTANCES = ("distance", "position", "arrest_distance")
+_LOGARITHMS = ("log10_distance", "log10_mean_distance", "log10_moment_distance", "law_log10_distance")
+LAB_UNITS: dict[str, tuple[int, str]] = (
+    dict.fromkeys(_VELOCITIES, (1, "um/s"))
+    | dict.fromkeys(_DISTANCES, (1, "um"))
+    | dict.fromkeys(_LOGARITHMS, (1, "1"))
+)
+
+
+def lab_label(name: str) -> dict[str, str]:
+    """What changes in a variable's label. One that is not in the table is for each unit of distance."""
+    if "log10" in name:
+        return {"long_name": f"{LABELS[name][0]} {'in µm' if name in LAB_UNITS else 'per µm'}"}
+    return {"units": LAB_UNITS[name][1] if name in LAB_UNITS else "1/um"}
 
 
 def flags(meanings: tuple[str, ...]) -> dict[str, Any]:

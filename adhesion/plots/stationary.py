@@ -37,6 +37,7 @@ def _bifurcation(axes: Any, result: Dataset, dim: str | None) -> None:
     x = along(axes, result[dim]) if dim else np.zeros(1)
     state, stable = np.atleast_2d(result.state.values), np.atleast_2d(result.stable.values)
     u = np.broadcast_to(result["u"] if "u" in result.coords else settings(result)["model"]["u"], x.shape)
+    u = u / np.asarray(result.coords.get("velocity_per_bond", settings(result)["model"].get("velocity_per_bond", 1)))
     size = 5 if x.size <= 30 else 2
     for chosen, colour, label in ((stable, BLUE, "stable"), (~stable & np.isfinite(state), RED, "unstable")):
         if chosen.any():

@@ -32,7 +32,7 @@ STYLE: Any = {
     "lines.linewidth": 1.6,
     "lines.markersize": 4.5,
 }
-_SYMBOLS = {"alpha": "α", "u_star": "u*", "n0": "n₀"}
+_SYMBOLS = {"alpha": "α", "u_star": "u*", "n0": "n₀", "velocity_per_bond": "γf"}
 _ORDER = ("u", "c", "r", "d", "alpha", "a", "u_star", "n0")
 _DEFAULTS = {"u_star": "inf", "a": 0, "n0": 0}
 
@@ -60,7 +60,7 @@ def literal(text: object) -> str:
 
 
 def axis_label(variable: Any, width: int = 42) -> str:
-    units = variable.attrs.get("units", "1")
+    units = variable.attrs.get("units", "1").replace("um", "µm").replace("^2", "²")
     return literal(
         textwrap.fill(variable.attrs.get("long_name", str(variable.name)) + f" ({units})" * (units != "1"), width)
     )
@@ -105,6 +105,11 @@ def along(axes: Any, coordinate: Any, which: str = "x") -> Array:
     if values.dtype.kind not in "fiu" or not np.isfinite(values).all():
         axis.set_ticks(range(values.size), [literal(value) for value in values])
         return np.arange(values.size)
+    if coordinate.name == "u" and "shear_rate" in coordinate.coords and values.max() > 0:
+        ratio = float(coordinate.shear_rate.max() / values.max())
+        scales = (lambda u: u * ratio, lambda shear: shear / ratio)
+        beside = getattr(axes, f"secondary_{which}axis")("top" if which == "x" else "right", functions=scales)
+        getattr(beside, f"set_{which}label")(axis_label(coordinate.shear_rate))
     steps = np.abs(np.diff(values.astype(float)))
     if values.size > 2 and values.min() > 0 and steps.max() > 12 * steps.min():
         getattr(axes, f"set_{which}scale")("log")
@@ -165,7 +170,8 @@ def add_parameters(figure: Figure, result: Dataset) -> None:
                 assignment(key, item) for key, item in value.items() if key != "law" and f"{name}.{key}" not in hidden
             ]
         elif _DEFAULTS.get(name) != value and name not in hidden:
-            parts.append(assignment(name, value))
+            speed = name in ("u", "u_star", "velocity_per_bond") and "velocity_per_bond" in {*fixed, *known["sweep"]}
+            parts.append(assignment(name, value) + "\u00a0µm/s" * speed)
     figure.suptitle(textwrap.fill(", ".join(parts), int(14 * figure.get_figwidth())), fontsize=9, color=GREY)
 
 

@@ -4,6 +4,7 @@ Planning imports the whole library and checks every study, which takes a second 
 to do, and every cluster job, only reads the cache.
 """
 
+import glob
 import json
 import os
 import sys
@@ -33,7 +34,9 @@ def default_config() -> Path:
     raise InputError("there is no config/config.yaml here; give --configfile FILE, or start with `adhesion init DIR`")
 
 
-def _unchanged(files: Mapping[str, str]) -> bool:
+def _unchanged(files: Mapping[str, str], patterns: Mapping[str, list[str]]) -> bool:
+    if any(sorted(glob.glob(pattern, recursive=True)) != found for pattern, found in patterns.items()):  # noqa: PTH207
+        return False
     return all(file_digest(Path(file)) == digest for file, digest in files.items())
 
 
@@ -54,7 +57,7 @@ def load_plan(
     cached = STATE / "plans" / f"{digest_of(context)}.json"
     try:
         data = json.loads(cached.read_text())
-        if _unchanged(data["files"]):
+        if _unchanged(data["files"], data["patterns"]):
             return Plan(data)
     except (OSError, ValueError, KeyError):  # no cache, a damaged one, or a watched file that is gone
         pass

@@ -10,8 +10,10 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
-from adhesion.inputs.validation import Axis, Count, Names, Seed, Strict, listed, validate
+from adhesion.chamber import Chamber
+from adhesion.inputs.validation import Count, Names, Seed, Strict, listed, validate
 from adhesion.study.config.yaml_file import read_yaml
+from adhesion.study.flows import FlowAxis
 from adhesion.study.jobs import POINTER
 from adhesion.version import FORMAT_VERSION
 
@@ -40,7 +42,8 @@ class Study(Strict):
 
     description: Text = Field("", description="Shown with the study's figures in the report.")
     model: dict[str, Any] | None = Field(None, description="The parameters and laws, or `from` a study with a fit.")
-    sweep: dict[str, Axis] = Field({}, description="An axis for each parameter to vary, or for K or `replicate`.")
+    chamber: Chamber | None = Field(None, description="Turns a shear or a flow rate into a velocity.")
+    sweep: dict[str, FlowAxis] = Field({}, description="An axis for each parameter to vary, or for K or `replicate`.")
     shard_by: Names = Field([], description="Axes that get one job for each value.")
     stages: dict[str, dict[str, Any] | None] = Field({}, description="The stages to run, with their options.")
 

@@ -1,7 +1,7 @@
 """Checking a study before any job starts, and forecasting what its stages cost."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adhesion import registry
+from adhesion.chamber import Chamber
 from adhesion.errors import DataWarning, InputError
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Seed, Strict, Threads, located, refuse_unknown, validate
@@ -53,6 +54,7 @@ def sample_models(grid: Grid) -> Samples:
         if model is None:
             continue
         with within("model", point):
+            model = model.in_own_units()
             flows = [model.u]
             if not model.steady:
                 velocities = model.flow_velocity(_BONDS * model.flow.get("period", 1.0))
@@ -79,13 +81,22 @@ def _cost(stage: registry.Stage, model: Model | None, options: Mapping[str, Any]
         raise InputError(f"the check of {stage} failed: {registry.describe_failure(error)}") from error
 
 
-def check_stage(name: str, given: Mapping[str, Any], folder: Path, grid: Grid, models: Samples) -> CheckedStage:
+def check_stage(
+    name: str,
+    given: Mapping[str, Any],
+    find: Callable[[Path], Any],
+    grid: Grid,
+    models: Samples,
+    chamber: Chamber | None,
+) -> CheckedStage:
     path = f"stages.{name}"
     with within(path):
         stage = registry.find(registry.stages, name, "stage")
         refuse_unknown(given, [argument for argument in stage.arguments if argument != "swept"])
         if stage.needs_model and models[0][1] is None:
             raise InputError("this stage needs a model, and the study has none")
+        if stage.is_built_in and "chamber" in stage.arguments:
+            given = {"chamber": chamber, **given}
         if "K" in grid.axes and "K" in stage.arguments:
             if given.get("K") is not None:
                 raise InputError("K: is an axis of the sweep too; give it in one place")
@@ -93,7 +104,7 @@ def check_stage(name: str, given: Mapping[str, Any], folder: Path, grid: Grid, m
             given = {**given, "K": float(grid.axes["K"][0])} if required else given
         supplied = validate(Supplied, {key: value for key, value in given.items() if key in registry.SUPPLIED})
         options = validate(stage.options, {key: value for key, value in given.items() if key not in registry.SUPPLIED})
-        options = revive(stage, plain(options, lambda file: existing(folder / file.expanduser())))
+        options = revive(stage, plain(options, find))
     costs = []
     for point, model in models:
         with within(path, point):

@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from adhesion import registry
+from adhesion.chamber import Chamber
 from adhesion.errors import InputError, choices
 from adhesion.model import with_changes
 from adhesion.model.laws import PAPER
 from adhesion.study.config import Study
+from adhesion.study.flows import with_velocities
 from adhesion.study.grid import Grid
 from adhesion.study.planning.checking import existing
 from adhesion.study.settings import plain
@@ -22,6 +24,7 @@ class Points(NamedTuple):
     source: str | None  # the study whose fit it builds on
     inherited: list[str]  # the numbers that come from that fit
     typed_paths: dict[str, str]
+    chamber: Chamber | None
 
 
 def _source(study: Study) -> str | None:
@@ -81,4 +84,6 @@ def points_of(study: Study, earlier: Mapping[str, Points], folder: Path) -> Poin
         model, own = _overridden(base.fixed(), {key: value for key, value in model.items() if key != "from"})
         numbers = registry.stages["grid"].function(base.model({}))
         inherited = [name for name in numbers if not {name, name.partition(".")[0]} & {*own, *study.sweep}]
-    return Points(_with_files_found(Grid(model, study.sweep), folder, typed), source, inherited, typed)
+    chamber = study.chamber or (None if source is None else earlier[source].chamber)
+    grid = Grid(*with_velocities(model, study.sweep, chamber))
+    return Points(_with_files_found(grid, folder, typed), source, inherited, typed, chamber)

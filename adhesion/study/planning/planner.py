@@ -1,5 +1,6 @@
 """From a config to its jobs."""
 
+import glob
 import itertools
 import os
 import warnings
@@ -10,11 +11,12 @@ from typing import Any
 import adhesion.stages  # noqa: F401  (registers the built-in stages)
 from adhesion import plots, registry
 from adhesion.errors import InputError, choices
+from adhesion.inputs.files import is_pattern
 from adhesion.model.laws import PAPER
 from adhesion.study.config import Study, read_config
 from adhesion.study.files import digest_of, file_digest
 from adhesion.study.jobs import Job
-from adhesion.study.planning.checking import CheckedStage, check_stage, sample_models, within
+from adhesion.study.planning.checking import CheckedStage, check_stage, existing, sample_models, within
 from adhesion.study.planning.models import Points, in_order, points_of
 from adhesion.study.planning.sources import PACKAGE, Code, Sources
 from adhesion.study.running import compute, drawing, tables
@@ -79,9 +81,19 @@ class _Planner:
         self.plugins = [folder / file.expanduser() for file in config["plugins"]]
         self.sources = Sources()
         self.data_files: dict[str, str] = {}
+        self.patterns: dict[str, list[str]] = {}
         self.points: dict[str, Points] = {}
         self.jobs: dict[str, Job] = {}  # by output
         self._shard_digests: dict[tuple[str, str], list[str]] = {}
+
+    def find(self, file: Path) -> str | list[str]:
+        """A data file from the config's folder, or all that match a pattern."""
+        path = self.folder / file.expanduser()
+        if path.exists() or not is_pattern(file):
+            return existing(path)
+        pattern = str(Path(glob.escape(str(self.folder)), file.expanduser()))
+        self.patterns[pattern] = sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207  (a whole path, not a folder)
+        return [existing(Path(name)) for name in self.patterns[pattern] or [str(path)]]
 
     def _contents(self, value: Any, files: dict[str, str]) -> Any:
         """Plain data with a digest for each file, and no path, which would tie the result to one machine."""
@@ -99,7 +111,7 @@ class _Planner:
         grid = points.grid
         shards = list(grid.shards(study.shard_by)) if study.shard_by else []
         models = sample_models(grid)
-        stages = [check_stage(*each, self.folder, grid, models) for each in _stages_in_order(study)]
+        stages = [check_stage(*each, self.find, grid, models, points.chamber) for each in _stages_in_order(study)]
         if "K" in grid.axes and not any(takes_scale(each.stage, each.options) for each in stages):
             raise InputError("sweep.K: no stage of this study takes K, which belongs to the jump process")
         laws = [getattr(model, kind).plugin for _, model in models[:1] if model for kind in PAPER]
@@ -131,6 +143,8 @@ class _Planner:
             "stage": stage.name,
             "options": self._contents(checked.options, files),
         }
+        if points.chamber:
+            settings["chamber"] = plain(points.chamber)
         if "seed" in stage.arguments:
             settings["seed"] = self.seed if checked.seed is None else checked.seed
         fit = [f"{points.source}/fit.nc"] if points.source else []
@@ -242,6 +256,7 @@ def make_plan(
         "stages": list(registry.stages),
         "jobs": list(planner.jobs.values()),
         "sources": {code.digest: code.files for code in planner.sources.found.values()},
+        "patterns": planner.patterns,
         "warnings": list(dict.fromkeys(str(each.message) for each in caught)),
         "files": {str(file): file_digest(file) for file in watched} | planner.sources.checksums | planner.data_files,
     }

@@ -18,6 +18,7 @@ from adhesion.study.settings import plain
 
 # What `validation.number` reads; YAML 1.1 also takes an unquoted 1e-3 for text.
 _NUMBER_AS_TEXT = {"type": "string", "pattern": r"^\s*[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|\.?[iI][nN][fF])\s*$"}
+_WITH_UNIT = {"type": "string", "pattern": r"^\s*\.?\d.*[A-Za-z]"}
 
 
 class _Generator(GenerateJsonSchema):
@@ -57,6 +58,8 @@ def config_schema() -> dict[str, Any]:
                 then.pop("required", None)
                 cases.append({"if": {"type": "object", "properties": {"law": {"const": name}}}, "then": then})
         model["properties"][kind]["allOf"] = cases
+    for name in ("u", "u_star", "velocity_per_bond"):
+        model["properties"][name]["anyOf"].append(_WITH_UNIT)
     stages: dict[str, Any] = {}
     for name, stage in registry.stages.items():
         if stage.is_built_in:

@@ -11,8 +11,9 @@ import numpy as np
 from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.numerics.arrays import Array
-from adhesion.outputs.labels import label
+from adhesion.outputs.labels import lab_label, label
 from adhesion.study.files import canonical
+from adhesion.study.flows import in_microns, shear_of
 from adhesion.study.running.stack import Column, Stack, agreed, blank, padded
 from adhesion.version import FORMAT_VERSION, __version__
 
@@ -80,6 +81,10 @@ def _store(variable: Any, where: Any, values: Array) -> None:
         variable[where] = values if values.ndim or values.dtype != object else np.array([values.item()], dtype=object)
 
 
+def _axis_label(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    return label(name) | (lab_label(name) if name in ("u", "u_star") and in_microns(settings) else {})
+
+
 def write(
     path: Path,
     axes: Mapping[str, Array],
@@ -108,7 +113,12 @@ def write(
         file.setncatts((layout.attrs or {}) | dict(caveats) | provenance)
         for name, axis in axes.items():
             file.createDimension(name, axis.size)
-            _store(_create(file, name, [name], axis.dtype, label(name)), ..., axis)
+            _store(_create(file, name, [name], axis.dtype, _axis_label(name, settings)), ..., axis)
+        shear = {} if "shear_rate" in layout.columns else shear_of(settings, axes)
+        for name, along_u in shear.items():
+            _store(_create(file, name, ["u"] * along_u.ndim, along_u.dtype, label(name)), ..., along_u)
+        if shear:
+            file.setncattr("coordinates", " ".join(shear))
         for dim, size in layout.sizes.items():
             file.createDimension(layout.dimension(dim), size)
         for name, column in layout.columns.items():

@@ -80,6 +80,8 @@ class Stack:
         for name, given in variables.items():
             if isinstance(given, float) and name in self._numbers:
                 self._numbers[name][index] = given
+            elif type(given) is tuple and isinstance(given[1], float) and name in self._numbers:
+                self._numbers[name][index] = given[1]
             else:
                 self._put_array(index, name, *(given if isinstance(given, tuple) else ((), given)))
         if len(variables) < len(self.columns):

@@ -1,0 +1,129 @@
+"""A flow chamber or a tube: from what an experimentalist sets to the velocity of a cell without bonds."""
+
+import math
+from functools import cache, partial
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, model_validator
+
+from adhesion.errors import InputError
+from adhesion.inputs.units import FLOWS, has_unit, measure
+from adhesion.inputs.validation import NonNegative, Strict, raising_input_errors, validate
+
+# A free sphere beside a wall moves at this share of the flow at its centre (Goldman, Cox and Brenner, 1967).
+_GAPS = (0.0001, 0.001, 0.003202, 0.005004, 0.0453, 0.1276, 0.5431, 1.3524, 2.7622, 9.0677)  # over the radius
+_SHARES = (0.3185, 0.3968, 0.45291, 0.47861, 0.65375, 0.76692, 0.92182, 0.97636, 0.99436, 0.99962)
+
+
+def _positive(kind: str, value: Any) -> str | None:
+    size = value and measure(value, kind)
+    if value is not None and not (size and 0 < size.value < math.inf):
+        raise ValueError(f"must be a positive {kind}")
+    return size and str(size)
+
+
+Length = Annotated[str | None, BeforeValidator(partial(_positive, "length"))]
+Viscosity = Annotated[str | None, BeforeValidator(partial(_positive, "viscosity"))]
+
+
+@cache
+def share_of_the_flow(gap_over_radius: float) -> float:
+    from scipy.interpolate import CubicSpline
+
+    lag = 1 / np.array(_SHARES) - 1
+    if gap_over_radius < _GAPS[0]:  # the drag grows as the logarithm of the gap
+        return 1 / (1 + lag[0] + (lag[0] - lag[1]) * math.log10(_GAPS[0] / gap_over_radius))
+    if gap_over_radius > _GAPS[-1]:  # and falls as the cube of the height
+        return 1 / (1 + lag[-1] * ((1 + _GAPS[-1]) / (1 + gap_over_radius)) ** 3)
+    return 1 / (1 + math.exp(CubicSpline(np.log(_GAPS), np.log(lag))(math.log(gap_over_radius))))
+
+
+def _channel_shear(width: float, height: float) -> float:
+    """The shear rate in the middle of the wide wall, for each unit of flow rate."""
+    n = np.arange(1, 2000, 2.0)
+    angle = np.minimum(n * math.pi * width / (2 * height), 700)
+    middle = 1 - 8 / math.pi**2 * np.sum(1 / np.cosh(angle) / n**2)
+    carried = 1 - 192 * height / (math.pi**5 * width) * np.sum(np.tanh(angle) / n**5)
+    return float(6 / (width * height**2) * middle / carried)
+
+
+class _Velocity(Strict):
+    flow: NonNegative
+
+
+@raising_input_errors
+class Chamber(Strict):
+    """A channel with a ``width`` and a ``height``, or a tube with a ``diameter``. Each value comes with its unit.
+
+    Give only what your conversions need: the shape for a flow rate, the ``viscosity`` for a shear stress, and the
+    ``cell_radius`` and the ``gap`` under the cell for a velocity. The gap is rarely known, so a measured free
+    velocity is better than a computed one.
+    """
+
+    width: Length = None
+    height: Length = None
+    diameter: Length = None
+    viscosity: Viscosity = None
+    cell_radius: Length = None
+    gap: Length = None
+
+    @model_validator(mode="after")
+    def _one_shape(self) -> Self:
+        if self.diameter and (self.width or self.height):
+            raise InputError("a chamber has a `diameter`, or a `width` and a `height`, but not both")
+        return self
+
+    def _sizes(self, purpose: str, *names: str) -> list[float]:
+        if missing := [f"`{name}`" for name in names if getattr(self, name) is None]:
+            raise InputError(f"{purpose} needs the chamber's {' and '.join(missing)}")
+        return [float(getattr(self, name).split()[0]) for name in names]
+
+    def _velocity_per_shear(self) -> float:
+        radius, gap = self._sizes("going between a shear rate and a cell's velocity", "cell_radius", "gap")
+        across = self.diameter or self.height
+        if across and 2 * radius + gap > float(across.split()[0]):
+            raise InputError(f"a cell of `cell_radius` {self.cell_radius} does not fit a chamber {across} across")
+        return (radius + gap) * share_of_the_flow(gap / radius)
+
+    def shear_rate(self, flow: Any) -> float:
+        """The wall shear rate in 1/s, from a velocity, a shear rate, a shear stress or a flow rate."""
+        kind, value = measure(flow, *FLOWS)
+        if value < 0:
+            raise InputError(f"{flow!r} must not be negative")
+        if kind == "velocity":
+            return value / self._velocity_per_shear()
+        if kind == "shear stress":
+            return value / self._sizes("a shear stress", "viscosity")[0]
+        if kind == "flow rate" and self.diameter:
+            return 32 * value / (math.pi * self._sizes("a flow rate", "diameter")[0] ** 3)
+        if kind == "flow rate":
+            return value * _channel_shear(*self._sizes("a flow rate", "width", "height"))
+        return value
+
+    def velocity(self, flow: Any) -> float:
+        """The velocity in µm/s of a cell without bonds, from any of those. A bare number is such a velocity."""
+        if not has_unit(flow) or measure(flow, *FLOWS).kind == "velocity":
+            return validate(_Velocity, {"flow": velocity_of(flow, None)})["flow"]
+        return float(f"{self.shear_rate(flow) * self._velocity_per_shear():.14g}")
+
+    def shear_at(self, velocity: Any) -> dict[str, Any]:
+        """The shear rate and the shear stress at velocities in µm/s, as far as this chamber can tell them."""
+        if not (self.cell_radius and self.gap):
+            return {}
+        rate = velocity / self._velocity_per_shear()
+        return {"shear_rate": rate} | (
+            {"shear_stress": rate * self._sizes("", "viscosity")[0]} if self.viscosity else {}
+        )
+
+
+def velocity_of(flow: Any, chamber: Chamber | None) -> Any:
+    """A flow as a velocity in µm/s. A value without a unit is left as it is."""
+    if not has_unit(flow):
+        return flow
+    kind, value = measure(flow, *FLOWS)
+    if kind == "velocity":
+        return value
+    if chamber is None:
+        raise InputError(f"{flow!r} is a {kind}, and it takes a chamber to turn that into a velocity")
+    return chamber.velocity(flow)

@@ -1,0 +1,110 @@
+"""Units as people type them, read by pint. Inside the package, each kind of quantity has one unit."""
+
+import re
+import unicodedata
+from functools import cache
+from typing import Any, NamedTuple
+
+from adhesion.errors import InputError
+
+UNITS = {
+    "length": "um",
+    "time": "s",
+    "velocity": "um/s",
+    "shear rate": "1/s",
+    "shear stress": "Pa",
+    "flow rate": "um^3/s",
+    "viscosity": "Pa s",
+}
+FLOWS = ("velocity", "shear rate", "shear stress", "flow rate")
+
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_RESPELT = (
+    ("[μµ]", "u"),
+    ("−", "-"),
+    (r"(?<=[A-Za-z]) ?[.·⋅*] ?(?=[A-Za-z])", " "),
+    (r"(?<=[A-Za-z])(?:\^|\*\*)?\(?(-?\d)\)?", r"**\1"),
+    (r"^(?=/)|^per\b", "1 "),
+    (r"\bper\b", "/"),
+    (r"\bmcl\b", "ul"),
+    (r"^1 +(?=[A-Za-z])", "1/"),
+)
+
+
+class Measure(NamedTuple):
+    kind: str
+    value: float  # in that kind's unit
+
+    def __str__(self) -> str:
+        return f"{self.value!r} {UNITS[self.kind]}"
+
+
+@cache
+def _pint() -> Any:
+    import pint  # with its definitions, this takes half a second
+
+    return pint.UnitRegistry()
+
+
+@cache
+def size_of(unit: str, *kinds: str) -> Measure | None:
+    """One of a unit, as the first of the kinds that it is. None for pixels, frames and all else."""
+    text = unicodedata.normalize("NFKC", unit).strip().strip("()[] ")
+    # Lower case first, since a header in capitals does not mean megametres.
+    for spelling in (text.lower(), text):
+        for kind in kinds:
+            if spelling.replace("μ", "u") == UNITS[kind]:
+                return Measure(kind, 1.0)
+    for spelling in (text.lower(), text):
+        for old, new in _RESPELT:
+            spelling = re.sub(old, new, spelling)
+        if not re.fullmatch(r"(?:[A-Za-z /()]|\*\*-?\d(?!\*)|^1){1,40}", spelling):
+            continue
+        try:
+            one = 1.0 * _pint().parse_units(spelling)
+        except Exception:  # pint's parser raises all sorts
+            continue
+        for kind in kinds:
+            if one.is_compatible_with(UNITS[kind]):
+                return Measure(kind, float(f"{one.to(UNITS[kind]).magnitude:.15g}"))
+    return None
+
+
+def factor(unit: str, kind: str) -> float | None:
+    size = size_of(unit, kind) if unit else None
+    return size.value if size else None
+
+
+def has_unit(value: Any) -> bool:
+    """Whether a value is a pint Quantity, or text that goes on after a number."""
+    text = isinstance(value, str) and re.fullmatch(rf"\s*(?>{_NUMBER})\s*[^\d\s,._].*|\s*{_NUMBER}\s+1\s*/.+", value)
+    return bool(text) or hasattr(value, "magnitude")
+
+
+def measure(value: Any, *kinds: str) -> Measure:
+    """A number with its unit, which must be of one of the kinds."""
+    wanted = "a " + " or a ".join(", a ".join(kinds).rsplit(", a ", 1))
+    if not has_unit(value):
+        comma = "; write decimals with a point" * ("," in str(value))
+        raise InputError(f"{value!r} must be {wanted} with its unit, as in '2.5 {UNITS[kinds[0]]}'{comma}")
+    text = f"{value.magnitude} {value.units:~C}" if hasattr(value, "magnitude") else value
+    number, unit = re.fullmatch(rf"\s*({_NUMBER})\s*(.*)", text, re.DOTALL).groups()  # type: ignore[union-attr]
+    if not (size := size_of(unit, *kinds)):
+        other = size_of(unit, *UNITS)
+        raise InputError(
+            f"{text!r} must be {wanted}, but {f'is a {other.kind}' if other else f'{unit!r} is no such unit'}"
+        )
+    return Measure(size.kind, float(f"{float(number) * size.value:.15g}"))
+
+
+def fold(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).strip().lower()
+
+
+def split_header(cell: str) -> tuple[str, str]:
+    """A column's name, without case, spaces or punctuation; and its unit, as in ``X (µm)`` or ``time_s``."""
+    text = unicodedata.normalize("NFKC", cell).strip()
+    found = re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]", text, re.DOTALL)
+    found = found or re.fullmatch(r"(.+?)_((?:um|μm|nm|mm)(?:_s)?|s|sec|ms)", text, re.IGNORECASE)
+    name, unit = found.groups() if found else (text, "")
+    return re.sub(r"[\W_]", "", name.lower()), unit.replace("_", "/")

@@ -20,7 +20,7 @@ MOVED = {
     f"adhesion.{old}": f"adhesion.{folder}.{old.rpartition('.')[2]}"
     for folder, names in _FOLDERS.items()
     for old in names
-}
+} | {"adhesion.tracks.units": "adhesion.inputs.units", "adhesion.tracks.table": "adhesion.inputs.table"}
 
 
 class OldNames:

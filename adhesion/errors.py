@@ -25,7 +25,7 @@ class AccuracyWarning(UserWarning):
 
 
 class DataWarning(UserWarning):
-    """Rows of a data file were left out."""
+    """Rows of a data file were left out, or something in it is in doubt."""
 
 
 def choices(given: object, allowed: Iterable[str]) -> str:

@@ -1,139 +1,131 @@
-"""Delimited text as people save it. Whatever is ambiguous is refused with the file, the line and the cause."""
+"""The wanted columns of a table, as numbers or as text. A fault names the file, the line and the cause."""
 
-import csv
-import io
-import math
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import islice
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from adhesion.errors import InputError
-from adhesion.inputs.text import read_text
-from adhesion.numerics.arrays import Floats
-from adhesion.tracks.units import split_header
+from adhesion.inputs.units import factor, fold
+from adhesion.numerics.arrays import Array, Floats, Integers
 
 MISSING = ("", "na", "n/a", "#n/a", "nan", "none", "null")
-_HEADER_WITHIN = 100  # rows
-_MAYBE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
-
-# Given a row's column names: each wanted column's name by its role, or None if this row is not the header.
-Recogniser = Callable[[list[str]], Mapping[str, str] | None]
+_MAYBE_THOUSANDS = r"-?[1-9]\d{0,2}[.,]\d{3}"
 
 
 @dataclass
 class Table:
-    """The wanted columns by their roles, as text."""
+    """Columns by their roles: an array of floats if every cell is a plain number, and else a pandas Categorical."""
 
-    path: Path
-    delimiter: str
-    header_line: int
-    titles: dict[str, str]
-    units: dict[str, str]
-    lines: list[int]
-    columns: dict[str, list[str]]
+    source: str
+    columns: dict[str, Any]
+    lines: Integers
+    header_line: int = 1
+    titles: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    delimiter: str = ","
+    name: str = ""  # the source without its folder, for warnings that are stored with a result
 
     def fault(self, row: int | None, cause: str) -> InputError:
-        return InputError(f"{self.path}, line {self.header_line if row is None else self.lines[row]}: {cause}")
+        return InputError(f"{self.source}, line {self.header_line if row is None else self.lines[row]}: {cause}")
 
-    def keep(self, rows: Sequence[int]) -> None:
-        self.lines = [self.lines[row] for row in rows]
-        self.columns = {role: [cells[row] for row in rows] for role, cells in self.columns.items()}
+    def keep(self, rows: Array) -> None:
+        if not rows.all():
+            self.lines, self.columns = self.lines[rows], {role: cells[rows] for role, cells in self.columns.items()}
+
+    def text(self, role: str) -> tuple[Array, Array]:
+        """The distinct cells of a column, without the spaces around them, and which of them each row has."""
+        cells = self.columns[role]
+        if isinstance(cells, np.ndarray):
+            values, codes = np.unique(cells, return_inverse=True)
+            return np.array(["" if np.isnan(x) else f"{x:.15g}" for x in values.tolist()], dtype=str), codes
+        used, codes = np.unique(cells.codes, return_inverse=True)
+        distinct, merged = np.unique(
+            np.char.strip(np.append(cells.categories.to_numpy(str), "")[used]), return_inverse=True
+        )
+        return distinct, merged[codes]
+
+    def cell(self, role: str, row: int) -> str:
+        distinct, codes = self.text(role)
+        return str(distinct[codes[row]])
 
     def decimal_mark(self, roles: Sequence[str]) -> str:
         """The mark that the file's numbers use, where they leave no doubt."""
-        marked = {
-            mark: [(row, cell) for role in roles for row, cell in enumerate(self.columns[role]) if mark in cell]
-            for mark in ".,"
-        }
+        import pandas as pd
+
+        texts = {role: self.text(role) for role in roles if not isinstance(self.columns[role], np.ndarray)}
+        marked: dict[str, list[tuple[int, int, str]]] = {".": [], ",": []}  # the rows with it, the first, and its role
+        for role, (distinct, codes) in texts.items():
+            for mark, found in marked.items():
+                if (rows := (np.char.find(distinct, mark) >= 0)[codes]).any():
+                    found.append((int(rows.sum()), int(rows.argmax()), role))
         if marked["."] and marked[","]:
-            row, cell = min(marked.values(), key=len)[0]
-            raise self.fault(
-                row, f"{cell!r}: the file's numbers have both points and commas; keep only one decimal mark"
-            )
+            _, row, role = min(marked.values(), key=lambda found: sum(count for count, *_ in found))[0]
+            cause = "the file's numbers have both points and commas; keep only one decimal mark"
+            raise self.fault(row, f"{self.cell(role, row)!r}: {cause}")
         mark = "," if marked[","] else "."
-        if marked[mark] and all(_MAYBE_THOUSANDS.fullmatch(cell) for _, cell in marked[mark]):
-            # A mark that is not the usual one for the delimiter may well be grouping thousands.
-            hundreds = any(len(cell) == 3 and cell.isdigit() for role in roles for cell in self.columns[role])
-            if (mark == "," and self.delimiter != ";") or (mark == "." and self.delimiter == ";" and hundreds):
-                row, cell = marked[mark][0]
-                raise self.fault(
-                    row, f"{cell!r} may hold a thousands separator; if it is a decimal mark, give decimal='{mark}'"
-                )
+        if not marked[mark] or (mark == ",") == (self.delimiter == ";"):
+            return mark
+        # A mark that is not the usual one for the delimiter may well be grouping thousands.
+        cells = pd.Series(np.concatenate([distinct for distinct, _ in texts.values()]))
+        grouped = cells[cells.str.contains(mark, regex=False)].str.fullmatch(_MAYBE_THOUSANDS).all()
+        if grouped and (mark == "," or cells.str.fullmatch(r"\d{3}").any()):
+            _, row, role = marked[mark][0]
+            cause = f"may hold a thousands separator; if it is a decimal mark, give decimal='{mark}'"
+            raise self.fault(row, f"{self.cell(role, row)!r} {cause}")
         return mark
 
-    def numbers(self, role: str, mark: str, *, may_be_missing: bool = False) -> Floats:
-        values = np.empty(len(self.lines))
-        swap = str.maketrans({mark: ".", ",."[mark == ","]: "!", "_": "!", "−": "-"})
-        for row, cell in enumerate(self.columns[role]):
-            try:
-                values[row] = value = float(cell.translate(swap))
-            except ValueError:
-                values[row] = value = math.nan
-            if not math.isfinite(value) and not (may_be_missing and cell.lower() in MISSING):
-                raise self.fault(
-                    row, f"'{self.titles[role]}' is {repr(cell) if cell else 'empty'}, and must be a number"
-                )
+    def numbers(self, role: str, mark: str = ".", *, may_be_missing: bool = False) -> Floats:
+        values = self.columns[role]
+        if isinstance(values, np.ndarray):
+            missing = np.isnan(values)
+        else:
+            import pandas as pd
+
+            distinct, codes = self.text(role)
+            swap = str.maketrans({mark: ".", ",."[mark == ","]: "!", "−": "-"})
+            cells = pd.Series(distinct, dtype=object).str.translate(swap)
+            values = pd.to_numeric(cells, errors="coerce").to_numpy(float)[codes]
+            missing = cells.str.lower().isin(MISSING).to_numpy()[codes]
+        if (bad := ~np.isfinite(values) & ~(missing & may_be_missing)).any():
+            cell = self.cell(role, int(bad.argmax()))
+            raise self.fault(
+                int(bad.argmax()), f"'{self.title(role)}' is {repr(cell) if cell else 'empty'}, and must be a number"
+            )
         return values
 
+    def title(self, role: str) -> str:
+        return self.titles.get(role, role)
 
-def _rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """The rows that hold something, without the empty cells at their ends."""
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
-    line = 1
-    try:
-        for row in reader:
-            while row and not row[-1].strip():
-                row.pop()
-            if row:
-                yield line, row
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{path}, line {line}: {error}; is a quotation mark left open?") from None
+    def quantity(self, role: str, kind: str, mark: str, *, may_be_missing: bool = False) -> Floats:
+        """A column that is not negative, in the package's unit for its kind, which it has unless its header says so."""
+        scale = factor(self.units[role], kind) if self.units.get(role) else 1.0
+        if scale is None:
+            raise self.fault(None, f"'{self.title(role)}' is in a unit that cannot be converted to a {kind}")
+        values = scale * self.numbers(role, mark, may_be_missing=may_be_missing)
+        if (values < 0).any():
+            row = int(np.argmax(values < 0))
+            raise self.fault(row, f"'{self.title(role)}' is {self.cell(role, row)}, and must not be negative")
+        return values
 
-
-def _collect(table: Table, header: list[str], roles: Mapping[str, str], rows: Iterator[tuple[int, list[str]]]) -> Table:
-    names = [split_header(cell)[0] for cell in header]
-    places = {role: [index for index, name in enumerate(names) if name == wanted] for role, wanted in roles.items()}
-    for role, (first, *_) in places.items():
-        table.titles[role], table.units[role], table.columns[role] = (
-            header[first].strip(),
-            split_header(header[first])[1],
-            [],
-        )
-    for line, row in rows:
-        table.lines.append(line)
-        if len(row) > len(header):
-            hint = "; a decimal comma needs semicolons or tabs between the columns" if table.delimiter == "," else ""
-            raise table.fault(-1, f"has {len(row)} values, but the header has {len(header)}{hint}")
-        if any("\n" in cell and cell.count(table.delimiter) >= len(header) - 1 for cell in row):
-            raise table.fault(-1, "a quotation mark is left open, and swallows the rows below")
-        row += [""] * (len(header) - len(row))
-        for role, (first, *others) in places.items():
-            table.columns[role].append(row[first].strip())
-            if others and any(row[other].strip() != row[first].strip() for other in others):
-                raise table.fault(-1, f"two columns are called '{table.titles[role]}', and they differ here")
-    if not table.lines:
-        raise table.fault(None, "there is no row under this header")
-    return table
+    def select(self, where: Mapping[str, Any]) -> None:
+        """Keep the rows in which each named column has a value, one of a list, or lies between ``min`` and ``max``."""
+        for title, wanted in where.items():
+            role = f"where {title}"
+            distinct, codes = self.text(role)
+            if isinstance(wanted, Mapping):
+                values = self.numbers(role, self.decimal_mark([role]), may_be_missing=True)
+                rows = (values >= float(wanted.get("min", -np.inf))) & (values <= float(wanted.get("max", np.inf)))
+            else:
+                allowed = {_comparable(value) for value in (wanted if isinstance(wanted, list | tuple) else [wanted])}
+                rows = np.array([_comparable(cell) in allowed for cell in distinct.tolist()], dtype=bool)[codes]
+            if not rows.any():
+                raise self.fault(None, f"no row has '{title}' {wanted!r}; it has {', '.join(distinct[:8].tolist())}")
+            self.keep(rows)
 
 
-def read_table(path: Path, recognise: Recogniser, expected: str) -> Table:
-    """Find the header and the delimiter, skipping any title above, and collect the recognised columns."""
-    text = read_text(path, "data_bytes")
-    widest: tuple[int, list[str]] = (1, [])
-    for delimiter in ",;\t":
-        rows = _rows(path, text, delimiter)
-        for line, header in islice(rows, _HEADER_WITHIN):
-            try:
-                roles = recognise([split_header(cell)[0] for cell in header])
-            except InputError as error:
-                raise InputError(f"{path}, line {line}: {error}") from None
-            if roles:
-                return _collect(Table(path, delimiter, line, {}, {}, [], {}), header, roles, rows)
-            widest = (line, header) if len(header) > len(widest[1]) else widest
-    found = f"its columns are {', '.join(cell.strip()[:30] for cell in widest[1][:12])}" if widest[1] else "it is empty"
-    raise InputError(f"{path}, line {widest[0]}: found no header with {expected}; {found}")
+def _comparable(value: Any) -> str | float:
+    text = fold(str(value))
+    return float(text.replace(",", ".")) if re.fullmatch(r"-?\d+([.,]\d*)?", text) else text

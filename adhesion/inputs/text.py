@@ -9,6 +9,7 @@ from pathlib import Path
 from adhesion.errors import DataWarning, InputError
 from adhesion.inputs import limits
 
+_BLOCK = 2**20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -26,9 +27,12 @@ def _encoding(data: bytes, source: object, prose: bool) -> str:
     head = data[:200]
     if head.count(0) > len(head) / 3:  # UTF-16 with no mark: every other byte of plain text is zero
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    decoder, blocks = codecs.getincrementaldecoder("utf-8")(), range(0, len(data), _BLOCK)
     with suppress(UnicodeDecodeError):
-        if data.isascii() or data.decode():
-            return "utf-8"
+        for at in blocks:  # a block at a time, since a table may be large
+            decoder.decode(data[at : at + _BLOCK], final=at == blocks[-1])
+        return "utf-8"
+    data = b" ".join(block for at in blocks if not (block := data[at : at + _BLOCK]).isascii()) if blocks[1:] else data
     # A legacy code page. Western ones have a letter here and there; other scripts have whole words.
     encoding = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
     words = re.findall(rb"[\x80-\xff][\x80-\xff ]{2,}[\x80-\xff]+", data[:1_000_000])
@@ -40,9 +44,9 @@ def _encoding(data: bytes, source: object, prose: bool) -> str:
         best = next((match for match in matches if not re.search("[\\uff61-\\uff9f]", str(match))), None)
         with suppress(UnicodeDecodeError):
             encoding = best.encoding if best and data.decode(best.encoding) else encoding
-    if (words or prose) and b"\0" not in data:
-        message = f"{source}: is not UTF-8, and was read as {encoding}; if its text looks wrong, save it as UTF-8"
-        warnings.warn(message, DataWarning, stacklevel=2)
+    if (prose or len(re.findall(rb"[\x80-\xff]{2}", data[:1_000_000])) > 1) and b"\0" not in data:
+        message = f"is not UTF-8, and was read as {encoding}; if its text looks wrong, save it as UTF-8"
+        warnings.warn(f"{Path(str(source)).name}: {message}", DataWarning, stacklevel=2)
     return encoding
 
 
@@ -53,6 +57,15 @@ def decode(data: bytes, source: object, *, prose: bool = False) -> str:
         if "\0" not in text:
             return text
     raise InputError(f"{source}: is not a text file, or is cut short")
+
+
+def as_single_bytes(data: bytes, source: object) -> tuple[bytes, str]:
+    """The text in an encoding whose line ends are single bytes, and that encoding. Most files need no copy."""
+    encoding = _encoding(data, source, False)
+    if encoding in ("utf-8", "cp1252", "latin-1") and b"\0" not in data and not data.endswith(b"\x1a"):
+        return data, encoding
+    with warnings.catch_warnings(action="ignore"):  # said once already
+        return decode(data, source).encode(), "utf-8"
 
 
 def read_bytes(path: Path, limit: str) -> bytes:

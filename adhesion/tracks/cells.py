@@ -1,50 +1,97 @@
 """Reading a table with one row for each cell."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
+from adhesion.chamber import Chamber, velocity_of
+from adhesion.errors import InputError
+from adhesion.inputs.delimited import read_table
+from adhesion.inputs.files import documents
+from adhesion.inputs.table import Table
+from adhesion.inputs.units import UNITS, factor, has_unit
 from adhesion.inputs.validation import checked
+from adhesion.numerics.arrays import Array, Floats
 from adhesion.outputs.labels import Dataset, Variables, dataset
-from adhesion.tracks.table import read_table
-from adhesion.tracks.units import factor
+from adhesion.tracks.formats import GROUPS
+from adhesion.tracks.spots import flows_of
 
-_QUANTITIES = {"u": ("velocity", "um/s"), "time": ("time", "s"), "distance": ("length", "um")}
+_NAMES = {name: name for name in ("time", "distance", "arrested", "count", "entry")} | GROUPS
 _ANSWERS = dict.fromkeys(("yes", "y", "true", "t", "1", "1.0", "1,0"), True)
 _ANSWERS |= dict.fromkeys(("no", "n", "false", "f", "0", "0.0", "0,0"), False)
 
 
 def _recognise(names: list[str]) -> dict[str, str] | None:
-    roles = {name: name for name in (*_QUANTITIES, "arrested") if name in names}
-    return roles if "u" in roles and "arrested" in roles and len(roles) > 2 else None
+    roles = {role: name for role, allowed in _NAMES.items() for name in allowed.split()[::-1] if name in names}
+    return roles if {"flow", "arrested"} <= roles.keys() and {"time", "distance"} & roles.keys() else None
+
+
+def _velocities(table: Table, mark: str, chamber: Chamber | None) -> Floats:
+    values, codes = flows_of(table, mark)
+    if not any(map(has_unit, table.text("flow")[0].tolist())) and (table.numbers("flow", mark) < 0).any():
+        table.quantity("flow", "velocity", mark)
+    velocities = []
+    for index, value in enumerate(values.tolist()):
+        try:
+            if not has_unit(value):
+                raise InputError(f"{value!r} needs a unit, in the cell or in the header")
+            velocities.append(velocity_of(value, chamber))
+        except InputError as error:
+            raise table.fault(int(np.argmax(codes == index)), f"'{table.titles['flow']}': {error}") from None
+    return np.array(velocities)[codes]
+
+
+def _answers(table: Table) -> Array:
+    cells, codes = table.text("arrested")
+    known = np.isin(np.char.lower(cells), list(_ANSWERS))[codes]
+    if not known.all():
+        cell = table.cell("arrested", int(known.argmin()))
+        raise table.fault(
+            int(known.argmin()), f"'arrested' is {cell!r}, and must be yes or no, true or false, or 1 or 0"
+        )
+    return np.array([_ANSWERS[cell.lower()] for cell in cells.tolist()])[codes]
 
 
 @checked
-def read_cells(path: Path, *, decimal: Literal[".", ","] | None = None) -> Dataset:
+def read_cells(
+    path: Path,
+    *,
+    decimal: Literal[".", ","] | None = None,
+    sheet: str | int | None = None,
+    where: dict[str, Any] | None = None,
+    chamber: Chamber | None = None,
+) -> Dataset:
     """Read the columns ``u``, ``time`` or ``distance`` or both, and ``arrested``.
 
-    They are in µm/s, s and µm, unless a header says otherwise, as ``time (ms)`` does.
+    They are in µm/s, s and µm, unless a header says otherwise, as ``time (ms)`` does. A row may have a ``count`` of
+    like cells, a ``condition``, and the ``entry``: the time or distance at which the cell came under observation.
     """
-    table = read_table(path, _recognise, "the columns u, time or distance, and arrested")
-    roles = [role for role in _QUANTITIES if role in table.columns]
-    mark = decimal or table.decimal_mark(roles)
-    variables: Variables = {}
-    for role in roles:
-        quantity, units = _QUANTITIES[role]
-        scale = factor(table.units[role], quantity) if table.units[role] else 1.0
-        if scale is None:
-            raise table.fault(None, f"'{table.titles[role]}' is in a unit that cannot be converted to {units}")
-        values = scale * table.numbers(role, mark, may_be_missing=role != "u" and len(roles) == 3)
-        if (values < 0).any():
-            row = int(np.argmax(values < 0))
-            raise table.fault(row, f"'{table.titles[role]}' is {table.columns[role][row]}, and must not be negative")
-        variables[role] = ("cell", values, {"units": units})
-    neither = np.isnan([variables[role][1] for role in roles[1:]]).all(axis=0)
+    sheets = [each for each in documents(path, sheet) if each.sheet is None or each.data.strip()]
+    if len(sheets) != 1:
+        raise InputError(f"{path}: has {len(sheets)} sheets that hold something; choose one with `sheet`")
+    expected, texts = "the columns u, time or distance, and arrested", ("arrested", *GROUPS)
+    table = read_table(sheets[0], _recognise, expected, text_roles=texts, where=where, decimal=decimal)
+    ends = {role: kind for role, kind in (("time", "time"), ("distance", "length")) if role in table.columns}
+    mark = decimal or table.decimal_mark([role for role in (*ends, "flow", "entry") if role in table.columns])
+    variables: Variables = {"u": ("cell", _velocities(table, mark, chamber), {"units": "um/s"})}
+    for role, kind in ends.items():
+        variables[role] = (
+            "cell",
+            table.quantity(role, kind, mark, may_be_missing=len(ends) == 2),
+            {"units": UNITS[kind]},
+        )
+    neither = np.isnan([variables[role][1] for role in ends]).all(axis=0)
     if neither.any():
         raise table.fault(int(neither.argmax()), "has neither a time nor a distance")
-    for row, cell in enumerate(table.columns["arrested"]):
-        if cell.lower() not in _ANSWERS:
-            raise table.fault(row, f"'arrested' is {cell!r}, and must be yes or no, true or false, or 1 or 0")
-    variables["arrested"] = ("cell", np.array([_ANSWERS[cell.lower()] for cell in table.columns["arrested"]]))
-    return dataset(variables | {"line": ("cell", np.array(table.lines), {"long_name": "line of the file"})})
+    variables["arrested"] = ("cell", _answers(table))
+    if "entry" in table.columns:  # without a unit of its own, it has that of the time, or else of the distance
+        table.units["entry"] = table.units["entry"] or table.units[next(iter(ends))]
+        kind = "length" if factor(table.units["entry"], "length") else next(iter(ends.values()))
+        entry = np.nan_to_num(table.quantity("entry", kind, mark, may_be_missing=True))
+        variables["entry"] = ("cell", entry, {"units": UNITS[kind]})
+    if "count" in table.columns:
+        variables["count"] = ("cell", table.numbers("count", table.decimal_mark(["count"])))
+    if "condition" in table.columns:
+        variables["condition"] = ("cell", np.take(*table.text("condition")))
+    return dataset(variables | {"line": ("cell", table.lines, {"long_name": "line of the file"})})

@@ -1,63 +1,148 @@
-"""Finding each track's first arrest."""
+"""Finding where a track stands still, and its first arrest."""
 
-import math
+import json
 from typing import Any
 
 import numpy as np
 
-from adhesion.errors import InputError
 from adhesion.inputs.validation import Positive, Real, checked
-from adhesion.numerics.arrays import Floats
-from adhesion.outputs.labels import Dataset, dataset
+from adhesion.numerics.arrays import Floats, Integers
+from adhesion.outputs.labels import Dataset, Variables, dataset
+from adhesion.tracks.field import rooms
+from adhesion.tracks.paths import UNSTATED, Track, Tracks, tracks_of
+
+_APPROACH = 100  # frames, within which a cell covers the last of its way
 
 
-def _first_arrest(time: Floats, x: Floats, y: Floats, radius: float, dwell: float) -> int | None:
-    """The first frame from which the track is seen to stay within the radius for the whole dwell."""
+def completing(time: Floats, dwell: float) -> Integers:
+    """For each frame, the one that completes a dwell from it; past the last, if the track ends first."""
     slack = 1e-3 * np.diff(time).min(initial=dwell)  # times are often rounded in the file
-    last = np.searchsorted(time, time + dwell - slack)  # the frame that completes the dwell
+    return np.maximum(np.searchsorted(time, time + dwell - slack), np.arange(time.size) + 1)
+
+
+def still_frames(track: Track, radius: float, dwell: float) -> Integers:
+    """The frames from which the track is seen to stay within the radius for the whole dwell."""
+    time, x, y = track
+    last = completing(time, dwell)
     frames = np.flatnonzero(last < time.size)
-    lag = 1
-    while frames.size and frames[0] + lag <= last[frames[0]]:
+    for lag in range(int((last[frames] - frames).max(initial=0)), 0, -1):
         later = np.minimum(frames + lag, last[frames])
         frames = frames[np.hypot(x[later] - x[frames], y[later] - y[frames]) <= radius]
-        lag += 1
-    return int(frames[0]) if frames.size else None
+        if not frames.size:
+            break
+    return frames
+
+
+def least_move(radius: float, noise: float) -> float:
+    """The distance within which a cell that arrives cannot be told from one that was stuck from the start."""
+    return max(4 * noise, radius / 4)
+
+
+def _arrival(time: Floats, short: Floats, noise: float) -> int:
+    """The first frame at rest, from how far short of its place the cell is in each.
+
+    From the last frame that is clearly short, the cell runs at some constant speed and then stands. Each moment for
+    that is weighed by its likelihood, and the median is taken.
+    """
+    last = int(np.argmax(short <= 4 * noise)) - 1
+    if last < 0:
+        return 0
+    time, short = time[last : last + _APPROACH], short[last : last + _APPROACH]
+    moments = np.interp(np.arange(0.125, time.size - 1, 0.25), np.arange(time.size), time)
+    ahead = np.maximum(moments[:, None] - time, 0)
+    speeds = ahead @ short / np.sum(ahead**2, axis=1)
+    misfit = np.sum((short - speeds[:, None] * ahead) ** 2, axis=1)
+    weights = np.cumsum(np.exp((misfit.min() - misfit) / (2 * noise**2)))
+    return last + 1 + int(np.searchsorted(weights, weights[-1] / 2)) // 4
+
+
+def _rest(track: Track, still: Integers, radius: float, dwell: float, noise: float) -> tuple[float, float, float]:
+    """Where the cell first comes to rest, and the times of the frames just before and just after.
+
+    If it never does: the last place and time at which it is known to be free, and NaN.
+    The radius catches a cell while it is still creeping up to that place, and may catch one that only rolls slowly.
+    """
+    time, along, _ = track
+    last = completing(time, dwell)
+    still = still[along[last[still]] - along[still] <= max(radius / 2, min(5 * noise, radius))]
+    if not still.size:
+        free_until = max(time[-1] - dwell, 0.0)
+        return float(np.interp(free_until, time, along)), free_until, np.nan
+    first = still[0]
+    again = last[last[first]] if last[first] in still else last[first]  # a second dwell, if it stays for one
+    place = float(np.median(along[(first + again + 1) // 2 : again + 1]))
+    arrival = _arrival(time[: again + 1], place - along[: again + 1], noise + 1e-9 * radius)
+    stuck = first == 0 and place - along[0] <= max(
+        least_move(radius, noise), radius / dwell * time[max(arrival - 1, 0)]
+    )
+    return (place, time[0], time[0]) if stuck or not arrival else (place, time[arrival - 1], time[arrival])
 
 
 @checked
-def arrests(spots: Any, *, radius: Positive, dwell: Positive, direction: Real = 0.0) -> Dataset:
+def arrests(spots: Any, *, radius: Positive, dwell: Positive, direction: Real = UNSTATED) -> Dataset:
     """Each cell's time and distance along the flow to its first arrest, or to the end of its track.
 
-    ``direction`` is the flow's, in degrees from +x towards +y. Tracks that are arrested at their first frame
-    are left out, and counted in the attribute ``stuck``.
-
+    ``direction`` is the flow's, in degrees from +x towards +y; without it, tracks that clearly run another way than
+    +x set it. Tracks that are arrested at their first frame are left out, and counted in the attribute ``stuck``.
     An arrest within the last ``dwell`` of a track could not have been seen, so a censored cell is known to be
-    free only up to ``time_at_risk`` and ``distance_at_risk``. Those are what a fit uses.
+    free only up to ``time_at_risk`` and ``distance_at_risk``.
+
+    The variables that begin with ``rest_`` date the arrest free of the radius, and those that begin with ``room_``
+    say how long and how far the cell could have been followed. A fit uses those.
     """
-    try:
-        track, time, x, y = (np.asarray(spots[name]) for name in ("track", "time", "x", "y"))
-    except (KeyError, TypeError, IndexError):
-        raise InputError("spots: must have the variables track, time, x and y, as from tracks.read") from None
-    if not np.isfinite([time, x, y]).all():
-        raise InputError("spots: every time and position must be finite")
-    along = x * math.cos(math.radians(direction)) + y * math.sin(math.radians(direction))
-    order = np.lexsort((time, track))
-    names, starts = np.unique(track[order], return_index=True)
-    kept, rows = [], []
-    for index, frames in enumerate(np.split(order, starts[1:]) if order.size else []):
-        t, s = time[frames] - time[frames[0]], along[frames] - along[frames[0]]
-        arrest = _first_arrest(t, x[frames], y[frames], radius, dwell)
-        if arrest != 0:
-            end, risk = (t[-1], max(t[-1] - dwell, 0.0)) if arrest is None else (t[arrest], t[arrest])
-            kept.append(index)
-            rows.append((end, np.interp(end, t, s), arrest is not None, risk, np.interp(risk, t, s)))
-    end, distance, arrested, risk, risk_distance = np.array(rows, dtype=float).reshape(-1, 5).T
-    variables = {
-        "track": ("track", names[kept]),
-        "time": ("track", end, {"long_name": "time to arrest or to the end of the track"}),
-        "distance": ("track", distance, {"long_name": "distance along the flow in that time", "units": "um"}),
-        "arrested": ("track", arrested.astype(bool)),
-        "time_at_risk": ("track", risk, {"units": "s"}),
-        "distance_at_risk": ("track", risk_distance, {"units": "um"}),
+    return arrests_of(tracks_of(spots, direction), radius, dwell)
+
+
+def arrests_of(tracks: Tracks, radius: float, dwell: float) -> Dataset:
+    noise, rows = tracks.noise(), []
+    for track in tracks.each():
+        t, s = track.time - track.time[0], track.along - track.along[0]
+        track = Track(t, s, track.across)
+        still = still_frames(track, radius, dwell)
+        end, risk = (t[still[0]], t[still[0]]) if still.size else (t[-1], max(t[-1] - dwell, 0.0))
+        seen = (end, np.interp(end, t, s), still.size > 0, risk, np.interp(risk, t, s))
+        rows.append((*seen, *_rest(track, still, radius, dwell, noise)))
+    end, distance, arrested, risk, risk_distance, place, before, after = np.array(rows, dtype=float).reshape(-1, 8).T
+    kept = ~((arrested == 1) & (end == 0))
+    time, length = {"units": "s"}, {"units": "um"}
+    columns: Variables = {
+        "track": (tracks.names, {}),
+        "time": (end, {"long_name": "time to arrest or to the end of the track"}),
+        "distance": (distance, {"long_name": "distance along the flow in that time"} | length),
+        "arrested": (arrested.astype(bool), {}),
+        "time_at_risk": (risk, time),
+        "distance_at_risk": (risk_distance, length),
+        "rest_distance": (place, {"long_name": "distance to where the cell comes to rest, or is last free"} | length),
+        "rest_after": (before, {"long_name": "last time at which it is known to be free"} | time),
+        "rest_by": (after, {"long_name": "time of the first frame at rest"} | time),
+        **{name: (values, {"units": "um/s"} if name == "u" else {}) for name, values in tracks.about.items()},
+        **rooms(tracks, dwell),
     }
-    return dataset(variables, stuck=names.size - len(kept))
+    variables = {name: ("track", values[kept], attrs) for name, (values, attrs) in columns.items()}
+    about: dict[str, Any] = {
+        "direction": tracks.direction,
+        "frame_interval": tracks.frame_interval(),
+        "localisation_error": noise,
+    }
+    # A fit must not lose the cells that were seen to arrive, though within the radius.
+    early = {name: values[~kept & (after > 0)].tolist() for name, (values, _) in columns.items()}
+    about |= {"least_move": least_move(radius, noise), "early_arrests": json.dumps([int(kept.sum()), early])}
+    return dataset(variables, stuck=int((~kept).sum()), **about, **tracks.notes.attribute)
+
+
+def with_early_arrests(cells: Dataset) -> tuple[Dataset, int]:
+    """A result of `arrests` with those cells back in it, unless the user has since chosen some; and the stuck ones."""
+    count, early = json.loads(cells.attrs.get("early_arrests", "[-1, {}]"))
+    more, stuck = len(early.get("track", [])), cells.attrs.get("stuck", 0)
+    if count != cells.sizes.get("track") or not more:
+        return cells, stuck
+    if "u" in cells and cells["u"].dims and "u" not in early:  # given since, for each cell
+        if np.ptp(cells["u"].values):
+            return cells, stuck
+        early["u"] = [cells["u"].values[0]] * more
+    joined = {
+        name: ("track", np.append(cells[name], early[name]), cells[name].attrs)
+        for name in early
+        if name in cells and cells[name].dims
+    }
+    return cells.drop_dims("track").assign(joined), stuck - more

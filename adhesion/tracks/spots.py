@@ -1,173 +1,265 @@
-"""Reading the spots of a tracking export."""
+"""Reading the spots of tracking exports."""
 
 import re
 import warnings
-from collections.abc import Mapping
-from functools import partial
-from pathlib import Path
-from typing import Literal
+from collections import Counter
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
+from adhesion.chamber import Chamber, velocity_of
 from adhesion.errors import DataWarning, InputError
-from adhesion.inputs.validation import Positive, checked, refuse_unknown
-from adhesion.numerics.arrays import Array, Floats
-from adhesion.outputs.labels import Dataset, dataset
-from adhesion.tracks.table import MISSING, Table, read_table
-from adhesion.tracks.units import factor, split_header
+from adhesion.inputs.delimited import NoHeader
+from adhesion.inputs.files import Document, Files, documents, matching
+from adhesion.inputs.table import MISSING, Table
+from adhesion.inputs.units import FLOWS, fold, has_unit, measure, split_header
+from adhesion.inputs.validation import Positive, checked
+from adhesion.numerics.arrays import Array
+from adhesion.outputs.labels import Dataset, Variables, dataset
+from adhesion.tracks.calibration import micrometres, seconds
+from adhesion.tracks.formats import COUNTS_FROM_ONE, Columns, spots_table
+from adhesion.tracks.notes import Notes
 
-_REQUIRED = ("track", "x", "y")
-# For each layout, the names that each column may have.
-_LAYOUTS = {
-    "TrackMate": {"track": "trackid", "x": "positionx", "y": "positiony", "time": "positiont", "frame": "frame"},
-    "Imaris": {
-        "track": "trackid parent",
-        "x": "positionx",
-        "y": "positiony",
-        "frame": "time timeindex",
-        "unit": "unit",
-    },
-    "Manual Tracking": {
-        "track": "trackn trackno trackna tracknâ",
-        "x": "x",
-        "y": "y",
-        "frame": "slicen sliceno slicena slicenâ",
-    },
-    "trackpy": {"track": "particle", "x": "x", "y": "y", "frame": "frame"},
-    "plain": {"track": "track", "x": "x", "y": "y", "time": "time t", "frame": "frame"},
-}
-_COUNTS_FROM_ONE = ("Imaris", "Manual Tracking")
-_EXPECTED = "the columns of TrackMate, trackpy, Manual Tracking or Imaris (name others with `columns`)"
+ColumnNames = dict[str, Annotated[int, Field(ge=0, strict=True)] | str | None]
+Repeated = Literal["refuse", "first", "last"]
+_NO_TRACK = (*MISSING, "ø", "ã¸", "?", "-")
+_CORRECTED_BY_REPEATING = ("Manual Tracking", "ibidi")
+_MOST_FLOWS = 50
 
 
-def _match(layout: Mapping[str, str], names: list[str]) -> dict[str, str]:
-    roles = {role: name for role, allowed in layout.items() for name in allowed.split()[::-1] if name in names}
-    return roles if all(role in roles for role in _REQUIRED) and ("time" in roles or "frame" in roles) else {}
+class _Text(NamedTuple):
+    """A column of text: its distinct values, and which each row has."""
+
+    values: Array
+    codes: Array
 
 
-def _recognise(layouts: Mapping[str, Mapping[str, str]], found: list[str], names: list[str]) -> dict[str, str] | None:
-    if "trackid" in names and "numberspots" in names:
-        raise InputError(
-            "this is TrackMate's table of tracks, which has no positions over time; export the spots table"
-        )
-    for name, layout in layouts.items():
-        if roles := _match(layout, names):
-            found.append(name)
-            return roles
-    return None
+def _track_numbers(table: Table) -> _Text:
+    names, codes = table.text("track")
+    if all(re.fullmatch(r"-?\d{1,18}([.,]0*)?", name) for name in names.tolist()):
+        names, merged = np.unique([int(re.split("[.,]", name)[0]) for name in names.tolist()], return_inverse=True)
+        codes = merged[codes]
+    return _Text(names, codes)
 
 
-def _take_trackmate_header(table: Table) -> None:
-    """TrackMate follows its keys with rows of names, short names and units."""
-    count = 0
-    for cells in zip(*(column[:3] for column in table.columns.values()), strict=True):
-        if any(character.isdigit() for cell in cells for character in cell):
-            break
-        count += 1
-        for role, cell in zip(table.columns, cells, strict=True):
-            if cell.startswith("("):
-                table.units[role] = cell
-    table.keep(range(count, len(table.lines)))
+def _shortest(number: str) -> str:
+    return f"{float(number):.15g}" if re.fullmatch(r"\d+\.\d*", number) else number
 
 
-def _micrometres(table: Table, role: str, pixel_size: float | None) -> float:
-    stated = set(table.columns.get("unit", [table.units[role]]))
-    if len(stated) > 1:
-        raise table.fault(None, f"the rows have different units: {', '.join(sorted(stated))}")
-    unit = stated.pop()
-    size = factor(unit, "length")
-    if size is None and pixel_size is None:
-        what = f"in {unit}" if unit else "in pixels, or in no stated unit"
-        raise table.fault(None, f"positions are {what}; give pixel_size, the µm in one unit (1 if they are µm)")
-    if size is not None and pixel_size not in (None, size):
-        raise table.fault(None, f"positions are already in {unit}; leave pixel_size out")
-    return size or pixel_size or 1.0
+def _merged(labels: list[str], codes: Array) -> _Text:
+    """Labels that differ only in their case, or in how their letters are encoded, are one."""
+    _, first, merged = np.unique([fold(label) for label in labels], return_index=True, return_inverse=True)
+    return _Text(np.array(labels)[first], merged[codes])
 
 
-def _seconds(table: Table, mark: str, frame_interval: float | None, first_frame: int) -> Floats:
-    span = factor(table.units.get("time", ""), "time")
-    if frame_interval is not None and "frame" in table.columns:
-        return (table.numbers("frame", mark) - first_frame) * frame_interval
-    if span is None and frame_interval is None:
-        what = "in frames, or in no stated unit" if "time" in table.columns else "in frames"
-        raise table.fault(None, f"times are {what}; give frame_interval, the seconds from one to the next")
-    if span is not None and frame_interval not in (None, span):
-        raise table.fault(None, f"times are already in {table.units['time']}; leave frame_interval out")
-    return table.numbers("time", mark) * (span or frame_interval or 1.0)
+def flows_of(table: Table, mark: str) -> _Text:
+    """The flow column, each value with its unit if the cell or the header has one."""
+    values, codes = table.text("flow")
+    unit = table.units["flow"] or ("um/s" if split_header(table.titles["flow"])[0] in ("u", "flowvelocity") else "")
+    texts = [value.replace(mark, ".") for value in values.tolist()]
+    return _merged([text if has_unit(text) or not unit else f"{_shortest(text)} {unit}" for text in texts], codes)
 
 
-def _track_names(cells: list[str]) -> Array:
-    if all(re.fullmatch(r"-?\d{1,18}([.,]0*)?", cell) for cell in cells):
-        return np.array([int(re.split("[.,]", cell)[0]) for cell in cells])
-    return np.array(cells)
+def _groups(table: Table, mark: str, named: bool, notes: Notes) -> dict[str, _Text]:
+    """The columns that tell one movie's tracks from another's."""
+    groups: dict[str, _Text] = {
+        role: _Text(*table.text(role)) for role in ("movie", "condition", "cluster") if role in table.columns
+    }
+    if "condition" in groups:
+        groups["condition"] = _merged(groups["condition"].values.tolist(), groups["condition"].codes)
+    if "flow" in table.columns:
+        groups["flow"] = flows_of(table, mark)
+    for role in ("movie", "flow"):
+        count = groups[role].values.size if role in groups and not named else 0
+        if count > max(table.lines.size / 2, 1) or (count > _MOST_FLOWS and role == "flow"):
+            notes.warn(
+                f"{table.name}: '{table.titles[role]}' changes from spot to spot, so it is not taken as the {role}"
+            )
+            del groups[role]
+    if "movie" in groups:  # a file for each frame is no movie
+        time = table.columns["frame" if "frame" in table.columns else "time"]
+        time = time if isinstance(time, np.ndarray) else time.codes
+        if (
+            groups["movie"].values.size > 2
+            and np.unique(groups["movie"].codes + 1j * time).size == groups["movie"].values.size
+        ):
+            del groups["movie"]
+    return groups
 
 
-def _leave_out(table: Table, rows: Array, reason: str) -> int:
+def _leave_out(table: Table, rows: Array, reason: str, notes: Notes) -> int:
     if rows.size:
-        first = table.lines[rows.min()]
-        warnings.warn(
-            f"{table.path}: left out {rows.size} rows {reason}, the first on line {first}", DataWarning, stacklevel=4
-        )
+        notes.warn(f"{table.name}: left out {rows.size} rows {reason}, the first on line {table.lines[rows.min()]}")
     return rows.size
 
 
-@checked
-def read(
-    path: Path,
-    *,
-    pixel_size: Positive | None = None,
-    frame_interval: Positive | None = None,
-    columns: dict[str, str] | None = None,
-    decimal: Literal[".", ","] | None = None,
-    repeated: Literal["refuse", "first", "last"] | None = None,
-) -> Dataset:
-    """Read the spots of a TrackMate, trackpy, Manual Tracking or Imaris file, sorted by track and time.
-
-    ``columns`` maps ``track``, ``x``, ``y`` and ``time`` or ``frame`` to the headers of any other table.
-    ``pixel_size`` (µm) and ``frame_interval`` (s) are needed wherever the file does not state its units.
-    ``repeated`` says which position counts when a track has two at one time: in Manual Tracking the last, since
-    it is the correction, and elsewhere by default neither. Rows left out are counted, with a `DataWarning`.
-    """
-    layouts, expected = _LAYOUTS, _EXPECTED
-    if columns is not None:
-        refuse_unknown(columns, _LAYOUTS["plain"])
-        layouts = {"columns": _LAYOUTS["plain"] | {role: split_header(title)[0] for role, title in columns.items()}}
-        for given, other in (("time", "frame"), ("frame", "time")):
-            if given in columns and other not in columns:
-                del layouts["columns"][other]
-        expected = f"a track, x, y and a time or frame, given the columns {columns}"
-    found: list[str] = []
-    table = read_table(path, partial(_recognise, layouts, found), expected)
-    _take_trackmate_header(table)
-    untracked = np.array([cell.lower() in MISSING for cell in table.columns["track"]], dtype=bool)
-    untracked_spots = _leave_out(table, np.flatnonzero(untracked), "that belong to no track")
-    table.keep(np.flatnonzero(~untracked).tolist())
-    if not table.lines:
-        raise table.fault(None, "no spot under this header belongs to a track")
-
-    mark = decimal or table.decimal_mark([role for role in ("x", "y", "time", "frame") if role in table.columns])
-    x, y = (_micrometres(table, role, pixel_size) * table.numbers(role, mark) for role in "xy")
-    time = _seconds(table, mark, frame_interval, int(found[0] in _COUNTS_FROM_ONE))
-    track = _track_names(table.columns["track"])
-
+def _in_order(table: Table, track: Array, time: Array, x: Array, y: Array, repeated: str) -> tuple[Array, Array]:
+    """The rows by track and time, and those left out since they repeat a track's time."""
+    gaps, steps = np.diff(track), np.diff(time)
+    if ((gaps > 0) | ((gaps == 0) & (steps > 0))).all():
+        return np.arange(track.size), np.empty(0, dtype=int)
     order = np.lexsort((time, track))
-    again = (track[order][1:] == track[order][:-1]) & (np.diff(time[order]) == 0)
+    again = (np.diff(track[order]) == 0) & (np.diff(time[order]) == 0)
     moved = again & ((np.diff(x[order]) != 0) | (np.diff(y[order]) != 0))
-    repeated = repeated or ("last" if found[0] == "Manual Tracking" else "refuse")
     if moved.any() and repeated == "refuse":
         row, earlier = order[1:][moved][0], order[:-1][moved][0]
         raise table.fault(
             row,
-            f"track {track[row]} is at another place at the same time on line {table.lines[earlier]}, as when a track "
-            "splits; mend the track, or give repeated='first' or 'last'",
+            f"track {table.cell('track', row)} is at another place at the same time on line {table.lines[earlier]}, as "
+            "when a track splits or the file holds several movies; mend the track, name the `movie` among the "
+            "`columns`, or give repeated='first' or 'last'",
         )
     dropped = np.append(again, False) if repeated == "last" else np.append(False, again)
-    repeated_spots = _leave_out(table, order[dropped], "that repeat a track's time")
-    order = order[~dropped]
-    variables = {
-        "track": ("spot", track[order]),
-        "time": ("spot", time[order]),
-        "x": ("spot", x[order], {"units": "um"}),
-        "y": ("spot", y[order], {"units": "um"}),
+    return order[~dropped], order[dropped]
+
+
+class _Options(NamedTuple):
+    pixel_size: float | None
+    frame_interval: float | None
+    columns: Columns
+    decimal: str | None
+    repeated: str | None
+    where: dict[str, Any] | None
+
+
+class _Spots(NamedTuple):
+    """One document's spots. What is the same for a whole track is given once for each."""
+
+    layout: str
+    by_spot: dict[str, Array]  # time, x, y and the index of the track
+    by_track: dict[str, Array]  # its number, and any movie, condition, cluster and flow
+    left_out: Counter[str]
+
+
+def _read_one(document: Document, options: _Options, notes: Notes) -> _Spots:
+    table, layout = spots_table(document, options.columns, options.where, options.decimal)
+    table.name = document.path.name + (f", sheet '{document.sheet}'" if document.sheet else "")
+    names, codes = table.text("track")
+    # A lone word among track numbers, such as "Total", heads no track either.
+    lone = (np.bincount(codes) == 1) & np.char.isalpha(names) & (np.char.isdigit(names).sum() >= names.size / 2)
+    untracked = (np.isin(np.char.lower(names), _NO_TRACK) | lone)[codes]
+    left_out = Counter(untracked_spots=_leave_out(table, np.flatnonzero(untracked), "that belong to no track", notes))
+    table.keep(~untracked)
+    if not table.lines.size:
+        raise table.fault(None, "no spot under this header belongs to a track")
+
+    mark = options.decimal or table.decimal_mark(
+        [role for role in ("x", "y", "time", "frame") if role in table.columns]
+    )
+    x, y = (micrometres(table, role, mark, options.pixel_size) for role in "xy")
+    time = seconds(table, mark, options.frame_interval, int(layout in COUNTS_FROM_ONE), notes)
+    keys = _groups(table, mark, bool({"movie", "flow"} & options.columns.keys()), notes) | {
+        "number": _track_numbers(table)
     }
-    return dataset(variables, layout=found[0], untracked_spots=untracked_spots, repeated_spots=repeated_spots)
+    track = np.ravel_multi_index([key.codes for key in keys.values()], [key.values.size for key in keys.values()])
+    repeated = options.repeated or ("last" if layout in _CORRECTED_BY_REPEATING else "refuse")
+    order, dropped = _in_order(table, track, time, x, y, repeated)
+    left_out["repeated_spots"] = _leave_out(table, dropped, "that repeat a track's time", notes)
+    first = np.append(True, np.diff(track[order]) != 0)
+    for role in {"condition", "flow"} & keys.keys():
+        if (stray := np.bincount(keys[role].codes)[keys[role].codes] == 1).any() and stray.size > 1:
+            cell = table.cell(role, int(stray.argmax()))
+            notes.warn(f"{table.name}: only line {table.lines[stray.argmax()]} has the {role} {cell!r}; is it a slip?")
+    by_spot = {"track": np.cumsum(first) - 1, "time": time[order], "x": x[order], "y": y[order]}
+    return _Spots(layout, by_spot, {name: key.values[key.codes[order[first]]] for name, key in keys.items()}, left_out)
+
+
+def _read_all(files: Any, sheet: str | int | None, options: _Options, notes: Notes) -> dict[tuple[str, str], _Spots]:
+    """By the name of the file and of the sheet. A name is empty if it tells nothing apart."""
+    paths, found = matching(files), {}
+    stems = [path.name.removesuffix(".gz").rpartition(".")[0] or path.name for path in paths]
+    if len(set(stems)) < len(stems):
+        stems = [f"{path.resolve().parent.name}/{path.name}" for path in paths]
+        stems = stems if len(set(stems)) == len(stems) else [f"{k + 1}: {stem}" for k, stem in enumerate(stems)]
+    for path, stem in zip(paths, stems, strict=True):
+        sheets, faults = documents(path, sheet), []
+        for document in sheets:
+            try:
+                key = (stem * (len(paths) > 1), (document.sheet or "") * (len(sheets) > 1))
+                found[key] = _read_one(document, options, notes)
+            except NoHeader as error:
+                faults.append((document, error))
+        if len(faults) == len(sheets):
+            raise InputError(str(faults[0][1]) if faults else f"{path}: has no visible sheet")
+        for document, _ in faults:
+            if document.data.strip():
+                notes.warn(f"{path.name}: left out the sheet '{document.sheet}', which has no tracks")
+    return found
+
+
+def _joined(*parts: Array) -> Array:
+    return np.array(["/".join(filter(None, map(str, row))) for row in zip(*parts, strict=True)])
+
+
+def flow_variables(flows: Array, chamber: Chamber | None) -> dict[str, Array]:
+    """``u`` in µm/s if every flow can be converted, and else ``flow`` as text."""
+    values, codes = np.unique(flows, return_inverse=True)
+    if all(map(has_unit, values.tolist())) and (
+        chamber or {measure(v, *FLOWS).kind for v in values.tolist()} == {"velocity"}
+    ):
+        return {"u": np.array([velocity_of(value, chamber) for value in values.tolist()])[codes]}
+    return {"flow": flows}
+
+
+def _by_track(found: dict[tuple[str, str], _Spots], chamber: Chamber | None) -> dict[str, Array]:
+    def gathered(name: str) -> Array:
+        return np.concatenate(
+            [each.by_track.get(name, np.full(each.by_track["number"].size, "")) for each in found.values()]
+        )
+
+    counts = [each.by_track["number"].size for each in found.values()]
+    number, condition, flow, cluster = map(gathered, ("number", "condition", "flow", "cluster"))
+    movie = _joined(*np.repeat(list(found), counts, axis=0).T, gathered("movie"))
+    # Numbers may start again under each condition or flow, which then belongs to the movie's name.
+    for more in (condition, flow):
+        if len(set(zip(movie.tolist(), more.tolist(), strict=True))) > np.unique(movie).size:
+            movie = _joined(movie, more)
+    number = _joined(cluster, number) if np.unique(cluster).size > 1 else number
+    several = np.unique(movie).size > 1
+    variables = {"track": _joined(movie, number) if several else number} | ({"movie": movie} if several else {})
+    variables |= {"condition": condition} if (condition != "").any() else {}
+    return variables | (flow_variables(flow, chamber) if (flow != "").any() else {})
+
+
+@checked
+def read(
+    path: Files,
+    *,
+    pixel_size: Positive | None = None,
+    frame_interval: Positive | None = None,
+    columns: ColumnNames | None = None,
+    decimal: Literal[".", ","] | None = None,
+    repeated: Repeated | None = None,
+    sheet: str | int | None = None,
+    where: dict[str, Any] | None = None,
+    chamber: Chamber | None = None,
+) -> Dataset:
+    """Read the spots of tracking exports, sorted by track and time: one file, a pattern, or a list of those.
+
+    ``columns`` maps ``track``, ``x``, ``y``, ``time`` or ``frame``, and optionally ``movie``, ``condition`` and
+    ``flow``, to headers or to positions from 0. ``pixel_size`` (µm) and ``frame_interval`` (s) are needed wherever
+    the file does not state its units. ``repeated`` says which position counts when a track has two at one time: in
+    Manual Tracking the last, since it is the correction, and elsewhere by default neither. ``where`` keeps the rows
+    in which a column has a value. Each file and each sheet is a movie; with several, a track is named
+    ``movie/number``. Whatever is left out or in doubt gets a `DataWarning`, which the attribute ``warnings`` repeats.
+    """
+    notes, options = Notes(), _Options(pixel_size, frame_interval, columns or {}, decimal, repeated, where)
+    with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
+        found = _read_all(path, sheet, options, Notes())
+    for warning in caught:
+        notes.warn(str(warning.message)) if warning.category is DataWarning else warnings.warn(
+            warning.message, stacklevel=2
+        )
+    parts = list(found.values())
+    offsets = np.cumsum([0, *(each.by_track["number"].size for each in parts)])
+    index = np.concatenate([each.by_spot["track"] + offset for each, offset in zip(parts, offsets, strict=False)])
+    variables: Variables = {name: ("spot", values[index]) for name, values in _by_track(found, chamber).items()}
+    for name, units in (("time", "s"), ("x", "um"), ("y", "um")):
+        variables[name] = ("spot", np.concatenate([each.by_spot[name] for each in parts]), {"units": units})
+    if "u" in variables:
+        variables["u"] += ({"units": "um/s"},)
+    counts = {name: sum(each.left_out[name] for each in parts) for name in ("untracked_spots", "repeated_spots")}
+    return dataset(
+        variables, layout=", ".join(dict.fromkeys(each.layout for each in parts)), **counts, **notes.attribute
+    )

@@ -1,0 +1,120 @@
+"""Data files: found by name or by pattern, and unpacked within the limit on their size."""
+
+import csv
+import glob
+import gzip
+import io
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import PlainValidator
+
+from adhesion.errors import InputError, choices
+from adhesion.inputs import limits
+from adhesion.inputs.text import read_bytes
+
+
+def _paths(given: Any) -> Any:
+    if isinstance(given, str | Path) or hasattr(given, "__fspath__"):
+        return Path(given)
+    if isinstance(given, bytes | dict) or not hasattr(given, "__iter__") or not (items := list(map(_paths, given))):
+        raise ValueError("must be a file, a pattern such as 'movie_*.csv', or a list of those")
+    return [path for item in items for path in (item if isinstance(item, list) else [item])]
+
+
+Files = Annotated[Any, PlainValidator(_paths, json_schema_input_type=str | list[str])]
+
+
+def is_pattern(path: Path) -> bool:
+    return any(mark in str(path) for mark in "*?[")
+
+
+def matching(files: Path | list[Path]) -> list[Path]:
+    """Each file once, with every pattern replaced by what it matches."""
+    found: dict[Path, Path] = {}
+    for path in files if isinstance(files, list) else [files]:
+        names = glob.glob(str(path), recursive=True) if is_pattern(path) and not path.exists() else [str(path)]  # noqa: PTH207
+        if not names:
+            raise InputError(f"{path}: no file matches this pattern")
+        for file in sorted(map(Path, names)):
+            if file.resolve() in found:
+                raise InputError(f"{file}: is listed twice, so its rows would count twice")
+            found[file.resolve()] = file
+    return list(found.values())
+
+
+class Document(NamedTuple):
+    """The content of a file, or one sheet of a workbook as CSV."""
+
+    path: Path
+    data: bytes
+    sheet: str | None = None
+
+    def __str__(self) -> str:
+        return str(self.path) if self.sheet is None else f"{self.path}, sheet '{self.sheet}'"
+
+
+def _enforce(path: Path, size: float) -> None:
+    limits.enforce("data_bytes", size, f"That is {path} once it is unpacked.")
+
+
+def _gunzipped(path: Path, data: bytes) -> bytes:
+    size = 0
+    try:
+        with gzip.open(io.BytesIO(data)) as stream:  # counted first, so that a refusal costs no memory
+            while block := stream.read(2**24):
+                _enforce(path, size := size + len(block))
+        return gzip.decompress(data)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: is a damaged gzip file: {error}") from None
+
+
+def _sheets(path: Path, data: bytes, sheet: str | int | None) -> Iterator[Document]:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            _enforce(path, sum(member.file_size for member in archive.infolist()))
+            for name in archive.namelist():
+                with archive.open(name) as member:
+                    if b"<!DOCTYPE" in member.read(4096):
+                        raise InputError(f"{path}: declares XML entities, which no workbook needs")
+        sheets = {
+            each.title: each for each in openpyxl.load_workbook(io.BytesIO(data), True, data_only=True).worksheets
+        }
+        names = (
+            [name for name, each in sheets.items() if each.sheet_state == "visible"] if sheet is None else [str(sheet)]
+        )
+        if isinstance(sheet, int) and str(sheet) not in sheets and 0 < sheet <= len(sheets):
+            names = [list(sheets)[sheet - 1]]
+        size = 0
+        for name in names:
+            if name not in sheets:
+                raise InputError(f"{path}: has no sheet '{name}'; {choices(name, sheets)}")
+            sheets[name].reset_dimensions()  # some programs record them wrongly
+            writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+            for row in sheets[name].values:
+                _enforce(
+                    path, size := size + writer.writerow(" ".join(c.split()) if type(c) is str else c for c in row)
+                )
+            yield Document(path, text.getvalue().encode(), name)
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets the errors of zipfile and of its XML parser through
+        raise InputError(f"{path}: is an archive, but not an Excel workbook that can be read ({error})") from None
+
+
+def documents(path: Path, sheet: str | int | None = None) -> list[Document]:
+    """What a file holds, by its content and not by its name: a tracker's ``.xls`` is often plain text."""
+    data = read_bytes(path, "data_bytes")
+    data = _gunzipped(path, data) if data.startswith(b"\x1f\x8b") else data
+    if data.startswith(b"PK\x03\x04"):
+        return list(_sheets(path, data, sheet))
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: is a workbook in Excel's old binary format; save it as .xlsx or CSV")
+    if sheet is not None:
+        raise InputError(f"{path}: is not a workbook, so it has no sheet {sheet!r}")
+    return [Document(path, data)]

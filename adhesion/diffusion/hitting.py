@@ -9,14 +9,18 @@ from adhesion.diffusion import rungs
 from adhesion.diffusion.drift import Drift
 from adhesion.diffusion.panels import too_steep
 from adhesion.diffusion.release import conditioned_drift
+from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Count, Points, Quantity, checked
 from adhesion.model import Model
+from adhesion.model.lab_units import in_lab_units
 from adhesion.numerics.arrays import Floats
 from adhesion.numerics.chebyshev import Pieces, evaluate
 from adhesion.outputs.labels import Dataset
+from adhesion.passage.clock import TIME, Clock
 from adhesion.passage.inversion import LogLaw, log_law
 from adhesion.passage.ladder import Ladder, Passage, unvisited
+from adhesion.passage.modes import modes_of
 from adhesion.passage.results import law_dataset, spectrum_of
 
 _SURVEY = 512
@@ -29,10 +33,11 @@ _TOO_MANY = (
 class _Ladders:
     """Builds ladders on demand, and keeps the last few."""
 
-    def __init__(self, drift: Drift, of: str, n0: float, floor: float, most: float) -> None:
+    def __init__(self, drift: Drift, of: str, n0: float, floor: float, most: float, lead: float) -> None:
+        self.lead = lead
         self.drift, self.distance, self.n0, self.floor, self.most = drift, of == "distance", n0, floor, most
         u = drift.edges[-1]
-        self.least_reach = 16 * (drift.a + drift.at_zero) / (u * u if self.distance else u)
+        self.least_reach = 16 * (drift.a + drift.at_zero) / (u * (u + lead) if self.distance else u)
         self.built: dict[float, Ladder] = {}
 
     def __call__(self, reach: float) -> Ladder:
@@ -41,7 +46,7 @@ class _Ladders:
             if reach <= unit <= 64 * reach:
                 return ladder
         unit = 4 * reach
-        arguments = (self.drift, self.distance, unit, self.floor, self.n0, int(self.most))
+        arguments = (self.drift, self.distance, self.lead, unit, self.floor, self.n0, int(self.most))
         count, start = rungs.build(*arguments, np.empty((0, 4, rungs.POWERS)))
         if not count:
             raise too_steep()
@@ -85,8 +90,11 @@ def _floor_for_ever(drift: Drift, n0: float) -> float:
     return float(n[index]) if index else 0.0
 
 
-def passage_of(model: Model, of: str, *, panels: float = math.inf) -> Passage:
-    """``panels`` lowers the limit on the size of a ladder, for a caller that can do without the answer."""
+def passage_of(model: Model, of: str, *, panels: float = math.inf, lead: float = 0.0) -> Passage:
+    """``panels`` lowers the limit on the size of a ladder, for a caller that can do without the answer.
+
+    With ``lead``, the distance is that of a cell whose velocity is so much higher throughout.
+    """
     model.require_steady("the diffusion's spectrum and hitting law")
     drift, log_probability = conditioned_drift(model)
     if drift is None:
@@ -95,7 +103,7 @@ def passage_of(model: Model, of: str, *, panels: float = math.inf) -> Passage:
     # For large s, log L(s) is about -sqrt(s) × length.
     gap = model.u - model.n0
     length = 2 * gap / math.sqrt(model.a) / (math.sqrt(model.u) + math.sqrt(model.n0))
-    length *= math.sqrt(0.44 * gap) if of == "distance" else 1
+    length *= math.sqrt(0.44 * gap + lead) if of == "distance" else 1
     lowest = _floor_for_ever(drift, model.n0)
 
     @lru_cache(maxsize=4)
@@ -104,17 +112,31 @@ def passage_of(model: Model, of: str, *, panels: float = math.inf) -> Passage:
             higher = max(lowest, _floor_until(drift, of, model.n0, t))
             return from_floor(higher) if higher > floor else None
 
-        ladders = _Ladders(drift, of, model.n0, floor, most)
+        ladders = _Ladders(drift, of, model.n0, floor, most, lead)
         return Passage(log_probability, ladders, vanishing=(1000 / length) ** 2, until=until)
 
     return from_floor(0.0)
 
 
-def law_of(model: Model, at: Floats, of: str, *, panels: float = math.inf) -> LogLaw:
-    return log_law(passage_of(model, of, panels=panels), at)
+def law_on_clock(model: Model, at: Floats, clock: Clock, settled: Clock | None, panels: float) -> LogLaw:
+    """The law for a fit. From its own quasi-stationary law, a passage is exponential."""
+    if settled not in (None, clock):
+        raise InputError("the diffusion has a rolling start only on a pure clock; give `of`, or use the jump process")
+    model = model if settled is None else Model.unchecked(vars(model) | {"n0": 0.0})
+    unit = 1.0 if clock == TIME else model.u / (1 - clock.share)
+    passage = passage_of(
+        model, "time" if clock == TIME else "distance", panels=panels, lead=clock.share * unit * (clock != TIME)
+    )
+    if settled is None or passage.ladder is None:
+        law = log_law(passage, at * unit)
+        return law._replace(density=law.density + math.log(unit))
+    rate = modes_of(passage, 1).rate[0] * unit
+    with np.errstate(divide="ignore"):
+        return LogLaw(np.log(rate) - rate * at, -rate * at, np.log(-np.expm1(-rate * at)), np.zeros(at.size))
 
 
 @checked
+@in_lab_units
 def spectrum(model: Model, *, modes: Count = 10, of: Quantity = "time") -> Dataset:
     """The slowest modes: the density of arrest is the sum of weight × rate × exp(-rate t)."""
     limits.enforce("panels", modes, "Each mode needs a panel; ask for fewer.")
@@ -122,6 +144,7 @@ def spectrum(model: Model, *, modes: Count = 10, of: Quantity = "time") -> Datas
 
 
 @checked
+@in_lab_units
 def hitting_law(model: Model, at: Points, *, of: Quantity = "time") -> Dataset:
     """The density and survival of the arrest time or distance, not conditional on arrest."""
-    return law_dataset(law_of(model, at, of), at, of)
+    return law_dataset(log_law(passage_of(model, of), at), at, of)

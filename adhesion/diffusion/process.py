@@ -7,6 +7,7 @@ from adhesion.inputs.validation import Quantity
 from adhesion.model import Model
 from adhesion.numerics.arrays import Floats
 from adhesion.outputs.labels import Dataset, Variables
+from adhesion.passage.clock import Clock
 from adhesion.passage.process import Converging, FirstPassage, Fittable, Paths
 from adhesion.registry import Cost
 
@@ -68,7 +69,7 @@ class Diffusive(Paths, FirstPassage):
 
 
 class Diffusion(Diffusive, Fittable, Converging):
-    continuous, limit_of = True, "diffusive"
+    limit_of = "diffusive"
 
     def hitting_law(self, model: Model, at: Floats, of: Quantity) -> Dataset:
         from adhesion.diffusion.hitting import hitting_law
@@ -80,10 +81,10 @@ class Diffusion(Diffusive, Fittable, Converging):
 
         return spectrum(model, modes=modes, of=of)
 
-    def log_law(self, model: Model, at: Floats, of: str) -> "LogLaw":
-        from adhesion.diffusion.hitting import law_of
+    def log_law(self, model: Model, at: Floats, clock: Clock, settled: Clock | None) -> "LogLaw":
+        from adhesion.diffusion.hitting import law_on_clock
 
-        return law_of(model, at, of, panels=_PANELS)
+        return law_on_clock(model, at, clock, settled, _PANELS)
 
     def cost_of_likelihood(self, model: Model) -> Cost:
         self.require(model)

@@ -64,14 +64,14 @@ def _rung(width: float, slopes: Floats, load: Floats, rung: Floats) -> None:
 
 @kernel
 def build(
-    drift: Drift, distance: bool, reach: float, floor: float, n0: float, most: int, rungs: Floats
+    drift: Drift, distance: bool, lead: float, reach: float, floor: float, n0: float, most: int, rungs: Floats
 ) -> tuple[int, int]:
     """Fill in the rungs for |s| up to ``reach``, from a reflecting ``floor``; with no room, only count them.
 
     Returns the number of rungs, and of those below n0. The count stops past ``most``, and is 0 if the drift
     is too steep.
     """
-    u = drift.edges[-1]
+    u = drift.edges[-1] + lead  # the clock of the distance runs at u - n
     slopes, load = np.empty(SIZE), np.empty(SIZE)
     left, count, start = floor, 0, 0
     if floor == 0:

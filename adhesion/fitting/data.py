@@ -1,119 +1,151 @@
-"""The data of a fit: where they come from, and their groups of cells."""
+"""The data of a fit or of the `motion` stage: where they come from, and with which flow."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, PlainValidator
+from pydantic import BeforeValidator, PlainValidator, model_validator
 
-from adhesion import tracks
+from adhesion.chamber import Chamber, velocity_of
 from adhesion.errors import InputError
-from adhesion.inputs.validation import Positive, Real, Strict, lenient, listed, located, validate
+from adhesion.inputs.files import Files, matching
+from adhesion.inputs.memory import is_in_memory, key_of
+from adhesion.inputs.units import FLOWS, has_unit, measure
+from adhesion.inputs.validation import Positive, Real, Strict, lenient, listed, located, number, validate
 from adhesion.numerics.arrays import Array, Floats
+from adhesion.tracks.cells import read_cells
+from adhesion.tracks.paths import UNSTATED, Tracks, tracks_of
+from adhesion.tracks.spots import ColumnNames, Repeated, read
 
 
-class TableSource(Strict):
+def _flow(given: Any) -> Any:
+    size = measure(given, *FLOWS).value if has_unit(given) else number(given)
+    if not (isinstance(size, int | float) and 0 < size < np.inf):
+        raise ValueError("must be a positive velocity in µm/s, or any flow with its unit")
+    return (given if isinstance(given, str) else str(measure(given, *FLOWS))) if has_unit(given) else float(size)
+
+
+class _FileSource(Strict):
+    decimal: Literal[".", ","] | None = None
+    sheet: str | int | None = None
+    where: dict[str, Any] | None = None
+    frame_interval: Positive | None = None
+
+
+class TableSource(_FileSource):
     """A table with one row for each cell."""
 
-    table: Path
-    decimal: Literal[".", ","] | None = None
+    table: Files
 
 
-class TracksSource(Strict):
-    """A tracking export at one flow velocity, with the options of `tracks.read` and `tracks.arrests`."""
+class TracksSource(_FileSource):
+    """Tracking exports, with the options of `tracks.read` and `tracks.arrests`."""
 
-    tracks: Path
-    u: Positive
-    radius: Positive
-    dwell: Positive
-    direction: Real = 0.0
+    tracks: Files
+    u: Annotated[Any, PlainValidator(lambda u: None if u is None else _flow(u), json_schema_input_type=float | str)] = (
+        None
+    )
+    condition: str | None = None
+    radius: Positive | None = None
+    dwell: Positive | None = None
+    direction: Real | None = None
     pixel_size: Positive | None = None
-    frame_interval: Positive | None = None
-    columns: dict[str, str] | None = None
-    decimal: Literal[".", ","] | None = None
-    repeated: lenient(Literal["refuse", "first", "last"] | None) = None  # type: ignore[valid-type]
+    columns: ColumnNames | None = None
+    repeated: lenient(Repeated | None) = None  # type: ignore[valid-type]
+
+    @model_validator(mode="after")
+    def _both_or_neither(self) -> Self:
+        if (self.radius is None) != (self.dwell is None):
+            raise InputError("dwell: is required with `radius`" if self.radius else "radius: is required with `dwell`")
+        return self
 
 
 def _source(given: Any) -> Any:
     if isinstance(given, str | Path):
         given = {"table": given}
-    if not isinstance(given, Mapping) and not hasattr(given, "columns"):
+    if not isinstance(given, Mapping) and not is_in_memory(given):
         raise ValueError("must be {table: FILE} or {tracks: FILE, u: ..., radius: ..., dwell: ...}")
-    if "arrested" in given:  # the cells themselves, as a Dataset, a DataFrame or a dict of arrays
+    if key_of(given, "arrested") is not None:  # the cells themselves, as a Dataset, a DataFrame or a dict of arrays
         return given
-    return validate(TracksSource if "tracks" in given or "radius" in given else TableSource, dict(given))
+    given = {"tracks": given} if is_in_memory(given) or "track" in given else dict(given)
+    spots = given.get("tracks")
+    if is_in_memory(spots) or isinstance(spots, Mapping):
+        return validate(TracksSource, given | {"tracks": "."}) | {"tracks": spots}
+    return validate(TracksSource if "tracks" in given or "radius" in given else TableSource, given)
 
 
 Source = Annotated[Any, PlainValidator(_source, json_schema_input_type=TableSource | TracksSource)]
 Sources = Annotated[list[Source], BeforeValidator(listed)]
 
 
-class Group(NamedTuple):
-    """Cells at one flow velocity, in measured units."""
-
-    u: float
-    of: str
-    at: Floats
-    arrested: Array
+def files_of(source: Any) -> list[Path]:
+    given = source.get("table", source.get("tracks")) if type(source) is dict and "arrested" not in source else None
+    return matching(given) if isinstance(given, Path | list) else []
 
 
-def _cells(source: Any) -> Any:
-    if "arrested" in source:
-        return source
-    options = dict(source)
-    if "table" in options:
-        return tracks.read_cells(options.pop("table"), **options)
-    u, detection = options.pop("u"), {name: options.pop(name) for name in ("radius", "dwell", "direction")}
-    return tracks.arrests(tracks.read(options.pop("tracks"), **options), **detection).assign(u=u)
+@contextmanager
+def naming(source: Any, index: int) -> Iterator[None]:
+    """Add the file, or else the entry's place, to a fault that does not name it."""
+    try:
+        yield
+    except InputError as error:
+        files = files_of(source)
+        if any(str(file) in str(error) for file in files):
+            raise
+        raise type(error)(f"{files[0]}, {error}") if len(files) == 1 else located(error, f"data.{index}") from None
 
 
-def _columns(cells: Any, of: str | None) -> tuple[Floats, Array, Floats, Array]:
-    """Each cell's u, whether its distance is what counts, that time or distance, and whether it was arrested."""
-    arrested = np.asarray(cells["arrested"])
-    if "u" not in cells or not np.isin(arrested, (0, 1)).all():
-        raise InputError("cells need a flow velocity `u`, and `arrested` must be true or false")
-
-    def column(*names: str) -> Floats:
-        values = next((cells[name] for name in names if name in cells), np.nan)
-        try:
-            return np.broadcast_to(np.asarray(values, dtype=float), arrested.shape)
-        except ValueError:
-            raise InputError(f"`{names[-1]}` must hold one number for each cell") from None
-
-    u, time, distance = column("u"), column("time_at_risk", "time"), column("distance_at_risk", "distance")
-    by_distance = np.isnan(time) if of is None else np.full(arrested.shape, of == "distance")
-    at = np.where(by_distance, distance, time)
-    faults = {
-        f"has no {of or 'time or distance'}": ~np.isfinite(at),
-        "has a negative time or distance; does `direction` follow the flow?": at < 0,
-        "has a flow velocity that is not a positive number": ~(np.isfinite(u) & (u > 0)),
-        "is arrested at 0, so it was stuck from the start; leave it out": (at == 0) & (arrested == 1),
-    }
-    for cause, bad in faults.items():
-        if bad.any():
-            name = next((name for name in ("line", "track") if name in cells), None)
-            which = f"{name} {np.asarray(cells[name])[bad][0]}" if name else f"cell {bad.argmax()}"
-            raise InputError(f"{which}: the cell {cause}")
-    return u, by_distance, at, arrested.astype(bool)
-
-
-def load(sources: list[Any], of: str | None) -> tuple[list[Group], int]:
-    """The groups of cells, and the number of tracks left out as stuck from the start."""
-    columns, stuck = [], 0
+def refuse_repeats(sources: list[Any]) -> None:
+    """A file may stand in several entries only if each takes another sheet, or other rows."""
+    seen: list[tuple[int, Path, Any]] = []
     for index, source in enumerate(sources):
-        cells = _cells(source)
-        stuck += getattr(cells, "attrs", {}).get("stuck", 0)
-        try:
-            columns.append(_columns(cells, of))
-        except InputError as error:
-            file = None if "arrested" in source else source.get("table") or source.get("tracks")
-            raise InputError(f"{file}, {error}") if file else located(error, f"data.{index}") from None
-    if not sum(part[0].size for part in columns):
-        raise InputError(f"data: there is no cell to fit ({stuck} tracks are stuck from the start)")
-    u, by_distance, at, arrested = map(np.concatenate, zip(*columns, strict=True))
-    groups = []
-    for speed, distance in sorted(set(zip(u.tolist(), by_distance.tolist(), strict=True))):
-        chosen = (u == speed) & (by_distance == distance)
-        groups.append(Group(speed, "distance" if distance else "time", at[chosen], arrested[chosen]))
-    return groups, stuck
+        for file in files_of(source):
+            for earlier, other, its in seen:
+                apart = any(
+                    None not in (source[key], its[key]) and source[key] != its[key] for key in ("sheet", "where")
+                )
+                if file.resolve() == other and not apart:
+                    raise InputError(
+                        f"data.{index}: {file} is listed twice, here and in data.{earlier}, so it would count twice"
+                    )
+            seen.append((index, file.resolve(), source))
+
+
+def load_table(source: Mapping[str, Any], chamber: Chamber | None) -> Iterator[Any]:
+    options = {name: source[name] for name in ("decimal", "sheet", "where")}
+    for file in matching(source["table"]):
+        yield read_cells(file, chamber=chamber, **options).assign_attrs(frame_interval=source["frame_interval"])
+
+
+def velocities(about: Mapping[str, Array], stated: Any, chamber: Chamber | None, count: int) -> Floats | None:
+    """Each cell's flow in µm/s: the one that its entry states, or else its file's own."""
+    own = about.get("u", about.get("flow"))
+    if stated is not None:
+        if own is not None and (found := np.unique(own)).size > 1:
+            shown = ", ".join(map(str, found[:4].tolist()))
+            raise InputError(
+                f"u = {stated!r}, but the data have several flows ({shown}); leave `u` out, or choose with `where`"
+            )
+        return np.full(count, float(velocity_of(stated, chamber)))
+    if own is None or own.dtype.kind == "f":
+        return own
+    values, codes = np.unique(own, return_inverse=True)
+    if bare := [value for value in values.tolist() if not has_unit(value)]:
+        raise InputError(f"the flow {bare[0]!r} has no unit; put one in its header, or give `u`")
+    return np.array([velocity_of(value, chamber) for value in values.tolist()])[codes]
+
+
+def load_tracks(source: Mapping[str, Any], chamber: Chamber | None) -> Tracks:
+    """An entry's tracks, each with its ``u`` if that is known, and with any condition."""
+    spots = source["tracks"]
+    if files_of(source):
+        options = ("pixel_size", "frame_interval", "columns", "decimal", "repeated", "sheet", "where")
+        spots = read(spots, **{name: source[name] for name in options})
+    tracks = tracks_of(spots, UNSTATED if source["direction"] is None else source["direction"])
+    if (u := velocities(tracks.about, source["u"], chamber, tracks.names.size)) is not None:
+        tracks.about["u"] = u
+    if source["condition"] is not None:
+        tracks.about["condition"] = np.full(tracks.names.size, source["condition"])
+    return tracks

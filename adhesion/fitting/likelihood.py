@@ -1,90 +1,79 @@
-"""The likelihood of censored arrests, over coordinates in which the parameters are unconstrained."""
+"""The likelihood of first arrests: censored, truncated at their entry, and known only to within a frame."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from adhesion.errors import InputError, choices
-from adhesion.fitting.data import Group
+from adhesion.errors import InputError
+from adhesion.fitting.cells import Group
+from adhesion.fitting.parameters import Coordinate, with_values
 from adhesion.model import Model
-from adhesion.model.laws import PAPER
 from adhesion.numerics.arrays import Floats
+from adhesion.passage.clock import DISTANCE, TIME, Clock
 from adhesion.passage.inversion import LogLaw
 from adhesion.passage.process import Fittable
 
-
-class Coordinate(NamedTuple):
-    """A parameter that cannot be negative moves by its logarithm, any other by arsinh(value / unit)."""
-
-    name: str
-    unit: float | None
-    start: float
-    low: float  # the range that is searched
-    high: float
-
-    def value(self, x: float) -> float:
-        return math.exp(x) if self.unit is None else self.unit * math.sinh(x)
+INERT = "inert_fraction"
 
 
-def _free_names(model: Model, process: Fittable) -> list[str]:
-    # The chain's start is a whole number of bonds, so its likelihood is a step function of n0.
-    names = ["c", "r", "d", "alpha", "a", *(["n0"] if process.continuous else [])]
-    laws = {kind: getattr(model, kind).parameters for kind in PAPER}
-    return names + [f"{kind}.{name}" for kind in laws for name, value in laws[kind].items() if type(value) is float]
+class Setting(NamedTuple):
+    """All that a likelihood holds fixed."""
 
-
-def coordinates(model: Model, free: Sequence[str], process: Fittable, fastest_flow: float) -> list[Coordinate]:
-    allowed, result = _free_names(model, process), []
-    if not free or len(set(free)) < len(free):
-        raise InputError(f"free = {list(free)}: must name at least one parameter, and each only once")
-    for given in free:
-        name = given.strip().lower() if given not in allowed else given
-        if name not in allowed:
-            raise InputError(f"free = {given!r}: not a parameter that can be fitted; {choices(given, allowed)}")
-        value = model.value(name)
-        try:
-            model.replace(**{name: -1e-9})
-        except InputError:
-            start = math.log(value if 0 < value < math.inf else 0.1)
-            result.append(Coordinate(name, None, start, min(start, 0) - 16, max(start, 0) + 12))
-        else:
-            sensitivity = name.rpartition(".")[2].startswith("alpha")  # it multiplies a velocity in an exponent
-            unit = 1 / fastest_flow if sensitivity else abs(value) or 1.0
-            start = math.asinh(value / unit)
-            reach = max(abs(start) + 1, 5.0 if sensitivity else 12.0)
-            result.append(Coordinate(name, unit, start, -reach, reach))
-    return result
+    model: Model  # in µm/s
+    process: Fittable
+    groups: list[Group]
+    rolling: bool
+    inert_fraction: float
 
 
 class Likelihood:
-    def __init__(
-        self, model: Model, groups: list[Group], free: list[Coordinate], process: Fittable, velocity_per_bond: float
-    ) -> None:
-        self.model, self.groups, self.free, self.process = model, groups, free, process
-        self.velocity_per_bond = velocity_per_bond
+    def __init__(self, setting: Setting, free: list[Coordinate]) -> None:
+        self.setting, self.groups, self.free = setting, setting.groups, free
         self.failure = ""  # why the last failed evaluation failed
+        self._points = [np.unique([*group.cells[2:5]], return_inverse=True) for group in self.groups]
 
-    def law(self, x: Floats, u: float, at: Floats, of: str) -> LogLaw:
-        """The law at the coordinates x, with u and the distances in measured units."""
-        values = {coordinate.name: coordinate.value(value) for coordinate, value in zip(self.free, x, strict=True)}
-        # Rounded, since ceil(u) must not feel that 3.3 / 1.1 is a hair off 3.
-        model = self.model.replace(u=float(f"{u / self.velocity_per_bond:.14g}"), **values)
-        unit = self.velocity_per_bond if of == "distance" else 1.0
-        law = self.process.log_law(model, at / unit, of)
-        return law._replace(density=law.density - math.log(unit))
+    def values(self, x: Floats) -> dict[str, float]:
+        return {
+            coordinate.name: coordinate.value(value) for coordinate, value in zip(self.free, x.tolist(), strict=True)
+        }
 
+    def law(self, values: Mapping[str, float], u: float, at: Floats, clock: Clock, crossing: bool) -> LogLaw:
+        """The law of all cells, the inert ones too, at readings of a clock in a flow of u µm/s."""
+        model = with_values(self.setting.model, {**values, "u": u}).in_own_units()
+        if model.n0 >= model.u and not self.setting.rolling:
+            raise InputError(f"a cell with n0 = {model.n0:g} bonds is arrested from the start")
+        settled = (DISTANCE if crossing else TIME) if self.setting.rolling else None
+        law = self.setting.process.log_law(model, at, clock, settled)
+        if not (inert := values.get(INERT, self.setting.inert_fraction)):
+            return law
+        active = math.log1p(-inert)
+        return LogLaw(
+            law.density + active, np.logaddexp(law.survival + active, math.log(inert)), law.cdf + active, law.error
+        )
+
+    def group_law(self, values: Mapping[str, float], group: Group, at: Floats) -> LogLaw:
+        return self.law(values, group.u, at, group.clock, group.crossing)
+
+    @np.errstate(all="ignore")
     def terms(self, x: Floats) -> Floats | None:
         """Each cell's log-likelihood; None where the model is invalid, out of reach, or rules the data out."""
-        parts = []
-        for group in self.groups:
+        parts, values = [], self.values(x)
+        for group, (points, places) in zip(self.groups, self._points, strict=True):
             try:
-                law = self.law(x, group.u, group.at, group.of)
+                law = self.group_law(values, group, points)
             except InputError as error:
                 self.failure = f"at u = {group.u:g}: {error}"
                 return None
-            parts.append(np.where(group.arrested, law.density, law.survival))
+            entry, after, at = places.reshape(3, -1)
+            # The chance of an arrest within a frame, from whichever tail is the smaller.
+            by_cdf = law.cdf[at] + np.log(-np.expm1(law.cdf[after] - law.cdf[at]))
+            by_survival = law.survival[after] + np.log(-np.expm1(law.survival[at] - law.survival[after]))
+            within = np.where(law.cdf[at] < -0.7, by_cdf, by_survival)
+            exactly = law.density[at] - math.log(group.u if group.clock == DISTANCE else 1.0)
+            arrest = np.where(after == at, exactly, within)
+            parts.append(np.where(group.cells.arrested, arrest, law.survival[at]) - law.survival[entry])
             if not (np.isfinite(parts[-1]).all() and law.error.max() < 1e-4):
                 self.failure = (
                     f"at u = {group.u:g} the model gives some observations no probability that can be computed; "

@@ -4,13 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import norm
 
 from adhesion.fitting.likelihood import Likelihood
-from adhesion.fitting.search import Peak, climb
+from adhesion.fitting.search import LIMIT, Peak, climb
 from adhesion.numerics.arrays import Floats
 
-LIMIT = float(norm.ppf(0.975))  # of sqrt(2 × the drop in log-likelihood)
 _LONGEST_STEP = 2.5
 
 
@@ -23,15 +21,15 @@ class Profile(NamedTuple):
 class _Walk:
     """Follows the ridge of the likelihood along one coordinate."""
 
-    def __init__(self, likelihood: Likelihood, peaks: list[Peak], index: int) -> None:
-        self.likelihood, self.index, self.top = likelihood, index, peaks[0]
+    def __init__(self, likelihood: Likelihood, peaks: list[Peak], index: int, summit: float) -> None:
+        self.likelihood, self.index, self.top, self.summit = likelihood, index, peaks[0], summit
         self.rivals = [peak for peak in peaks if self.depth(peak) < LIMIT]
         self.visited = [self.top]
         covariance = np.linalg.inv(self.top.information + 1e-3 * np.eye(self.top.x.size))
         self.errors, self.ridge = np.sqrt(np.diag(covariance)), covariance[index] / covariance[index, index]
 
     def depth(self, peak: Peak) -> float:
-        return math.sqrt(2 * max(self.top.height - peak.height, 0))
+        return math.sqrt(2 * max(self.summit - peak.height, 0))
 
     def visit(self, guess: Floats, fallback: Peak) -> Peak:
         peak = climb(self.likelihood, guess, self.index)
@@ -62,7 +60,7 @@ class _Walk:
 
     def end(self, side: int) -> float:
         coordinate = self.likelihood.free[self.index]
-        edge = coordinate.high if side > 0 else coordinate.low
+        edge = coordinate.edge(side)
         here = max(self.rivals, key=lambda peak: side * peak.x[self.index])
         step, ridge, failures = min(0.55 * self.errors[self.index], 0.5), self.ridge, 0
         while (room := side * (edge - here.x[self.index])) > 1e-9 and failures < 3 and len(self.visited) < 120:
@@ -78,11 +76,11 @@ class _Walk:
                 rise = max(self.depth(there) - self.depth(here), 1e-9)
                 ridge, here = (there.x - here.x) / (side * step), there
                 step = min(step * 0.55 / rise, 2.5 * step, _LONGEST_STEP)
-        return side * math.inf
+        return coordinate.value(edge) if coordinate.between and room <= 1e-9 else side * math.inf
 
 
-def profile(likelihood: Likelihood, peaks: list[Peak], index: int) -> Profile:
-    """The 95% interval of one parameter. It spans every peak that the data cannot reject."""
-    walk = _Walk(likelihood, peaks, index)
+def profile(likelihood: Likelihood, peaks: list[Peak], index: int, summit: float) -> Profile:
+    """The 95% interval of one parameter. It spans every peak that the data cannot reject against the summit."""
+    walk = _Walk(likelihood, peaks, index, summit)
     lower, upper = walk.end(-1), walk.end(1)
     return Profile(sorted(walk.visited, key=lambda peak: peak.x[index]), lower, upper)

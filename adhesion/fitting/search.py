@@ -1,18 +1,23 @@
 """Climbing the likelihood, over all coordinates or with one held."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.stats import qmc
 
-from adhesion.errors import InputError
-from adhesion.fitting.likelihood import Likelihood
+from adhesion.fitting.parameters import Coordinate
 from adhesion.numerics.arrays import Floats
 
+LIMIT = 1.959963984540054  # of sqrt(2 × the drop in log-likelihood), at the ends of a 95% interval
 _NUDGE = 1e-6
 _SETTLED = 1e-5  # a gain of log-likelihood that no interval can feel
+
+
+class Surface(Protocol):
+    free: list[Coordinate]
+
+    def terms(self, x: Floats) -> Floats | None: ...
 
 
 class Peak(NamedTuple):
@@ -23,7 +28,7 @@ class Peak(NamedTuple):
     information: Floats = np.empty((0, 0))
 
 
-def climb(likelihood: Likelihood, start: Floats, held: int | None = None) -> Peak:
+def climb(likelihood: Surface, start: Floats, held: int | None = None) -> Peak:
     """BFGS, begun from the outer product of the cells' scores, which estimates the Hessian at no extra cost."""
     moving = np.array([index for index in range(start.size) if index != held], dtype=int)
     low, high = np.array([(coordinate.low, coordinate.high) for coordinate in likelihood.free]).T
@@ -73,17 +78,26 @@ def climb(likelihood: Likelihood, start: Floats, held: int | None = None) -> Pea
         minimize(objective, peak.x[moving], jac=True, method="BFGS", callback=stop_if_settled, options=options)
         if cost - best()[0] < 10 * _SETTLED:
             break
-    return best()[2]
+    peak = best()[2]
+    return peak._replace(x=np.array([each.folded(x) for each, x in zip(likelihood.free, peak.x, strict=True)]))
 
 
-def climb_from_several(likelihood: Likelihood, starts: int) -> list[Peak]:
-    """Peaks from the given start and from the most likely of some points scattered round it, highest first."""
-    centre = np.array([coordinate.start for coordinate in likelihood.free])
-    scatter = centre + 6 * (qmc.Halton(centre.size, scramble=False).random(4 * starts - 3)[1:] - 0.5)
-    heights = [-math.inf if (terms := likelihood.terms(x)) is None else terms.sum() for x in scatter]
-    others = [x for x in scatter[np.argsort(heights)[::-1]] if (x != centre).any()]
-    peaks = sorted((climb(likelihood, x) for x in [centre, *others[: starts - 1]]), key=lambda peak: -peak.height)
-    if peaks[0].height == -math.inf:
-        likelihood.terms(centre)
-        raise InputError(f"the likelihood cannot be computed at any start: {likelihood.failure}")
-    return peaks
+def _scattered(likelihood: Surface, centre: Floats, count: int) -> list[Floats]:
+    """The most likely of some points round a centre."""
+    points = centre + np.random.default_rng(0).uniform(-3, 3, (4 * count, centre.size))
+    heights = [-math.inf if (terms := likelihood.terms(x)) is None else terms.sum() for x in points]
+    return list(points[np.argsort(heights)[::-1][:count]])
+
+
+def climb_from_several(likelihood: Surface, starts: int, typical_time: float) -> list[Peak]:
+    """Peaks from the given start, from round it, and from round the scale of the data; highest first.
+
+    On that scale a rate is one event in the typical time, and a parameter of either sign is 0.
+    """
+    given = np.array([coordinate.start for coordinate in likelihood.free])
+    natural = given.copy()
+    for index, coordinate in enumerate(likelihood.free):
+        is_rate = coordinate.name in ("c", "r", "d", "a")
+        natural[index] = -math.log(typical_time) if is_rate else 0.0 if coordinate.unit else given[index]
+    points = [given, *_scattered(likelihood, natural, starts // 2), *_scattered(likelihood, given, (starts - 1) // 2)]
+    return sorted((climb(likelihood, x) for x in points), key=lambda peak: -peak.height)

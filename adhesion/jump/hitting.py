@@ -4,20 +4,31 @@ from dataclasses import replace
 
 import numpy as np
 
+from adhesion.errors import InputError
+from adhesion.inputs import limits
 from adhesion.inputs.validation import Count, Points, Positive, Quantity, Scaling, checked
 from adhesion.jump import periodic
-from adhesion.jump.chain import chain_of, clocked, conditioned, initial_state
+from adhesion.jump.chain import Chain, chain_of, clocked, conditioned, initial_state
+from adhesion.jump.propagator import probabilities, quasi_stationary
 from adhesion.model import Model
+from adhesion.model.lab_units import in_lab_units
 from adhesion.numerics.arrays import Floats
 from adhesion.outputs.labels import Dataset
+from adhesion.passage.clock import Clock
 from adhesion.passage.inversion import LogLaw, log_law
 from adhesion.passage.ladder import Ladder, Passage, unvisited
 from adhesion.passage.results import law_dataset, spectrum_of
 
+_SMALL = 24  # states, up to which a matrix's powers are quicker than the inversion
+
 
 def passage_of(model: Model, of: str, *, K: float = 1, scaling: str = "fluid") -> Passage:
     model.require_steady("the spectrum" if of == "time" else "the law of the arrest distance")
-    chain, log_probability = conditioned(chain_of(model, K, scaling))
+    return passage_through(chain_of(model, K, scaling), of)
+
+
+def passage_through(whole: Chain, of: str) -> Passage:
+    chain, log_probability = conditioned(whole)
     if chain is None:
         return Passage(log_probability)
     up, down = clocked(chain, of)
@@ -41,7 +52,35 @@ def law_of(model: Model, at: Floats, of: str, *, K: float = 1, scaling: str = "f
     return log_law(passage_of(model, of, K=K, scaling=scaling), at)
 
 
+def law_on_clock(model: Model, at: Floats, clock: Clock, settled: Clock | None, K: float, scaling: str) -> LogLaw:
+    """The law for a fit, which needs it thousands of times, and from the quasi-stationary start too."""
+    chain = chain_of(model, K, scaling)
+
+    def paced(clock: Clock) -> Chain:
+        pace = clock.pace(chain.velocity / model.u)
+        return chain._replace(up=chain.up / pace, down=chain.down / pace)
+
+    if settled is None and not chain.start < chain.up.size <= _SMALL:
+        return log_law(passage_through(paced(clock), "time"), at)
+    initial, (up, down, *_) = np.zeros(chain.up.size + 1), paced(clock)
+    if settled is None:
+        initial[chain.start] = 1
+    elif not up.all():
+        raise InputError("a rolling start needs bonds to form in every state")
+    else:
+        limits.enforce("steps", 1e5 * up.size**3, "A rolling start takes powers of the chain's matrix; lower K.")
+        initial[:-1] = quasi_stationary(*paced(settled)[:2])
+    p = probabilities(up, down, initial, at)
+    values = np.array([up[-1] * p[-2], p[:-1].sum(axis=0), p[-1]])
+    with np.errstate(divide="ignore"):
+        law = np.vstack([np.log(values), np.full(at.size, 1e-12)])
+    if settled is None and (faint := (at > 0) & ~(np.minimum(p[-2], p[-1]) > 1e-250)).any():
+        law[:, faint] = log_law(passage_through(paced(clock), "time"), at[faint])
+    return LogLaw(*law)
+
+
 @checked
+@in_lab_units
 def spectrum(
     model: Model, *, modes: Count = 10, of: Quantity = "time", K: Positive = 1, scaling: Scaling = "fluid"
 ) -> Dataset:
@@ -54,6 +93,7 @@ def spectrum(
 
 
 @checked
+@in_lab_units
 def hitting_law(
     model: Model, at: Points, *, of: Quantity = "time", K: Positive = 1, scaling: Scaling = "fluid"
 ) -> Dataset:

@@ -9,6 +9,7 @@ from adhesion.jump.chain import check_size
 from adhesion.model import Model
 from adhesion.numerics.arrays import Floats
 from adhesion.outputs.labels import Dataset, Variables
+from adhesion.passage.clock import Clock
 from adhesion.passage.process import Converging, Fittable, Paths, Sampling
 from adhesion.registry import Cost
 
@@ -24,7 +25,9 @@ class Jump(Paths, Sampling, Fittable, Converging):
     paths: int = 1000
     keep: int = 10
 
-    continuous = False
+    @property
+    def bond_size(self) -> float:
+        return 1 / self.K
 
     @property
     def _scale(self) -> dict[str, Any]:
@@ -88,10 +91,10 @@ class Jump(Paths, Sampling, Fittable, Converging):
         limits.enforce("steps", states * cells, "Each cell takes a step for each state.")
         return Cost(0.3 + states * (3e-4 + 1e-7 * cells), 24 * cells, 200 * states, steps=states * cells)
 
-    def log_law(self, model: Model, at: Floats, of: str) -> "LogLaw":
-        from adhesion.jump.hitting import law_of
+    def log_law(self, model: Model, at: Floats, clock: Clock, settled: Clock | None) -> "LogLaw":
+        from adhesion.jump.hitting import law_on_clock
 
-        return law_of(model, at, of, **self._scale)
+        return law_on_clock(model, at, clock, settled, self.K, self.scaling)
 
     def cost_of_likelihood(self, model: Model) -> Cost:
-        return Cost(0.005)
+        return Cost(0.001)

@@ -12,6 +12,7 @@ from adhesion.inputs.validation import Quantity
 from adhesion.model import Model
 from adhesion.numerics.arrays import Floats
 from adhesion.outputs.labels import Dataset, Variables
+from adhesion.passage.clock import Clock
 from adhesion.registry import Cost
 
 if TYPE_CHECKING:  # these load the compiler
@@ -78,9 +79,14 @@ class Sampling(FirstPassage):
 class Fittable(Process, ABC):
     """A law of arrest that is quick enough to be a likelihood."""
 
-    continuous: ClassVar[bool]  # whether the law changes smoothly with u and n0
+    @property
+    def bond_size(self) -> float:
+        """The step between the values that the bonds can take; 0 if the law changes smoothly with u and n0."""
+        return 0.0
 
     @abstractmethod
-    def log_law(self, model: Model, at: Floats, of: str) -> "LogLaw": ...
+    def log_law(self, model: Model, at: Floats, clock: Clock, settled: Clock | None) -> "LogLaw":
+        """The law at readings of a clock: from n0, or from the quasi-stationary law on the clock ``settled``."""
+
     @abstractmethod
     def cost_of_likelihood(self, model: Model) -> Cost: ...

@@ -33,7 +33,11 @@ def _survival(axes: Any, result: Dataset, kind: int) -> None:
         label = f"u = {group.group_u.item():.4g}: {group.arrests.item():.0f} of {group.cells.item():.0f} arrested"
         axes.step(group.km_at, group.km_survival, where="post", color=colour, linewidth=1, label=label)
         axes.plot(group.fitted_at, group.fitted_survival, "--", color=colour)
-    axes.set(xlabel=("time (s)", "distance (µm)")[kind], ylabel="fraction not yet arrested", ylim=(0, 1.02))
+    axes.set(
+        xlabel=("time (s)", "distance (µm)", "clock between time and distance / u (s)")[kind],
+        ylabel="fraction not yet arrested",
+        ylim=(0, 1.02),
+    )
     axes.set_title("Kaplan–Meier (solid) and fitted (dashed)")
     legend(axes, frameon=True, edgecolor="none")
 
@@ -69,7 +73,7 @@ def draw(result: Dataset) -> Figure:
     axes.plot(result.u, result.arrest_probability, "o" if result.attrs.get("process") == "jump" else "-", ms=3.5)
     within = f"{result.horizon.item():.3g} {result.horizon.attrs['units'].replace('um', 'µm')}"
     axes.set(
-        xlabel=axis_label(result.u).replace("um/s", "µm/s"),
+        xlabel=axis_label(result.u),
         ylabel=f"probability of arrest within {within}",
         ylim=(0, 1.02),
     )
@@ -77,5 +81,9 @@ def draw(result: Dataset) -> Figure:
     for index, axes in enumerate(panels[kinds.size + 1 :]):
         _profile(axes, result.isel(parameter=index))
     if result.attrs.get("verdict"):
-        footnote(figure, result.attrs["verdict"], GREY if result.identifiable.all() else RED)
+        footnote(
+            figure,
+            result.attrs["verdict"],
+            GREY if result.attrs["verdict"].count(".") == 1 and result.identifiable.all() else RED,
+        )
     return figure

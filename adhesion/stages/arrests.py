@@ -7,6 +7,7 @@ import numpy as np
 
 from adhesion.inputs.validation import Count, Positive, Scaling
 from adhesion.model import Model
+from adhesion.model.lab_units import in_lab_units, in_own_units
 from adhesion.outputs.labels import Variables, variables_of
 from adhesion.passage.process import Sampling
 from adhesion.processes import DEFAULT, choose, named
@@ -15,13 +16,15 @@ from adhesion.registry import Cost, stage
 _CURVE_POINTS = 600
 
 
+@in_own_units
 def _check(model: Model, *, process: str, cells: int, **scale: Any) -> Cost:
     model.require_steady("the `arrests` stage")
     cost = choose(Sampling, process, **scale).cost_of_samples(model, cells)
     return cost._replace(output_bytes=cost.output_bytes + 32 * _CURVE_POINTS)
 
 
-@stage(check=_check)
+@stage(check=_check, lab_units=True)
+@in_lab_units
 def arrests(
     model: Model,
     *,

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from adhesion.errors import InputError
 from adhesion.inputs.validation import Axis, Count, Positive, Scaling
 from adhesion.model import Model
+from adhesion.model.lab_units import in_lab_units, in_own_units
 from adhesion.outputs.labels import Dataset
 from adhesion.passage.process import Converging
 from adhesion.processes import DEFAULT, choose, named
@@ -19,6 +20,7 @@ def _is_fluid(process: str, scaling: str | None) -> bool:
     return (scaling or implied) != "diffusive"
 
 
+@in_own_units
 def _check(model: Model, *, process: str, scaling: str | None, K: Any, time: float, paths: int | None) -> Cost:
     from adhesion.convergence import DIFFUSIVE_SCALES, FLUID_SCALES, PATHS, cost_of_diffusive, cost_of_fluid
 
@@ -29,7 +31,8 @@ def _check(model: Model, *, process: str, scaling: str | None, K: Any, time: flo
     return cost_of_diffusive(model, DIFFUSIVE_SCALES if K is None else K)
 
 
-@stage(check=_check)
+@stage(check=_check, lab_units=True)
+@in_lab_units
 def convergence(
     model: Model,
     *,

@@ -1,9 +1,10 @@
 """The ``fit`` stage."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
+from adhesion.chamber import Chamber
 from adhesion.fitting.data import Sources
-from adhesion.inputs.validation import Count, Names, Positive, Quantity, Scaling
+from adhesion.inputs.validation import Count, Fraction, Names, Positive, Quantity, Scaling
 from adhesion.model import Model
 from adhesion.outputs.labels import Dataset
 from adhesion.passage.process import Fittable
@@ -11,17 +12,13 @@ from adhesion.processes import DEFAULT, named
 from adhesion.registry import Cost, stage
 
 
-def _check(model: Model, *, starts: int, horizon: float | None, **options: Any) -> Cost:
-    from adhesion.fitting.estimation import prepare
+def _check(model: Model, *, data: list[Any], **options: Any) -> Cost:
+    from adhesion.fitting.estimation import forecast
 
-    likelihood, _ = prepare(model, **options)
-    cells = sum(group.at.size for group in likelihood.groups)
-    evaluations = 50 * (starts + len(likelihood.free) ** 3)
-    each = len(likelihood.groups) * likelihood.process.cost_of_likelihood(model).seconds + 1e-5 * cells
-    return Cost(evaluations * each, 1e4 + 16 * cells * len(likelihood.groups))
+    return forecast(model, data, options)
 
 
-@stage(check=_check)
+@stage(check=_check, lab_units=True)
 def fit(
     model: Model,
     *,
@@ -34,9 +31,14 @@ def fit(
     horizon: Positive | None = None,
     K: Positive = 1.0,
     scaling: Scaling = "fluid",
+    chamber: Chamber | None = None,
+    radius: Positive | None = None,
+    dwell: Positive | None = None,
+    start: Literal["n0", "rolling"] = "n0",
+    inert_fraction: Fraction = 0.0,
 ) -> Dataset:
-    """Parameters fitted to measured cells, with 95% profile-likelihood intervals and the fitted survival."""
+    """Parameters fitted to measured cells, with 95% intervals, and the fitted model beside the data."""
+    options = dict(locals())
     from adhesion.fitting import estimation
 
-    options: dict[str, Any] = {"of": of, "velocity_per_bond": velocity_per_bond, "starts": starts, "horizon": horizon}
-    return estimation.fit(model, data, free=free, process=process, K=K, scaling=scaling, **options)
+    return estimation.fit(**options)

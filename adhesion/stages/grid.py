@@ -2,14 +2,16 @@
 
 from adhesion.model import NUMBERS, Model
 from adhesion.model.laws import PAPER
-from adhesion.outputs.labels import Variables
+from adhesion.outputs.labels import Variables, lab_label
 from adhesion.registry import stage
 
 
-@stage
+@stage(lab_units=True)
 def grid(model: Model | None) -> Variables:
     """The study's axes, and the parameters that stay fixed."""
     if model is None:
         return {}
     names = [*NUMBERS, *(f"{kind}.{name}" for kind in PAPER for name in getattr(model, kind).parameters)]
-    return {name: model.value(name) for name in names if isinstance(model.value(name), int | float)}
+    numbers = {name: model.value(name) for name in names if isinstance(model.value(name), int | float)}
+    velocities = ("u", "u_star") if model.velocity_per_bond else ()
+    return numbers | {name: ((), numbers[name], lab_label(name)) for name in velocities}

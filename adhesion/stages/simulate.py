@@ -4,17 +4,20 @@ from typing import Annotated, Any
 
 from adhesion.inputs.validation import Count, Positive, Scaling, Times, Whole
 from adhesion.model import Model
+from adhesion.model.lab_units import in_lab_units, in_own_units
 from adhesion.outputs.labels import Dataset
 from adhesion.passage.process import Paths
 from adhesion.processes import DEFAULT, choose, named
 from adhesion.registry import Cost, stage
 
 
+@in_own_units
 def _check(model: Model, *, process: str, times: Times, **options: Any) -> Cost:
     return choose(Paths, process, **options).cost_of_paths(model, times)
 
 
-@stage(check=_check)
+@stage(check=_check, lab_units=True)
+@in_lab_units
 def simulate(
     model: Model,
     *,

@@ -7,12 +7,14 @@ import numpy as np
 from adhesion.errors import InputError
 from adhesion.inputs.validation import Count, Points, Positive, Quantity, Scaling, Whole
 from adhesion.model import Model
+from adhesion.model.lab_units import in_lab_units, in_own_units
 from adhesion.outputs.labels import Dataset, Variables, variables_of
 from adhesion.passage.process import FirstPassage
 from adhesion.processes import DEFAULT, choose, named
 from adhesion.registry import Cost, stage
 
 
+@in_own_units
 def _check(model: Model, *, process: str, modes: int, at: Any, of: str, points: int, **scale: Any) -> Cost:
     chosen = choose(FirstPassage, process, **scale)
     cost = chosen.cost_of_law(model, modes, of)
@@ -34,7 +36,8 @@ def _law_on_own_axis(model: Model, process: FirstPassage, of: Quantity, points: 
     return process.hitting_law(model, np.linspace(0, last, points), of)
 
 
-@stage(check=_check)
+@stage(check=_check, lab_units=True)
+@in_lab_units
 def spectrum(
     model: Model,
     *,

@@ -4,18 +4,21 @@ from typing import Annotated, Any
 
 from adhesion.inputs.validation import Count, Points
 from adhesion.model import Model
+from adhesion.model.lab_units import in_lab_units, in_own_units
 from adhesion.outputs.labels import Variables
 from adhesion.passage.process import Stationary
 from adhesion.processes import DEFAULT_STATIONARY, choose, named
 from adhesion.registry import Cost, stage
 
 
+@in_own_units
 def _check(model: Model, *, process: str, **options: Any) -> Cost:
     model.require_steady("the `stationary` stage")
     return choose(Stationary, process, **options).cost_of_stationary(model)
 
 
-@stage(check=_check, table=True)
+@stage(check=_check, lab_units=True, table=True)
+@in_lab_units
 def stationary(
     model: Model,
     *,

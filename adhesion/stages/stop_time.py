@@ -4,18 +4,21 @@ from typing import Annotated, Any
 
 from adhesion.inputs.validation import Moments, Positive, Scaling
 from adhesion.model import Model
+from adhesion.model.lab_units import in_lab_units, in_own_units
 from adhesion.outputs.labels import Variables
 from adhesion.passage.process import FirstPassage
 from adhesion.processes import DEFAULT, choose, named
 from adhesion.registry import Cost, stage
 
 
+@in_own_units
 def _check(model: Model, *, process: str, moments: int | None, **scale: Any) -> Cost:
     cost = choose(FirstPassage, process, **scale).cost_of_moments(model, moments)
     return cost._replace(output_bytes=56 + 16 * (moments or 0))
 
 
-@stage(check=_check)
+@stage(check=_check, lab_units=True)
+@in_lab_units
 def stop_time(
     model: Model,
     *,

@@ -18,6 +18,7 @@ BENCHMARKS = {
     "scaling": scaling.scaling,
     "fit": accuracy.fit_speed,
     "coverage": accuracy.coverage,
+    "movies": accuracy.movies,
     "step": accuracy.step_bias,
 }
 

@@ -1,8 +1,10 @@
 """What takes too many samples for the tests: the fit's speed and coverage, and the default step's bias."""
 
+import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
 from scipy import stats
@@ -10,6 +12,7 @@ from scipy import stats
 from adhesion import Model, cir, diffusion, fit, jump
 from tests.benchmarks.measuring import Row, race
 from tests.experiments import START, covers, experiment
+from tests.movies import SCENES, fit_scene
 from tests.support import CIR, SHEAR
 
 FREE = ["c", "alpha"]
@@ -35,6 +38,21 @@ def coverage():
         least, most = np.array(stats.binom.interval(0.999, repeats, 0.95)) / repeats
         for parameter, rate in zip(FREE, rates, strict=True):
             yield Row(f"coverage of {parameter}, {name}, {repeats} repeats", rate, least, most)
+
+
+def _scene(name, seed):
+    with tempfile.TemporaryDirectory() as folder:
+        result = fit_scene(name, Path(folder), seed)
+    return covers(result, SCENES[name][1]), result.estimate.values[0] / SCENES[name][1].c
+
+
+def movies():
+    """Whole movies, through a tracker's file and the default options."""
+    for name in SCENES:
+        with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+            covered, ratios = zip(*pool.map(partial(_scene, name), range(100)), strict=True)
+        detail = f"c over the truth: {np.mean(ratios):.3f} ± {np.std(ratios) / 10:.3f}"
+        yield Row(f"least coverage, 100 repeats, {name}", np.mean(covered, axis=0).min(), least=0.9, detail=detail)
 
 
 def step_bias():

@@ -12,6 +12,8 @@ import numpy as np
 
 from adhesion.diffusion.scheme import Table
 from adhesion.diffusion.steps import Stops
+from adhesion.diffusion.stopped import CELLS_A_FACTOR, Stopped
+from adhesion.model.flow import Integral, travelled
 from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.numerics.chebyshev import Pieces, clenshaw
 from adhesion.numerics.compiled import helper, inlined, kernel, lean
@@ -46,6 +48,8 @@ class Schedule(NamedTuple):
     steps: Integers  # from the output time before, unless a stop lies between
     stops: Stops
     flow: Pieces  # not read in steady flow
+    distance: Integral  # nor is this
+    stopped: Stopped
     n0: float
     exact: bool  # whether every step is a CIR step
 
@@ -56,6 +60,12 @@ def _flow_at(flow: Pieces, t: float) -> float:
     piece = np.searchsorted(flow.right[:-1], t, "right")
     x = (2 * t - flow.left[piece] - flow.right[piece]) / (flow.right[piece] - flow.left[piece])
     return max(clenshaw(flow.coefficients[piece, 0], x), 0.0)
+
+
+@helper
+def _bulge(flow: Integral, t: float, h: float, u: float, new_u: float) -> float:
+    """How much further an unsteady flow goes in a step than the trapezoid between its ends says."""
+    return travelled(flow, t + h) - travelled(flow, t) - 0.5 * h * (u + new_u)
 
 
 @lean
@@ -89,7 +99,7 @@ def _draw_normals(states: Array, live: int, z: Floats, scratch: Scratch) -> None
 @lean
 def _interpolate(row: Floats, u: float, live: int, n: Floats, g: Floats, scratch: Scratch) -> None:
     _, cells, ends = scratch
-    scale, last = (row.size - 1) / u, row.size - 1.000001
+    scale, last = (row.size - 1) / max(u, 1e-100), row.size - 1.000001
     for lane in range(live):
         place = min(n[lane] * scale, last)
         cells[lane], g[lane] = np.int64(place), place - np.int64(place)
@@ -112,6 +122,22 @@ def _per_bond(table: Table, u: float, live: int, n: Floats, g: Floats, spare: Fl
     return table.at_zero[level] + share * (table.at_zero[level + 1] - table.at_zero[level])
 
 
+@lean
+def _above_arrest(table: Table, stopped: Stopped, u: float, live: int, n: Floats, g: Floats) -> None:
+    """G for the cells that are stopped."""
+    level = 0 if table.levels.size == 1 else np.searchsorted(table.levels[1:-1], u)
+    other = min(level + 1, table.levels.size - 1)
+    share = min(max((u - table.levels[level]) / (table.levels[other] - table.levels[level] + 1e-300), 0.0), 1.0)
+    rows = stopped.per_bond
+    for lane in range(live):
+        if n[lane] > u:
+            place = min(CELLS_A_FACTOR * math.log1p(n[lane] - u), rows.shape[1] - 1.000001)
+            cell = int(place)
+            low = rows[level, cell] + (place - cell) * (rows[level, cell + 1] - rows[level, cell])
+            high = rows[other, cell] + (place - cell) * (rows[other, cell + 1] - rows[other, cell])
+            g[lane] = low + share * (high - low)
+
+
 @inlined
 def _needs_care(n: float, new: float, ah: float, u: float, new_u: float, zone: float) -> bool:
     return (n < zone) | ((u - n) * (new_u - new) <= NO_CROSSING * ah * n)
@@ -132,9 +158,9 @@ def _any_care(live: int, n: Floats, new: Floats, ah: float, u: float, new_u: flo
 
 
 @lean
-def _move(carried: float, h: float, live: int, n: Floats, new: Floats, x: Floats) -> None:
+def _move(u: float, new_u: float, bulge: float, h: float, live: int, n: Floats, new: Floats, x: Floats) -> None:
     for lane in range(live):
-        x[lane] += h * (carried - 0.5 * (n[lane] + new[lane]))
+        x[lane] += 0.5 * h * (max(u - n[lane], 0.0) + max(new_u - new[lane], 0.0)) + bulge * (n[lane] < u)
         n[lane] = new[lane]
 
 
@@ -146,6 +172,31 @@ def cir_step(state: State, n: float, c: float, g: float, a: float, h: float) -> 
     state, count = poisson(state, n * (1 + growth) / unit)
     state, drawn = gamma(state, c / a + count)
     return state, unit * drawn
+
+
+@kernel
+def leap(a: float, streams: Array, n: Floats, rates: Floats, h: Floats) -> None:
+    for cell in range(n.size):
+        growth = rates[1, cell] - rates[2, cell]
+        if math.log(n[cell]) + growth * h[cell] > 660:
+            n[cell] = math.inf
+        else:
+            state, n[cell] = cir_step(load(streams, cell), n[cell], rates[0, cell], growth, a, h[cell])
+            store(streams, cell, state)
+
+
+@helper
+def _retire(cells: "_Cells", lane: int, live: int) -> int:
+    """The last cell in motion takes this lane. Returns how many are left."""
+    live -= 1
+    cells.number[lane], cells.n[lane], cells.new[lane], cells.x[lane] = (
+        cells.number[live],
+        cells.n[live],
+        cells.new[live],
+        cells.x[live],
+    )
+    store(cells.streams, lane, load(cells.streams, live))
+    return live
 
 
 @helper
@@ -197,13 +248,15 @@ def _advance(
     index, states, n, x, g, z, new, scratch = cells
     (begun, h, steps), (u, last_u) = span, flows
     steady, ah, done = table.levels.size == 1, table.a * h, 0
-    carried = u if steady else 0.0
+    firm = schedule.stopped.firm
     for step in range(steps):
         if live == 0 or interrupted(stop):
             break
         t = begun + step * h
         new_u = last_u if steady or step == steps - 1 else _flow_at(schedule.flow, t + h)
         c = _per_bond(table, (u + new_u) / 2, live, n, g, z, scratch)
+        if firm:
+            _above_arrest(table, schedule.stopped, (u + new_u) / 2, live, n, g)
         zone = math.inf if schedule.exact else NEAR_ZERO * ah if c < 2 * table.a else 0.0
         _draw_normals(states, live, z, scratch)
         _euler(c, ah, h, live, n, g, z, new)
@@ -216,24 +269,31 @@ def _advance(
                 state, new[lane] = cir_step(state, n[lane], c, g[lane], table.a, h)
                 # The bridge of sqrt(N), whose noise is constant.
                 variance = ah / 2 * (math.sqrt(u) + math.sqrt(n[lane])) * (math.sqrt(new_u) + math.sqrt(new[lane]))
-            state, fraction = crossing(state, u - n[lane], new_u - new[lane], variance)
+            cell, fraction = index[lane], 2.0
+            if np.isnan(out.arrest_time[cell]):
+                state, fraction = crossing(state, u - n[lane], new_u - new[lane], variance)
             store(states, lane, state)
-            cell = index[lane]
             if fraction <= 1:
-                bonds = u + fraction * (new_u - u)
                 out.arrest_time[cell] = min(t + fraction * h, schedule.times[j])
-                out.arrest_distance[cell] = x[lane] + fraction * h * (carried - 0.5 * (n[lane] + bonds))
-                out.bonds[cell, j:], out.position[cell, j:] = bonds, out.arrest_distance[cell]
+                out.arrest_distance[cell] = x[lane] + 0.5 * fraction * h * (u - n[lane])
+                if not steady:
+                    out.arrest_distance[cell] += _bulge(
+                        schedule.distance, t, fraction * h, u, u + fraction * (new_u - u)
+                    )
+                if not firm:
+                    out.bonds[cell, j:], out.position[cell, j:] = u + fraction * (new_u - u), out.arrest_distance[cell]
+                    live = _retire(cells, lane, live)
             elif steady and c == 0 and new[lane] == 0:  # released
                 for later in range(j, schedule.times.size):
                     out.position[cell, later] = x[lane] - 0.5 * h * n[lane] + u * (schedule.times[later] - t)
-            else:
-                continue
-            live -= 1
-            index[lane], n[lane], new[lane], x[lane] = index[live], n[live], new[live], x[live]
-            store(states, lane, load(states, live))
-        _move(carried, h, live, n, new, x)
+                live = _retire(cells, lane, live)
+        _move(u, new_u, 0.0 if steady else _bulge(schedule.distance, t, h, u, new_u), h, live, n, new, x)
         u = new_u
+        for lane in range(live - 1 if firm else -1, -1, -1):
+            if not n[lane] < firm:
+                out.bonds[index[lane], j:], out.position[index[lane], j:] = n[lane], x[lane]
+                out.left_at[index[lane]] = min(t + h, schedule.times[j])
+                live = _retire(cells, lane, live)
     return live, done
 
 
@@ -247,8 +307,10 @@ def run(table: Table, schedule: Schedule, key: Array, first: int, out: Block, st
         store(cells.streams, lane, stream(key, first + lane))
     u = table.levels[0] if steady else _flow_at(schedule.flow, 0.0)
     if schedule.n0 >= u * (1 - (0.0 if steady else 1e-12)):
-        out.bonds[:], out.arrest_time[:], out.arrest_distance[:] = schedule.n0, 0.0, 0.0
-        return 0
+        out.arrest_time[:], out.arrest_distance[:] = 0.0, 0.0
+        if not schedule.stopped.firm:
+            out.bonds[:] = schedule.n0
+            return 0
     done, passed, t = 0, 0, 0.0
     for j, until in enumerate(schedule.times):
         longest, arrived = (until - t) / schedule.steps[j], until == t

@@ -101,7 +101,7 @@ def _condition(drift: Drift, n0: float, edges: Floats, series: Floats) -> tuple[
 def conditioned_drift(model: Model) -> tuple[Drift | None, float]:
     """The drift given arrest, and the logarithm of that probability. None if arrest comes at once or never."""
     model.require_noise("the diffusion")
-    if model.n0 == model.u:
+    if model.n0 >= model.u:
         return None, 0.0
     drift = drift_of(model)
     if drift.at_zero > 0:

@@ -24,10 +24,11 @@ class Table(NamedTuple):
     at_zero: Floats  # (level)
     per_bond: Floats  # (level, cell edge)
     a: float
+    steepest: float = 0.0  # |F'| above u, if cells get there
 
     def between(self, first: int, last: int) -> "Table":
         rows = slice(first, last + 1)
-        return Table(self.levels[rows], self.at_zero[rows], self.per_bond[rows], self.a)
+        return Table(self.levels[rows], self.at_zero[rows], self.per_bond[rows], self.a, self.steepest)
 
 
 def _row(model: Model, u: float, cells: int) -> tuple[float, Floats, Floats]:

@@ -9,10 +9,11 @@ from adhesion.diffusion import euler
 from adhesion.diffusion.grid import fitted_rates
 from adhesion.diffusion.scheme import Table, table_of
 from adhesion.diffusion.steps import Stops, converges, count_steps, plan_steps
+from adhesion.diffusion.stopped import FINAL, Stopped, stopped_of
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Count, Positive, Seed, Threads, Times, Whole, checked
 from adhesion.model import Model
-from adhesion.model.flow import Flow
+from adhesion.model.flow import Flow, Integral
 from adhesion.model.lab_units import in_lab_units
 from adhesion.numerics.arrays import Floats
 from adhesion.numerics.chebyshev import Pieces
@@ -23,6 +24,7 @@ from adhesion.passage.occupation import occupation
 
 TOO_MANY_STEPS = "Shorten `times`; for long waits use the `stop_time`, `spectrum` or `arrests` stage."
 _NO_FLOW = Pieces(np.zeros(1, dtype=np.int64), np.zeros(1), np.ones(1), np.zeros((1, 1, 1)))
+_NO_DISTANCE = Integral(np.zeros(2), np.zeros((1, 1)), np.zeros(2))
 
 
 class _Prepared(NamedTuple):
@@ -30,6 +32,7 @@ class _Prepared(NamedTuple):
     table: Table
     steps: Floats  # to each output
     stops: Stops
+    stopped: Stopped
     expected: float  # roughly, the steps that a cell lives to take
 
 
@@ -38,16 +41,19 @@ def _prepare(model: Model, times: Floats, dt: float | None, exact: bool) -> _Pre
     horizon = float(times[-1])
     flow = None if model.steady else Flow(model, horizon)
     table, sharp = table_of(model, flow)
-    steps, stops = plan_steps(model, times, table, sharp, flow, dt, exact=exact)
+    stopped = stopped_of(model, table.levels, table.at_zero) if model.is_reversible else FINAL
+    steps, stops = plan_steps(model, times, table._replace(steepest=stopped.lipschitz), sharp, flow, dt, exact=exact)
     total, _ = count_steps(times, steps, stops)
+    if model.is_reversible:
+        return _Prepared(flow, table, steps, stops, stopped, total)
     u = model.u if flow is None else flow.lowest
     if not (horizon and u > model.n0):  # arrested by the first trough
         share = flow.knots[flow.at_knots.argmin()] / horizon if flow and horizon else 0.0
-        return _Prepared(flow, table, steps, stops, total * min(share, 1.0))
+        return _Prepared(flow, table, steps, stops, stopped, total * min(share, 1.0))
     up, down = fitted_rates(model.replace(u=u, flow="steady"), 1024)
     time, _ = occupation(up, down, min(round(1024 * model.n0 / u), 1023), horizon)
     released = flow is None and up[0] == 0
-    return _Prepared(flow, table, steps, stops, total * float(time[int(released) :].sum() / horizon))
+    return _Prepared(flow, table, steps, stops, stopped, total * float(time[int(released) :].sum() / horizon))
 
 
 def expected_steps(model: Model, times: Floats, paths: int, dt: float | None, *, exact: bool) -> float:
@@ -69,12 +75,13 @@ def run(
 ) -> Dataset:
     """Simulate by the Euler scheme or, if ``exact``, by the transition law of the CIR process."""
     output_bytes(times, paths, keep)
-    flow, table, steps, stops, expected = _prepare(model, times, dt, exact)
+    flow, table, steps, stops, stopped, expected = _prepare(model, times, dt, exact)
     limits.enforce("steps", paths * expected, TOO_MANY_STEPS)
     total, largest = count_steps(times, steps, stops)
     limits.enforce("steps", total / 1e5, TOO_MANY_STEPS)  # the count must fit in 64 bits
     pieces = _NO_FLOW if flow is None else Pieces._make(map(np.ascontiguousarray, flow.pieces))
-    schedule = euler.Schedule(times, steps.astype(np.int64), stops, pieces, model.n0, exact)
+    distance = _NO_DISTANCE if flow is None else flow.integral()
+    schedule = euler.Schedule(times, steps.astype(np.int64), stops, pieces, distance, stopped, model.n0, exact)
     return gather(
         model,
         flow,
@@ -86,6 +93,7 @@ def run(
         threads=threads,
         cells_a_block=block_size(paths, 256),
         work="steps",
+        leap=partial(euler.leap, model.a),
         dt=largest,
         **({} if exact else {"convergence_condition": converges(table, largest)}),
     )

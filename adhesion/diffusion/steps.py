@@ -46,11 +46,15 @@ def _without_spikes(rows: Floats) -> Floats:
 def lipschitz(table: Table) -> float:
     """The paper's P, which must bound |F'|. A jump in a law is not counted as a slope."""
     if table.levels[-1] < 1e-200:
-        return 0.0
+        return table.steepest
     n, drift = _drift(table)
     slopes = np.abs(np.diff(drift) / np.diff(n))
     slopes[:, [0, -1]] = np.minimum(slopes[:, [0, -1]], 4 * slopes[:, [1, -2]])  # the median keeps a spike at an end
-    return float(max(_without_spikes(slopes).max(), np.abs(table.per_bond[:, 0]).max() * (table.levels.size == 1)))
+    return float(
+        max(
+            table.steepest, _without_spikes(slopes).max(), np.abs(table.per_bond[:, 0]).max() * (table.levels.size == 1)
+        )
+    )
 
 
 def converges(table: Table, dt: float) -> bool:
@@ -73,7 +77,7 @@ def _jump_paces(model: Model, table: Table) -> tuple[float, float]:
 def default_step(model: Model, table: Table, *, exact: bool, least_pace: float = 0.0) -> float:
     """A step at which the mean arrest time is biased by well under 1%."""
     if table.levels[-1] < 1e-200:
-        return math.inf
+        return _SHARE / table.steepest if table.steepest else math.inf
     n, drift = _drift(table)
     crossing = np.max((table.a + np.maximum(drift, 0).max(axis=1)) / n[:, -1]) / (_SHARE / 2)
     if exact:  # only the bridge and the position err

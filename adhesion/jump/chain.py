@@ -39,10 +39,9 @@ def check_size(u: float, K: float, states: float = math.inf) -> int:
 
 
 def initial_state(model: Model, K: float) -> int:
-    """The state nearest K n0. A cell with n0 = u is arrested from the start, whatever the rounding."""
-    if model.n0 == model.u:
-        return arrest_state(model.u, K)
-    return math.floor(_in_bonds(model.n0, K) + Fraction(1, 2))
+    """The state nearest K n0. A cell with n0 >= u is arrested from the start, whatever the rounding."""
+    nearest = math.floor(_in_bonds(model.n0, K) + Fraction(1, 2)) if model.n0 else 0
+    return max(nearest, arrest_state(model.u, K)) if model.n0 >= model.u else nearest
 
 
 def jump_rates(model: Model, K: float, scaling: str, bonds: Floats, u: float | Floats) -> tuple[Floats, Floats]:
@@ -56,11 +55,17 @@ def jump_rates(model: Model, K: float, scaling: str, bonds: Floats, u: float | F
     return up, down
 
 
+def velocities(u: float, K: float, states: int) -> Floats:
+    """In the first states, all of which move, whatever the rounding."""
+    return np.maximum(u - np.arange(states) / K, 1e-17 * u)
+
+
 def chain_of(model: Model, K: float, scaling: str, states: float = math.inf) -> Chain:
     """The chain in steady flow, or only its first ``states`` states."""
     bonds = np.arange(check_size(model.u, K, states), dtype=float)
-    velocity = np.maximum(model.u - bonds / K, 1e-17 * model.u)
-    return Chain(*jump_rates(model, K, scaling, bonds, model.u), velocity, initial_state(model, K))
+    return Chain(
+        *jump_rates(model, K, scaling, bonds, model.u), velocities(model.u, K, bonds.size), initial_state(model, K)
+    )
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Gillespie's direct method in steady flow, for many cells side by side on vector instructions.
 
 One 64-bit word settles an event: 52 bits give the wait and 12 the direction. An event that needs more, for a
-tie in the direction or an output time, is set aside, so the loop over the cells has no branch.
+tie in the direction, an output time or the first arrest, is set aside, so the loop over the cells has no branch.
 """
 
 from typing import Any, NamedTuple
@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adhesion.jump.chain import Chain
+from adhesion.model import Model
 from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.numerics.compiled import inlined, kernel, lean, muladd
 from adhesion.numerics.parallel import interrupted
@@ -21,7 +22,7 @@ _U = np.uint64
 # The cells in progress are held in rows of two flat arrays. With constant offsets the compiler can see that
 # the rows do not overlap; the padding keeps them from sharing cache sets.
 _ROW = LANES + 8
-_A, _B, _C, _COUNTER, _BONDS, _DIRECTION, _UP, _ASIDE, _CELL, _OUTPUT, _WORDS = range(0, 11 * _ROW, _ROW)
+_A, _B, _C, _COUNTER, _BONDS, _DIRECTION, _UP, _ASIDE, _CELL, _OUTPUT, _WATCH, _WORDS = range(0, 12 * _ROW, _ROW)
 _T, _X, _UNTIL, _WAIT, _MEAN, _SPARE, _REALS = range(0, 7 * _ROW, _ROW)
 
 
@@ -31,11 +32,13 @@ class Steps(NamedTuple):
     mean_wait: Floats
     up_whole: Integers  # 4096 times the probability of a step up is this...
     up_rest: Floats  # ...plus this
-    top_velocity: float  # in the last state before arrest
+    top: int  # the first state that is arrested
+    top_velocity: float  # in the last state before it
     start: int
+    reversible: bool
 
     @classmethod
-    def of(cls, chain: Chain) -> "Steps":
+    def of(cls, chain: Chain, top: int, model: Model, K: float) -> "Steps":
         total = np.append(chain.up + chain.down, 0.0)
         with np.errstate(all="ignore"):
             whole, rest = np.divmod(4096 * np.nan_to_num(np.append(chain.up, 0.0) / total), 1)
@@ -43,8 +46,10 @@ class Steps(NamedTuple):
                 1 / total,
                 whole.astype(np.int64),
                 rest,
-                float(chain.velocity[-1]) if chain.up.size else 0.0,
+                (top := min(top, chain.up.size + 1)),
+                max(model.u - (top - 1) / K, 1e-17 * model.u),
                 chain.start,
+                model.is_reversible,
             )
 
 
@@ -60,7 +65,8 @@ def _keep_stream(words: Array, lane: int, state: State) -> None:
 
 @inlined
 def _velocity(steps: Steps, k: Any, bond: float) -> float:
-    return muladd(float(steps.mean_wait.size - 2 - np.int64(k)), bond, steps.top_velocity)
+    below = steps.top - 1 - np.int64(k)
+    return muladd(float(below), bond, steps.top_velocity) if below >= 0 else 0.0
 
 
 @lean
@@ -82,7 +88,7 @@ def _plain_events(steps: Steps, bond: float, live: int, words: Array, reals: Flo
         k, t, x = words[_BONDS + lane], reals[_T + lane], reals[_X + lane]
         wait = reals[_WAIT + lane] * reals[_MEAN + lane]
         margin = np.int64(words[_DIRECTION + lane] - words[_UP + lane])
-        plain = (t + wait <= reals[_UNTIL + lane]) & (margin != 0)
+        plain = (t + wait <= reals[_UNTIL + lane]) & (margin != 0) & (k != words[_WATCH + lane])
         taken = wait if plain else 0.0
         reals[_T + lane], reals[_X + lane] = t + taken, muladd(_velocity(steps, k, bond), taken, x)
         words[_BONDS + lane], words[_ASIDE + lane] = k - _U((margin >> 63) | 1 if plain else 0), not plain
@@ -98,7 +104,7 @@ def _run_ahead(steps: Steps, bond: float, lane: int, words: Array, reals: Floats
     while events < 1 << 16:
         following, bits = draw(state)
         wait, margin = (steps.mean_wait[k] * exponential_of(bits), np.int64(bits & _U(4095)) - steps.up_whole[k])
-        if t + wait > reals[_UNTIL + lane] or margin == 0:
+        if t + wait > reals[_UNTIL + lane] or margin == 0 or k == words[_WATCH + lane]:
             break
         state, t, x, k = (following, t + wait, muladd(_velocity(steps, k, bond), wait, x), k - _U((margin >> 63) | 1))
         events += 1
@@ -112,14 +118,15 @@ def _finish_event(steps: Steps, K: float, times: Floats, lane: int, words: Array
     """Finish an event that was set aside. False if it comes after the last output time."""
     cell, k, j = words[_CELL + lane], words[_BONDS + lane], np.int64(words[_OUTPUT + lane])
     t, x, wait = reals[_T + lane], reals[_X + lane], reals[_WAIT + lane] * reals[_MEAN + lane]
-    arrested = k == steps.mean_wait.size - 1
-    velocity = 0.0 if arrested else _velocity(steps, k, 1 / K)
+    velocity = _velocity(steps, k, 1 / K)
+    if k == words[_WATCH + lane]:  # the first arrest
+        out.arrest_time[cell], out.arrest_distance[cell], words[_WATCH + lane] = t, x, _U(2**62)
     while j < times.size and t + wait > times[j]:
         out.bonds[cell, j], out.position[cell, j] = k / K, x + velocity * (times[j] - t)
         j += 1
     if j == times.size:
-        if arrested:
-            out.arrest_time[cell], out.arrest_distance[cell] = t, x
+        if k == steps.mean_wait.size - 1 and (steps.reversible or k != steps.top):
+            out.left_at[cell] = t
         return False
     margin = float(np.int64(words[_DIRECTION + lane]) - steps.up_whole[k])
     if margin == 0:
@@ -148,6 +155,7 @@ def _run(
         while live < LANES and begun < out.bonds.shape[0]:
             _keep_stream(words, live, stream(key, first + begun))
             words[_CELL + live], words[_BONDS + live], words[_OUTPUT + live] = begun, steps.start, 0
+            words[_WATCH + live] = max(steps.top, steps.start)
             reals[_T + live], reals[_X + live], reals[_UNTIL + live] = 0.0, 0.0, times[0]
             live, begun = live + 1, begun + 1
         if live == 0:

@@ -1,5 +1,7 @@
 """The probability of arrest, and the moments of its time and distance."""
 
+import math
+
 import numpy as np
 
 from adhesion.inputs.validation import Moments, Positive, Scaling, checked
@@ -39,9 +41,35 @@ def _cumulants(up: Floats, down: Floats, start: int, order: int) -> Floats:
     return logs
 
 
+def _in_a_flow_that_settles(model: Model, moments: int | None, K: float, scaling: str) -> Variables:
+    """The arrests until then, then the steady ones from each state. Parts are (log chance, log mean, CV²)."""
+    (p, (early, first, second)), settled = periodic.until_steady(model, moments, K, scaling), periodic.settles_at(model)
+    steady = chain_of(model.replace(u=float(model.flow_velocity(settled)), n0=0, flow="steady"), K, scaling)
+    with np.errstate(all="ignore"):
+        parts = [(np.log(early), np.log(first / early), second * early / first**2 - 1 if first else 0.0)] * bool(early)
+        for state in np.flatnonzero(p).tolist():
+            chain, log_probability = conditioned(steady._replace(start=state))
+            if chain is not None:
+                wait, spread = _cumulants(chain.up, chain.down, chain.start, 2)
+                mean = np.logaddexp(wait, np.log(settled))
+                parts.append((math.log(p[state]) + log_probability, mean, 2 * np.exp(spread + 2 * (wait - mean))))
+        if not parts:
+            return summary(-math.inf, np.full((1, 2), np.nan), moments)
+        chances, means, squares = np.array(parts).T
+        total = np.logaddexp.reduce(chances)
+        mean = np.logaddexp.reduce(chances + means) - total
+        apart = (
+            np.exp(chances - total + 2 * (means - mean)) * np.maximum(squares, 0)
+            + np.exp(chances - total) * np.expm1(means - mean) ** 2
+        )
+        return summary(min(total, 0.0), np.array([[mean, np.log(np.nan_to_num(apart).sum() / 2)]]), moments)
+
+
 def stop_variables(model: Model, *, moments: int | None = None, K: float = 1, scaling: str = "fluid") -> Variables:
     """`stop_time` without the cost of a Dataset."""
     recorded = {"initial_bonds": initial_state(model, K) / K}
+    if not model.steady and periodic.settles_at(model) < math.inf:
+        return _in_a_flow_that_settles(model, moments, K, scaling) | recorded
     if not model.steady:
         return periodic.stop_variables(model, moments, K, scaling) | recorded
     chain, log_probability = conditioned(chain_of(model, K, scaling))
@@ -57,6 +85,6 @@ def stop_variables(model: Model, *, moments: int | None = None, K: float = 1, sc
 def stop_time(model: Model, *, moments: Moments | None = None, K: Positive = 1, scaling: Scaling = "fluid") -> Dataset:
     """The probability of arrest and, given arrest, the mean and CV of its time and distance.
 
-    ``moments=k`` adds the first k raw moments. In periodic flow the result has the time's variables only.
+    ``moments=k`` adds the first k raw moments. In unsteady flow the result has the time's variables only.
     """
     return dataset(stop_variables(model, moments=moments, K=K, scaling=scaling))

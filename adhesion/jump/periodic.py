@@ -112,15 +112,33 @@ def _can_be_arrested(master: Master) -> bool:
     return False
 
 
+def settles_at(model: Model) -> float:
+    """The time from which a flow without a period is steady, as its declared breakpoints show; or infinity."""
+    if model.flow.get("period") is not None or not model.flow.declares_breakpoints:
+        return math.inf
+    last = float(np.max(model.flow.breakpoints(model), initial=0))
+    return math.inf if np.ptp(model.flow_velocity(last + np.append(0, np.geomspace(1e-9, 1e9, 200)))) else last
+
+
 def check_moments(model: Model, moments: int | None, K: float, scaling: str) -> tuple[Master, float]:
     """Refuse moments that are out of reach. Returns the forward equation, and the work that they take."""
     if (moments or 0) > 2:
         model.require_steady("a moment beyond the second")
-    master = Master(timetable_of(Flow(model, math.inf), K, scaling))
+    master = Master(timetable_of(Flow(model, settles_at(model)), K, scaling))
     work = master.states * master.work(master.table.window)
     limits.enforce("steps", work, _TOO_STIFF)
     limits.enforce("output_bytes", 8.0 * 16 * master.states**2, _TOO_STIFF)
     return master, work
+
+
+def until_steady(model: Model, moments: int | None, K: float, scaling: str) -> tuple[Floats, Floats]:
+    """When the flow has settled: the probabilities of the states, and E[T^m; arrested] for m = 0, 1, 2."""
+    master, _ = check_moments(model, moments, K, scaling)
+    p, arrests = np.zeros((master.states, 1)), np.zeros((3, 1))
+    p[master.table.start] = 1
+    master.advance(p, arrests, 0.0, settles_at(model))
+    master.settle(p, arrests, settles_at(model))
+    return p[:, 0], arrests[:, 0]
 
 
 def stop_variables(model: Model, moments: int | None, K: float, scaling: str) -> Variables:

@@ -1,12 +1,14 @@
 """Exact paths of the jump process."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Count, Positive, Scaling, Seed, Threads, Times, Whole, checked
-from adhesion.jump.chain import Chain, arrest_state, chain_of, initial_state
+from adhesion.jump.chain import Chain, arrest_state, chain_of, initial_state, jump_rates, velocities
+from adhesion.jump.cluster import leap, table_size
 from adhesion.jump.direct import LANES, Steps, direct
 from adhesion.jump.thinning import thinned
 from adhesion.jump.timetable import states_in, timetable_of
@@ -15,7 +17,7 @@ from adhesion.model.flow import Flow
 from adhesion.model.lab_units import in_lab_units
 from adhesion.numerics.random import fresh_seed
 from adhesion.outputs.labels import Dataset
-from adhesion.passage.ensemble import block_size, gather, output_bytes
+from adhesion.passage.ensemble import RanOff, block_size, gather, output_bytes
 from adhesion.passage.occupation import occupation
 
 TOO_MANY_EVENTS = (
@@ -24,32 +26,39 @@ TOO_MANY_EVENTS = (
 )
 
 
-def _reachable(model: Model, K: float, scaling: str, horizon: float) -> tuple[Chain, float]:
-    """The chain as far as a cell can get, which matters when u is set out of reach; and its expected events."""
-    states = 4096 + 2 * initial_state(model, K)
+class _Reach(NamedTuple):
+    """The chain as far as a cell can get. In unsteady flow it is that of the trough, where cells have most bonds."""
+
+    chain: Chain
+    whole: bool  # if not, a cell that runs off its end shows that it was too short
+    events: float  # of one cell, roughly
+
+
+def _chain(model: Model, flow: Flow | None, K: float, scaling: str, states: int) -> tuple[Chain, bool]:
+    u = flow.lowest if flow else model.u
+    if not model.is_reversible:
+        chain = chain_of(Model.unchecked(vars(model) | {"u": u, "n0": min(model.n0, u)}), K, scaling, states)
+        return chain, flow is not None or chain.up.size == arrest_state(u, K)
+    size, whole = table_size(model, K, scaling, np.unique(np.linspace(u, flow.highest if flow else u, 5)), states)
+    up, down = jump_rates(model, K, scaling, np.arange(size, dtype=float), u)
+    return Chain(up, down, velocities(u, K, min(size, arrest_state(u, K))), initial_state(model, K)), whole
+
+
+def _reach(model: Model, flow: Flow | None, K: float, scaling: str, horizon: float, states: int = 0) -> _Reach:
+    least = states_in(flow, K) if flow else 0 if model.is_reversible else 4032
+    states = max(states, 64 + least + 2 * initial_state(model, K))
     while True:
-        chain = chain_of(model, K, scaling, states)
+        chain, whole = _chain(model, flow, K, scaling, states)
         time, escape = occupation(chain.up, chain.down, chain.start, horizon)
-        if escape < 1e-20 or chain.up.size == arrest_state(model.u, K):
+        if whole or escape < 1e-20:
             with np.errstate(over="ignore"):
-                return chain, float(np.sum(time * (chain.up + chain.down)))
+                pace = chain.up + chain.down + (flow.knots.size / flow.window if flow else 0)
+                return _Reach(chain, whole, float(np.sum(time * pace)))
         states *= 2
 
 
 def expected_events(model: Model, horizon: float, K: float, scaling: str) -> float:
-    """Roughly, the events of one cell."""
-    if model.steady:
-        return _reachable(model, K, scaling, horizon)[1]
-    return _events_in(Flow(model, horizon), horizon, K, scaling)
-
-
-def _events_in(flow: Flow, horizon: float, K: float, scaling: str) -> float:
-    """An unsteady flow is judged by its trough, where cells are arrested."""
-    model = flow.model
-    states_in(flow, K)
-    trough = chain_of(model.replace(u=flow.lowest, n0=min(model.n0, flow.lowest), flow="steady"), K, scaling)
-    time, _ = occupation(trough.up, trough.down, trough.start, horizon)
-    return float(np.sum(time * (trough.up + trough.down + flow.knots.size / flow.window)))
+    return _reach(model, None if model.steady else Flow(model, horizon), K, scaling, horizon).events
 
 
 @checked
@@ -70,26 +79,30 @@ def simulate(
     The first ``keep`` paths are returned whole. Moments over time, and arrests, cover every cell.
     """
     output_bytes(times, paths, keep)
-    run = partial(
-        gather,
-        times=times,
-        paths=paths,
-        keep=keep,
-        seed=fresh_seed() if seed is None else seed,
-        threads=threads,
-        cells_a_block=block_size(paths, LANES * min(1 + paths // 16384, 16)),
-        work="events",
-        initial_bonds=initial_state(model, K) / K,
-    )
-    K, horizon = float(K), float(times[-1])
-    if not model.steady:
-        flow = Flow(model, horizon)
-        limits.enforce("events", paths * _events_in(flow, horizon, K, scaling), "Shorten `times`.")
-        return run(model, flow, partial(thinned, timetable_of(flow, K, scaling), K, times))
-    chain, events = _reachable(model, K, scaling, horizon)
-    limits.enforce("events", paths * events, TOO_MANY_EVENTS)
+    K, horizon, states = float(K), float(times[-1]), 0
+    flow, seed = None if model.steady else Flow(model, horizon), fresh_seed() if seed is None else seed
     while True:
-        result = run(model, None, partial(direct, Steps.of(chain), K, times))
-        if chain.up.size == arrest_state(model.u, K) or result.arrested_fraction[-1] == 0:
-            return result
-        chain = chain_of(model, K, scaling, 2 * chain.up.size)  # a cell ran off the table: the same paths again
+        chain, whole, events = _reach(model, flow, K, scaling, horizon, states)
+        limits.enforce("events", paths * events, "Shorten `times`." if flow or model.is_reversible else TOO_MANY_EVENTS)
+        if flow:
+            table = timetable_of(flow, K, scaling, chain.up.size + 1 if model.is_reversible else None)
+            kernel = partial(thinned, table, flow.integral(), model.is_reversible, K, times)
+        else:
+            kernel = partial(direct, Steps.of(chain, arrest_state(model.u, K), model, K), K, times)
+        try:
+            return gather(
+                model,
+                flow,
+                kernel,
+                times,
+                paths=paths,
+                keep=keep,
+                seed=seed,
+                threads=threads,
+                cells_a_block=block_size(paths, LANES * min(1 + paths // 16384, 16)),
+                work="events",
+                leap=partial(leap, K, K * model.a * (scaling == "diffusive")) if whole else None,
+                initial_bonds=initial_state(model, K) / K,
+            )
+        except RanOff:  # the same paths again, with more room
+            states = 2 * chain.up.size

@@ -30,9 +30,9 @@ class Timetable(NamedTuple):
     start: int
 
 
-def states_in(flow: Flow, K: float) -> int:
+def states_in(flow: Flow, K: float, count: int | None = None) -> int:
     """The states that are not arrested at some time, and the first that always is."""
-    states = max(math.ceil(K * flow.highest / TOUCH), initial_state(flow.model, K)) + 1
+    states = count or max(math.ceil(K * flow.highest / TOUCH), initial_state(flow.model, K)) + 1
     weight = max(_STATE_WEIGHT, 10 * flow.pieces.left.size)
     limits.enforce("states", weight * states, f"In this flow each state counts {weight} times.")
     return states
@@ -56,13 +56,19 @@ def _survey(flow: Flow, K: float, states: Integers, times: Floats) -> Floats:
     return np.array([np.append(row, np.full(longest - row.size, row[-1])) for row in rows])
 
 
-def _tabulate(flow: Flow, K: float, scaling: str, states: Integers, times: Floats | None) -> tuple[Array, ...]:
+def _tabulate(
+    flow: Flow, K: float, scaling: str, states: Integers, times: Floats | None, last: int
+) -> tuple[Array, ...]:
     """The pieces of some states, and whether the flow arrests the state in each."""
     model = flow.model
 
     def sample(state: Integers, t: Floats) -> tuple[Floats, Floats]:
-        bonds = np.broadcast_to(state[:, None].astype(float), t.shape)
-        rates = np.stack(jump_rates(model, K, scaling, bonds, np.maximum(model.flow_velocity(t), bonds / K)))
+        # The last state's rates are never used, and the laws need not hold there.
+        bonds, u = (
+            np.broadcast_to(np.minimum(state, last - 1).clip(0)[:, None].astype(float), t.shape),
+            model.flow_velocity(t),
+        )
+        rates = np.stack(jump_rates(model, K, scaling, bonds, u if model.is_reversible else np.maximum(u, bonds / K)))
         return rates, 2e-12 * rates
 
     index, begins, ends = flow.spells(states / K)
@@ -78,11 +84,12 @@ def _tabulate(flow: Flow, K: float, scaling: str, states: Integers, times: Float
     return *pieces, np.searchsorted(np.sort(spells), pieces.owner + 1j * pieces.left, side="right") % 2 == 1
 
 
-def timetable_of(flow: Flow, K: float, scaling: str) -> Timetable:
-    states = np.arange(states_in(flow, K))
+def timetable_of(flow: Flow, K: float, scaling: str, count: int | None = None) -> Timetable:
+    """Up to the first state that is always arrested, or of ``count`` states. No cell leaves the last."""
+    states = np.arange(states_in(flow, K, count))
     times = None if flow.model.has_paper_laws else flow.survey()  # the paper's have no feature but u_star
     size = _CHUNK if times is None else 1 + min(_CHUNK, _SURVEYED // times.size)
-    chunks = [_tabulate(flow, K, scaling, states[first : first + size], times) for first in states[::size]]
+    chunks = [_tabulate(flow, K, scaling, states[first : first + size], times, states[-1]) for first in states[::size]]
     owner, left, right, series, arrested = (np.concatenate(part) for part in zip(*chunks, strict=True))
     return Timetable(
         np.searchsorted(owner, np.arange(states.size + 1)),

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -12,13 +13,31 @@ from adhesion.inputs import limits
 from adhesion.model import features
 from adhesion.model.parameters import Model
 from adhesion.numerics.arrays import Array, Floats, Integers
-from adhesion.numerics.chebyshev import Accuracy, Pieces, approximate, evaluate
+from adhesion.numerics.chebyshev import Accuracy, Pieces, approximate, clenshaw
+from adhesion.numerics.compiled import helper
 
 # A trough that only touches a level reaches it, even if rounding leaves the flow a hair above.
 TOUCH = 1 + 2e-15
 _HAIR = 1e-15  # the same, as a share of the flow around the trough
 _INSTANT = 2.0**-48  # a share of the time so far, within which a flow can jump
 _SWING = 1.25
+
+
+class Integral(NamedTuple):
+    """The distance that a flow travels, piece by piece."""
+
+    edges: Floats
+    series: Floats
+    totals: Floats  # up to each edge
+
+
+@helper
+def travelled(flow: Integral, t: float) -> float:
+    cycles, phase = divmod(t, flow.edges[-1])
+    piece = np.searchsorted(flow.edges[1:-1], phase, "right")
+    left, right = flow.edges[piece], flow.edges[piece + 1]
+    within = clenshaw(flow.series[piece], (2 * phase - left - right) / (right - left)) if phase > left else 0.0
+    return cycles * flow.totals[-1] + flow.totals[piece] + within
 
 
 class Flow:
@@ -158,12 +177,9 @@ class Flow:
         places = np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), self.knots)
         return (places[1:] + places[:-1]) / 2
 
-    def travelled(self, t: Floats) -> Floats:
-        """The integral of the flow velocity from 0 to t."""
-        owner, left, right, series = self.pieces
-        integrals = chebyshev.chebint(series, lbnd=-1, axis=2) * ((right - left) / 2)[:, None, None]
-        totals = np.append(0.0, np.cumsum(integrals.sum(axis=(1, 2))))
-        cycles, phase = np.divmod(t, self.window)
-        index = np.clip(np.searchsorted(left, phase, side="right") - 1, 0, left.size - 1)
-        within = evaluate(Pieces(owner, left, right, integrals), index, phase)[..., 0]
-        return np.where(phase == 0, 0.0, totals[index] + within) + cycles * totals[-1]
+    def integral(self) -> Integral:
+        _, left, right, series = self.pieces
+        series = chebyshev.chebint(series[:, 0], lbnd=-1, axis=1) * ((right - left) / 2)[:, None]
+        return Integral(
+            np.append(left, self.window), np.ascontiguousarray(series), np.append(0.0, np.cumsum(series.sum(axis=1)))
+        )

@@ -1,14 +1,16 @@
 """The built-in laws. The first of each kind is the paper's, and the default."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from adhesion.errors import InputError
-from adhesion.inputs.validation import NonNegative, Positive, Real
+from adhesion.inputs.validation import NonNegative, Positive, Real, listed
+from adhesion.model.waveform import waveform_of
 from adhesion.numerics.arrays import Floats
-from adhesion.registry import law
+from adhesion.registry import law, newcomer
 
 PAPER = {"formation": "threshold", "growth": "constant", "dissociation": "bell", "flow": "steady"}
 
@@ -24,20 +26,38 @@ def velocity_limited(model: Any, u: float | Floats, n: Floats) -> Floats:
     """c (u_star - v)+: the slower the cell, the faster bonds form."""
     if np.isinf(model.u_star):
         raise InputError("it needs a finite u_star")
-    return model.c * np.maximum(model.u_star - u + n, 0)
+    return model.c * np.maximum(model.u_star - model.velocity(u, n), 0)
 
 
 @law("formation", breakpoints=lambda model, u, v_min: [u - v_min])
 def velocity_window(model: Any, u: float | Floats, n: Floats, *, v_min: NonNegative) -> Floats:
     """c while u <= u_star and v >= v_min: L-selectins bind only above a shear threshold."""
     # The slack keeps v = 3 - 2.7 inside a window that starts at 0.3.
-    return model.c * ((u <= model.u_star) & (u - n >= v_min - 4e-16 * u))
+    return model.c * ((u <= model.u_star) & (model.velocity(u, n) >= v_min - 4e-16 * u))
+
+
+def _free_share(n: Floats, sites: float) -> Floats:
+    return np.maximum(1 - n / sites, 0)
+
+
+@law("formation", name="finite_sites", breakpoints=lambda model, u, sites: [sites])
+@newcomer
+def formation_on_finite_sites(model: Any, u: float | Floats, n: Floats, *, sites: Positive) -> Floats:
+    """The paper's rate times the share of the sites that are still free."""
+    return threshold(model, u, n) * _free_share(n, sites)
 
 
 @law("growth")
 def constant(model: Any, u: float | Floats, n: Floats) -> float:
     """r for each bond."""
     return model.r
+
+
+@law("growth", name="finite_sites", breakpoints=lambda model, u, sites: [sites])
+@newcomer
+def growth_on_finite_sites(model: Any, u: float | Floats, n: Floats, *, sites: Positive) -> Floats:
+    """r for each bond, times the share of the sites that are still free."""
+    return model.r * _free_share(n, sites)
 
 
 def _exponential(rate: float, exponent: Floats) -> Floats:
@@ -47,13 +67,13 @@ def _exponential(rate: float, exponent: Floats) -> Floats:
 @law("dissociation")
 def bell(model: Any, u: float | Floats, n: Floats) -> Floats:
     """d exp(alpha v) for each bond: slip bonds."""
-    return _exponential(model.d, model.alpha * (u - n))
+    return _exponential(model.d, model.alpha * model.velocity(u, n))
 
 
 @law("dissociation")
 def catch_slip(model: Any, u: float | Floats, n: Floats, *, d_catch: NonNegative, alpha_catch: Real) -> Floats:
     """d exp(alpha v) + d_catch exp(-alpha_catch v): bonds that last longest under some load."""
-    return bell(model, u, n) + _exponential(d_catch, -alpha_catch * (u - n))
+    return bell(model, u, n) + _exponential(d_catch, -alpha_catch * model.velocity(u, n))
 
 
 @law("flow")
@@ -66,3 +86,25 @@ def steady(model: Any, t: Floats) -> float:
 def pulsatile(model: Any, t: Floats, *, amplitude: Annotated[NonNegative, Field(le=1)], period: Positive) -> Floats:
     """u (1 + amplitude sin(2 pi t / period)): the heart cycle."""
     return model.u * (1 + amplitude * np.sin(2 * np.pi * t / period))
+
+
+Numbers = Annotated[
+    tuple[NonNegative, ...],
+    BeforeValidator(lambda given: listed(given.tolist() if hasattr(given, "tolist") else given)),
+]
+
+
+@law("flow", breakpoints=lambda model, times, factors: times)
+@newcomer
+def steps(model: Any, t: Floats, *, times: Numbers, factors: Numbers) -> Floats:
+    """u until the first time, and u times each factor from its time on."""
+    if len(times) != len(factors) or (np.diff(times) <= 0).any():
+        raise InputError("it needs increasing `times`, and as many `factors`")
+    return model.u * np.append(1.0, factors)[np.searchsorted(times, t, side="right")]
+
+
+@law("flow", breakpoints=lambda model, file, period: waveform_of(file, period)[0])
+@newcomer
+def waveform(model: Any, t: Floats, *, file: Path, period: Positive | None = None) -> Floats:
+    """u times the relative velocities in a file, joined by straight lines. It repeats, or else keeps its last value."""
+    return model.u * np.interp(t if period is None else t % period, *waveform_of(file, period))

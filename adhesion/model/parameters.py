@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from functools import partial
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
@@ -14,12 +14,21 @@ from adhesion import registry
 from adhesion.chamber import velocity_of
 from adhesion.errors import InputError
 from adhesion.inputs.units import has_unit
-from adhesion.inputs.validation import KeyFault, NonNegative, Positive, Real, Unbounded, raising_input_errors, validate
+from adhesion.inputs.validation import (
+    KeyFault,
+    NonNegative,
+    Positive,
+    Real,
+    Unbounded,
+    lenient,
+    raising_input_errors,
+    validate,
+)
 from adhesion.model.laws import PAPER
 from adhesion.numerics.arrays import Floats
 
 LARGEST_RATE = 1e300
-_UNUSED = (("velocity_per_bond", None),)
+_UNUSED = (("velocity_per_bond", None), ("arrest", "final"))
 _PAPER_RATES = (PAPER["formation"], PAPER["growth"], PAPER["dissociation"])
 
 
@@ -167,6 +176,8 @@ class Model:
     flow: Annotated[Any, _law_of("flow")] = _papers("flow")
     velocity_per_bond: Annotated[Positive | None, _in_microns] = None
     """The velocity in µm/s that one bond takes away. With it, every velocity is in µm/s and every distance in µm."""
+    arrest: lenient(Literal["final", "reversible"]) = "final"  # type: ignore[valid-type]
+    """Whether a stopped cell's bonds go on changing, so that it can move again."""
 
     @model_validator(mode="before")
     @classmethod
@@ -178,7 +189,7 @@ class Model:
         return given
 
     def __post_init__(self) -> None:
-        if self.n0 > (u := self.in_own_units().u):
+        if self.n0 > (u := self.in_own_units().u) and not self.is_reversible:
             name = "u" if self.velocity_per_bond is None else "u / velocity_per_bond"
             raise KeyFault("n0", self.n0, f"must be at most {name} = {u:g}, at which the cell is arrested")
 
@@ -209,6 +220,15 @@ class Model:
         """The arguments that make this model. What goes beyond the paper is left out unless it is used."""
         used = {name: value for name, value in vars(self).items() if (name, value) not in _UNUSED}
         return {name: dict(value) if isinstance(value, Law) else value for name, value in used.items()}
+
+    @property
+    def is_reversible(self) -> bool:
+        return self.arrest == "reversible"
+
+    def velocity(self, u: Any, n: Any) -> Any:
+        """The velocity of a cell with ``n`` bonds, for use in a law: ``u - n``, or 0 in a reversible arrest."""
+        v = u - n if self.velocity_per_bond is None else u - n * self.velocity_per_bond
+        return np.maximum(v, 0.0) if self.is_reversible else v
 
     def rate(self, kind: str, n: Any, u: Any = None) -> Floats:
         """One law's rate at bond densities ``n``, in the model's own flow or in a flow of velocity ``u``."""
@@ -266,7 +286,7 @@ class Model:
 
 
 FIELDS = tuple(field.name for field in fields(Model))
-NUMBERS = tuple(name for name in FIELDS if name not in PAPER)
+NUMBERS = tuple(name for name in FIELDS if name not in (*PAPER, "arrest"))
 
 
 def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -29,7 +29,8 @@ _OPTIONS = {"nogil": True, "error_model": "numpy"}
 @cache
 def _cache_lock(package: Path) -> FileLock | None:
     """The lock of the cache for the kernels of one package, or None if there can be no cache."""
-    sources = sorted({*package.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    shared = (Path(__file__).parents[1] / name for name in ("numerics", "model", "passage"))
+    sources = sorted({file for folder in (package, *shared) for file in folder.glob("*.py")})
     texts = [text for text in map(Path.read_bytes, sources) if b"numerics.compiled import" in text]
     digest = hashlib.sha256(b"".join([Path(__file__).read_bytes(), *texts])).hexdigest()[:16]
     try:

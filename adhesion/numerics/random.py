@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from adhesion.numerics.arrays import Array, Floats
-from adhesion.numerics.compiled import helper, inlined, lean, muladd
+from adhesion.numerics.compiled import helper, inlined, kernel, lean, muladd
 
 State = tuple[Any, Any, Any, Any]
 
@@ -70,6 +70,14 @@ def load(states: Array, lane: int) -> State:
 @inlined
 def store(states: Array, lane: int, state: State) -> None:
     states[0, lane], states[1, lane], states[2, lane], states[3, lane] = state
+
+
+@kernel
+def streams_of(key: Array, paths: Array) -> Array:
+    states = np.empty((4, paths.size), _U)
+    for lane in range(paths.size):
+        store(states, lane, stream(key, paths[lane]))
+    return states
 
 
 @lean

@@ -66,6 +66,8 @@ def scale(x: Wide, factor: float) -> Wide:
 
 @helper
 def exp(x: float) -> Wide:
+    if x == -math.inf:
+        return ZERO
     exponent = (x / _LOG_STEP + 0.5) // 1
     return _normal(math.exp(x - exponent * _LOG_STEP), exponent)
 

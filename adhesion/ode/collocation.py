@@ -50,10 +50,6 @@ class Step(NamedTuple):
     def slopes(self, fractions: Floats) -> Floats:
         return _basis(fractions) @ (_DERIVE @ self.series)
 
-    def integral(self, fractions: Floats) -> Floats:
-        antiderivative = chebyshev.chebint(self.series, lbnd=-1, scl=0.5)
-        return self.first * fractions + chebyshev.chebval(2 * fractions - 1, antiderivative)
-
 
 class Trial(NamedTuple):
     """A step to be tried: from ``n`` bonds, for a time ``h``, with the flow as a function of the fraction passed."""
@@ -65,8 +61,10 @@ class Trial(NamedTuple):
     blur: float  # the relative error that the rounding of the time puts into the flow
 
     def drift(self, n: Floats, u: Floats) -> Floats:
-        """F, which past arrest keeps its last value: a law need not hold there."""
-        return self.model.drift(np.clip(n, 0, u), None if self.model.steady else u)
+        """F, which past a final arrest keeps its last value: a law need not hold there."""
+        return self.model.drift(
+            np.clip(n, 0, 1e295 if self.model.is_reversible else u), None if self.model.steady else u
+        )
 
     def allowed(self, bonds: Floats) -> float:
         floor = 1e-14 * min(self.model.u, self.model.c) + 1e-300  # for the rounding of F where n is still near 0
@@ -75,8 +73,10 @@ class Trial(NamedTuple):
     def survey(self, step: Step) -> Floats | None:
         """The fractions at which to check a step; None if it goes too far to be checked."""
         n, u = step.bonds(_POINTS), self.flow(_POINTS)
-        n = np.clip(n, 0, u.max())
-        moves = [np.abs(np.diff(x)) / features.grain(np.minimum(x[1:], x[:-1]), u.max() or 1.0) for x in (n, u - n)]
+        n = np.clip(n, 0, math.inf if self.model.is_reversible else u.max())
+        moves = [
+            np.abs(np.diff(x)) / features.grain(np.minimum(abs(x[1:]), abs(x[:-1])), u.max() or 1.0) for x in (n, u - n)
+        ]
         count = _PROBES + 1.5 * np.max(np.maximum(*moves) / np.diff(_POINTS))
         return np.linspace(0, 1, int(count)) if count < _MOST_PROBES else None
 
@@ -86,7 +86,7 @@ def _with_stiffness(trial: Trial, n: Floats, u: Floats) -> tuple[Floats, Floats]
     nudge = 1e-7 * np.abs(n) + 1e-14 * u + 1e-300
     below, drift, above = trial.drift(n + np.outer([-1, 0, 1], nudge), u)
     down, up = (drift - below) / nudge, (above - drift) / nudge
-    return drift, np.where(((np.abs(down) < np.abs(up)) & (n > nudge)) | (n + nudge > u), down, up)
+    return drift, np.where(((np.abs(down) < np.abs(up)) & (n > nudge)) | ((n <= u) & (n + nudge > u)), down, up)
 
 
 @np.errstate(all="ignore")

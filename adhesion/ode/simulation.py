@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from adhesion.errors import AccuracyError
 from adhesion.inputs import limits
@@ -17,11 +18,13 @@ from adhesion.numerics.arrays import Floats
 from adhesion.numerics.parallel import progress
 from adhesion.ode.collocation import Step, Trial, attempt
 from adhesion.ode.zeros import portrait_of
-from adhesion.outputs.labels import Dataset, dataset
+from adhesion.outputs.labels import Dataset, Variables, dataset
 
 _MOST_TRIALS = 20_000  # in one stretch
 _STEPS_A_STRETCH = 1e6  # what a stretch of Python costs, in compiled steps
 _LOOKS = np.linspace(0, 1, 65)
+_LARGEST = 1e280  # bonds, past which a cluster counts as infinite
+_GAUSS, _WEIGHTS = (np.array(legendre.leggauss(13)) + np.array([[1], [0]])) / 2  # exact for the flow's polynomials
 
 
 class _Stretch(NamedTuple):
@@ -91,93 +94,121 @@ def _arrest_within(leg: _Leg) -> float | None:
     return float(at[-1]) if crossed else None
 
 
+def _passings(leg: _Leg, first: float | None) -> Floats:
+    """The fractions of a leg at which the cell stops or goes, given one at which it stops."""
+    at = np.union1d(_LOOKS, [] if first is None else [first, min(first + 1e-12, 1.0)])
+    moving = leg.trial.flow(at) > leg.step.bonds(at)
+    changes = np.flatnonzero(moving[1:] != moving[:-1])
+    before, after = at[changes], at[changes + 1]
+    for _ in range(30 if changes.size else 0):
+        middle = (before + after) / 2
+        same = (leg.trial.flow(middle) > leg.step.bonds(middle)) == moving[changes]
+        before, after = np.where(same, middle, before), np.where(same, after, middle)
+    return after
+
+
 class _Path:
-    """The bonds at the output times, and their integral, which is the distance lost to the flow."""
+    """The bonds and the position at the output times, and the first arrest."""
 
-    def __init__(self, times: Floats, n0: float) -> None:
-        self.times, self.bonds, self.lag = times, np.full(times.size, n0), np.zeros(times.size)
-        self.t, self.n, self.lost = 0.0, n0, 0.0
+    def __init__(self, model: Model, times: Floats) -> None:
+        self.model, self.times = model, times
+        self.bonds, self.position = np.full(times.size, model.n0), np.zeros(times.size)
+        self.t, self.n, self.x = 0.0, model.n0, 0.0
+        self.arrest = (math.nan, math.nan)
 
-    def follow(self, leg: _Leg, until: float = 1.0) -> None:
-        h = leg.trial.h
+    @property
+    def is_over(self) -> bool:
+        return self.t > self.times[-1] or (self.arrest[0] >= 0 and not self.model.is_reversible)
+
+    def stop(self, t: float, x: float) -> None:
+        if math.isnan(self.arrest[0]) and t <= self.times[-1]:
+            self.arrest = (t, x)
+            self.rest(self.n, 0.0)
+
+    def follow(self, leg: _Leg, *, may_stop: bool = True) -> None:
+        h, reversible = leg.trial.h, self.model.is_reversible
+        stops = _arrest_within(leg) if may_stop and math.isnan(self.arrest[0]) else None
+        until = 1.0 if stops is None or reversible else stops
         self.t = leg.start + until * h
         inside = slice(np.searchsorted(self.times, leg.start, "right"), np.searchsorted(self.times, self.t, "right"))
-        fractions = np.append(np.minimum((self.times[inside] - leg.start) / h, until), until)
-        bonds, lag = leg.step.bonds(fractions), self.lost + h * leg.step.integral(fractions)
-        bonds[fractions == 1] = leg.step.last
-        self.bonds[inside], self.lag[inside], self.n, self.lost = bonds[:-1], lag[:-1], float(bonds[-1]), float(lag[-1])
-        self.rest(self.n)  # the next leg may start a rounding error later
+        fractions = np.append(np.minimum((self.times[inside] - leg.start) / h, until), [stops or 0.0, until])
+        cuts = np.unique(np.concatenate([[0.0], fractions, _passings(leg, stops) if reversible else []]))
+        nodes = cuts[:-1, None] + np.outer(np.diff(cuts), _GAUSS)
+        velocity = np.maximum(leg.trial.flow(nodes) - leg.step.bonds(nodes), 0)
+        position = np.interp(
+            fractions, cuts, self.x + h * np.append(0.0, np.cumsum(velocity @ _WEIGHTS * np.diff(cuts)))
+        )
+        bonds = np.where(fractions == 1, leg.step.last, leg.step.bonds(fractions))
+        self.bonds[inside], self.position[inside], self.n, self.x = (
+            bonds[:-2],
+            position[:-2],
+            float(bonds[-1]),
+            float(position[-1]),
+        )
+        if self.n > _LARGEST:
+            self.rest(math.inf, 0.0)
+            self.t = math.inf
+        else:  # the next leg may start a rounding error later
+            self.bonds[inside.stop :][:1], self.position[inside.stop :][:1] = self.n, self.x
+        if stops is not None:
+            flow = float(leg.trial.flow(np.array(stops)))  # which the bonds equal, unless it has just dropped past them
+            self.n = flow if math.isclose(self.n, flow, rel_tol=1e-8) and not reversible else self.n
+            self.stop(leg.start + stops * h, float(position[-2]))
 
-    def rest(self, n: float, *, for_good: bool = False) -> None:
+    def rest(self, n: float, velocity: float) -> None:
         """Hold the bonds from now on."""
-        first = np.searchsorted(self.times, self.t, "right")
-        later = slice(first, None if for_good else first + 1)
-        self.bonds[later], self.lag[later] = n, self.lost + n * (self.times[later] - self.t)
+        later = slice(np.searchsorted(self.times, self.t, "right"), None)
+        self.bonds[later], self.position[later] = n, self.x + velocity * (self.times[later] - self.t)
 
 
-def _steady(model: Model, path: _Path) -> bool:
-    """Follow the path; true if it ends in arrest."""
+def _steady(model: Model, path: _Path) -> None:
     destination = portrait_of(model).destination(model.n0)
-    if model.n0 == model.u:
-        return True
     for stretch in _doublings(model.u):
         for leg in _legs(model, stretch, path.n):
-            if destination > model.u and (fraction := _arrest_within(leg)) is not None:
-                path.follow(leg, fraction)
-                path.n = model.u
-                return True
-            path.follow(leg)
             # A cell that only tends to u is never arrested, however close rounding takes it.
+            path.follow(leg, may_stop=destination > model.u)
+            if path.is_over:
+                return
             if (destination - path.n) * math.copysign(1, destination - model.n0) <= 1e-11 * destination < math.inf:
-                path.rest(destination, for_good=True)
-                return False
-            if path.t >= path.times[-1]:
-                return False
-    return False
+                path.rest(destination, max(model.u - destination, 0.0))
+                return
 
 
-def _unsteady(flow: Flow, path: _Path) -> bool:
+def _unsteady(model: Model, path: _Path) -> None:
+    flow = Flow(model, float(path.times[-1]))
     stretches = flow.knots.size * path.times[-1] / flow.window
     limits.enforce("steps", stretches * _STEPS_A_STRETCH, "Each stretch of the flow counts as a million.")
-    if path.n >= flow.at_knots[0]:
-        return True
     with progress(path.times[-1], "s") as bar:
         for stretch in _stretches(flow):
-            if stretch.origin + stretch.left >= path.times[-1]:
-                break
-            for leg in _legs(flow.model, stretch, path.n):
-                if (fraction := _arrest_within(leg)) is not None:
-                    path.follow(leg, fraction)
-                    return True
+            if path.is_over or stretch.origin + stretch.left > path.times[-1]:
+                return
+            for leg in _legs(model, stretch, path.n):
                 path.follow(leg)
-                if path.t > path.times[-1]:
-                    return False
+                if path.is_over:
+                    return
             path.t = stretch.origin + stretch.right
             if stretch.last_flow <= path.n * TOUCH:  # at the bottom of a trough, or just after a jump
-                return True
+                path.stop(path.t, path.x)
             bar.update(stretch.right - stretch.left)
-    return False
 
 
 @checked
 @in_lab_units
 def simulate(model: Model, times: Times) -> Dataset:
     """Solve the ODE from time 0, and report it at ``times``."""
-    path = _Path(times, model.n0)
-    flow = None if model.steady else Flow(model, float(times[-1]))
-    arrested = (_unsteady(flow, path) if flow else _steady(model, path)) and path.t <= times[-1]
-    stopped = (times >= path.t) & arrested
-    until = np.append(np.where(stopped, path.t, times), path.t)
-    position = (flow.travelled(until) if flow else model.u * until) - np.append(
-        np.where(stopped, path.lost, path.lag), path.lost
-    )
-    bonds = np.maximum(np.where(stopped, path.n, path.bonds), 0)
-    variables = {
+    path, flows = _Path(model, times), model.flow_velocity(times)
+    if model.n0 >= model.flow_velocity(0.0):
+        path.stop(0.0, 0.0)
+    if not path.is_over:
+        (_steady if model.steady else _unsteady)(model, path)
+    bonds = np.maximum(path.bonds, 0)
+    stopped = bonds * TOUCH >= flows if model.is_reversible else times >= path.arrest[0]
+    variables: Variables = {
         "time": ("time", times),
         "bonds": ("time", bonds),
-        "velocity": ("time", np.where(stopped, 0.0, np.maximum(model.flow_velocity(times) - bonds, 0))),
-        "position": ("time", position[:-1]),
-        "arrest_time": path.t if arrested else math.nan,
-        "arrest_distance": position[-1] if arrested else math.nan,
+        "velocity": ("time", np.where(stopped, 0.0, np.maximum(flows - bonds, 0))),
+        "position": ("time", path.position),
+        "arrest_time": path.arrest[0],
+        "arrest_distance": path.arrest[1],
     }
-    return dataset(variables)
+    return dataset(variables | ({"stopped_fraction": ("time", stopped.astype(float))} if model.is_reversible else {}))

@@ -21,7 +21,10 @@ def stationary_variables(model: Model) -> Variables:
     zeros, u = portrait.zeros, model.u
     stable = [bool(zero.above < 0 and (zero.below > 0 or zero.state == 0)) for zero in zeros]
     outcomes = sum(is_stable and zero.state < u for is_stable, zero in zip(stable, zeros, strict=True))
-    outcomes += portrait.sign_above(np.nextafter(u, 0)) > 0
+    if model.is_reversible:  # a cell may hold above u, even if one just below it cannot get there
+        outcomes += any(zero.above > 0 for zero in zeros if zero.state >= u) or portrait.sign_above(u) > 0
+    else:
+        outcomes += portrait.sign_above(np.nextafter(u, 0)) > 0
     destination = portrait.destination(model.n0)
     fate = "arrest" if destination >= u else "sliding" if destination > 0 else "release"
     constants = corollary.constants(model)

@@ -84,7 +84,7 @@ def _scan(model: Model) -> list[Zero]:
                 found.append(Zero(_edge(model, n[first - 1], n[first], below), below, signs[first]))
         elif n[after - 1] - n[first] <= 1e-6 * n[first]:
             found.append(Zero(float(n[first]), below, above))
-        elif n[first] <= u:  # F vanishes on an interval; beyond u that is only underflow
+        elif n[first] <= u or model.is_reversible:  # F vanishes on an interval; beyond u that is only underflow
             found.append(Zero(_edge(model, n[first - 1], n[first], below) if below else 0.0, below, 0))
             if above:
                 found.append(Zero(_edge(model, n[after], n[after - 1], above), 0, above))
@@ -96,21 +96,22 @@ class Portrait(NamedTuple):
 
     zeros: list[Zero]
     u: float
+    last: float  # where a final arrest stops the bonds; infinite if it is reversible
 
     def sign_above(self, n: float) -> int:
         """With no zero below, F has the sign of F(0) > 0."""
         return next((zero.above for zero in reversed(self.zeros) if zero.state <= n), 1)
 
     def destination(self, n0: float) -> float:
-        """The state that the bonds tend to from n0; infinite if they pass u."""
+        """The state that the bonds tend to from n0; infinite if they pass ``last``, or grow for ever."""
         states = [zero.state for zero in self.zeros]
-        if n0 == self.u:
+        if n0 >= self.last:
             return np.inf
         if self.sign_above(n0) == 0 or any(corollary.compare(n0, state) == 0 for state in states):
             return n0
         if self.sign_above(n0) < 0:
             return max(state for state in states if state < n0)
-        return min((state for state in states if n0 < state <= self.u), default=np.inf)
+        return min((state for state in states if n0 < state <= self.last), default=np.inf)
 
 
 def _is_at(zero: Zero, u: float) -> bool:
@@ -118,16 +119,17 @@ def _is_at(zero: Zero, u: float) -> bool:
     return abs(zero.state - u) <= (1e-7 if zero.below == zero.above else TIE) * u
 
 
-def _portrait(found: list[Zero], u: float) -> Portrait:
-    return Portrait([zero._replace(state=u) if _is_at(zero, u) else zero for zero in found], u)
+def _portrait(found: list[Zero], model: Model) -> Portrait:
+    zeros = [zero._replace(state=model.u) if _is_at(zero, model.u) else zero for zero in found]
+    return Portrait(zeros, model.u, np.inf if model.is_reversible else model.u)
 
 
 def scanned_portrait(model: Model) -> Portrait:
-    return _portrait(_scan(model), model.u)
+    return _portrait(_scan(model), model)
 
 
 def portrait_of(model: Model) -> Portrait:
-    if corollary.applies(model):
-        return _portrait(corollary.zeros(model), model.u)
+    if corollary.applies(model) and not model.is_reversible:
+        return _portrait(corollary.zeros(model), model)
     model.rates(_inside(model))  # up to u a bad rate is an error
     return scanned_portrait(model)

@@ -36,6 +36,8 @@ LABELS: dict[str, tuple[str, str]] = {
     "formation.v_min": ("least velocity for formation", "1"),
     "dissociation.d_catch": ("dissociation rate of the catch pathway", "1/s"),
     "dissociation.alpha_catch": ("sensitivity of the catch pathway", "1"),
+    "formation.sites": ("sites for new bonds", "1"),
+    "growth.sites": ("sites for growth", "1"),
     "K": ("scale K", "1"),
     "replicate": ("replicate", "1"),
     "point": ("index of the grid point", "1"),
@@ -87,6 +89,16 @@ LABELS: dict[str, tuple[str, str]] = {
     "asymptotic_weight": ("asymptotic weight", "1"),
     "asymptotic_density": ("sum of the asymptotic terms", "1/s"),
     "truncation_bound": ("asymptotic size of the last term kept", "1/s"),
+    # Stop and go
+    "mean_velocity": ("mean velocity", "1"),
+    "sd_velocity": ("standard deviation of the velocity", "1"),
+    "dispersion": ("dispersion coefficient", "1"),
+    "stopped_fraction": ("fraction stopped", "1"),
+    "firm_probability": ("probability that a pause never ends", "1"),
+    "log10_mean_pause": ("log₁₀ mean pause in seconds", "1"),
+    "log10_mean_run": ("log₁₀ mean time between pauses in seconds", "1"),
+    "log10_mean_step": ("log₁₀ mean distance between pauses", "1"),
+    "regime": ("kind of motion", "1"),
     # Stationary states
     "root": ("index of the stationary state", "1"),
     "state": ("stationary bonds", "1"),
@@ -122,13 +134,30 @@ LABELS: dict[str, tuple[str, str]] = {
 }
 
 # With `velocity_per_bond`: the power of it in each variable that has one, and the units that result.
-_VELOCITIES = ("u", "u_star", "velocity", "shear_threshold", "U_alpha", "U_alpha_bar", "U_c")
+_VELOCITIES = (
+    "u",
+    "u_star",
+    "velocity",
+    "mean_velocity",
+    "sd_velocity",
+    "shear_threshold",
+    "U_alpha",
+    "U_alpha_bar",
+    "U_c",
+)
 _DISTANCES = ("distance", "position", "arrest_distance")
-_LOGARITHMS = ("log10_distance", "log10_mean_distance", "log10_moment_distance", "law_log10_distance")
+_LOGARITHMS = (
+    "log10_distance",
+    "log10_mean_distance",
+    "log10_moment_distance",
+    "law_log10_distance",
+    "log10_mean_step",
+)
 LAB_UNITS: dict[str, tuple[int, str]] = (
     dict.fromkeys(_VELOCITIES, (1, "um/s"))
     | dict.fromkeys(_DISTANCES, (1, "um"))
     | dict.fromkeys(_LOGARITHMS, (1, "1"))
+    | {"dispersion": (2, "um^2/s")}
 )
 
 

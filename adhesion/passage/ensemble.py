@@ -6,22 +6,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.model import Model
-from adhesion.model.flow import Flow
+from adhesion.model.flow import TOUCH, Flow
 from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.numerics.parallel import in_blocks
-from adhesion.numerics.random import key_of, seed_attribute
+from adhesion.numerics.random import key_of, seed_attribute, streams_of
 from adhesion.outputs.labels import Dataset, dataset
+from adhesion.passage.firm import Leap, follow_firm_cells
 
 
 class Block(NamedTuple):
-    """What a kernel fills in for some cells. In unsteady flow it leaves out the flow's share of the distance."""
+    """What a kernel fills in for some cells."""
 
     bonds: Floats  # (cell, time)
     position: Floats  # (cell, time)
     arrest_time: Floats
     arrest_distance: Floats
+    left_at: Floats  # when a cell ran off the end of the kernel's table, if it did and is not arrested for good
+
+
+class RanOff(Exception):
+    """A cell has left a table whose end is not where adhesion is firm."""
 
 
 # Takes the key of the streams, the first cell's index, the block and the stop flag; returns the work done.
@@ -52,6 +59,7 @@ def gather(
     threads: int | None,
     cells_a_block: int,
     work: str,
+    leap: Leap | None,
     **more: Any,
 ) -> Dataset:
     """Run the kernel over all cells. ``work`` names the variable that counts its events or steps."""
@@ -60,44 +68,63 @@ def gather(
     bonds, position = np.empty((keep, times.size)), np.empty((keep, times.size))
     arrest_time, arrest_distance = np.full(paths, np.nan), np.full(paths, np.nan)
 
-    def run(cells: slice, stop: Integers) -> tuple[int, int, Floats, Floats]:
+    flows, errors = (
+        model.flow_velocity(times),
+        {"over": "ignore", "invalid": "ignore"},
+    )  # a cluster may outgrow a double
+
+    def run(cells: slice, stop: Integers) -> tuple[int, int, Floats, Floats, Array]:
         shape = (cells.stop - cells.start, times.size)
-        block = Block(np.zeros(shape), np.zeros(shape), arrest_time[cells], arrest_distance[cells])
+        block = Block(
+            np.zeros(shape), np.zeros(shape), arrest_time[cells], arrest_distance[cells], np.full(shape[0], np.nan)
+        )
         done = kernel(key, cells.start, block, stop)
+        if (firm := np.flatnonzero(~np.isnan(block.left_at))).size:
+            if leap is None:
+                raise RanOff
+            grown = block.bonds[firm]
+            follow_firm_cells(
+                model, flow, leap, streams_of(~key, cells.start + firm), times, block.left_at[firm], grown
+            )
+            block.bonds[firm] = grown
         kept = len(bonds[cells])
         bonds[cells], position[cells] = block.bonds[:kept], block.position[:kept]
-        if flow is not None:
-            arrested = ~np.isnan(block.arrest_time)
-            block.arrest_distance[arrested] += flow.travelled(block.arrest_time[arrested])
-            for row, arrest in zip(position[cells], block.arrest_time, strict=False):
-                row += flow.travelled(np.fmin(times, arrest))
-        mean = block.bonds.mean(axis=0)
-        return done, shape[0], mean, np.square(block.bonds - mean).sum(axis=0)
+        with np.errstate(**errors):  # type: ignore[arg-type]
+            mean, stopped = (
+                block.bonds.mean(axis=0),
+                (block.bonds * TOUCH >= flows).sum(axis=0) if model.is_reversible else 0,
+            )
+            return done, shape[0], mean, np.square(block.bonds - mean).sum(axis=0), np.asarray(stopped)
 
     total = count = 0
-    mean, squares = np.zeros(times.size), np.zeros(times.size)
-    for done, size, block_mean, block_squares in in_blocks(
-        run, paths, max(1, min(cells_a_block, 2**21 // times.size)), threads
-    ):
-        shift = block_mean - mean
+    mean, squares, stopped = np.zeros((3, times.size))
+    blocks = in_blocks(run, paths, max(1, min(cells_a_block, 2**21 // times.size)), threads)
+    for done, size, block_mean, block_squares, block_stopped in blocks:
         total, count = total + done, count + size
-        mean += shift * (size / count)
-        squares += block_squares + shift**2 * (size * (count - size) / count)
+        with np.errstate(**errors):  # type: ignore[arg-type]
+            shift = block_mean - mean
+            mean = np.where(np.isinf(mean), mean, mean + shift * (size / count))
+            squares += block_squares + shift**2 * (size * (count - size) / count)
+        stopped += block_stopped
+    if np.isnan(mean).any():
+        raise InputError("a law has no valid rate at some of the bonds that a stopped cell comes to have")
 
-    moving = ~(arrest_time[:keep, None] <= times)
+    moving = bonds * TOUCH < flows if model.is_reversible else ~(arrest_time[:keep, None] <= times)
     arrested = np.searchsorted(np.sort(arrest_time), times, side="right")
     variables = {
         "time": ("time", times),
         "path": ("path", np.arange(keep)),
         "cell": ("cell", np.arange(paths)),
         "bonds": (("path", "time"), bonds),
-        "velocity": (("path", "time"), np.where(moving, model.flow_velocity(times) - bonds, 0.0)),
+        "velocity": (("path", "time"), np.where(moving, flows - bonds, 0.0)),
         "position": (("path", "time"), position),
         "mean_bonds": ("time", mean),
-        "var_bonds": ("time", squares / paths),
+        "var_bonds": ("time", np.where(np.isnan(squares), np.inf, squares) / paths),
         "arrested_fraction": ("time", arrested / paths),
         "arrest_time": ("cell", arrest_time),
         "arrest_distance": ("cell", arrest_distance),
         work: total,
     }
+    if model.is_reversible:
+        variables["stopped_fraction"] = ("time", stopped / paths)
     return dataset(variables | more, seed=seed_attribute(seed))

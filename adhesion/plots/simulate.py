@@ -13,7 +13,8 @@ def draw(result: Dataset) -> Figure:
     points = list(slices(result, swept(result), 4))
     rows = ["bonds"] if settings(result)["options"].get("process") == "cir" else ["velocity", "position"]
     rows = ["mean_bonds"] if result.sizes.get("path") == 0 else rows
-    rows += ["arrested_fraction"] * ("arrested_fraction" in result and bool(result.arrested_fraction.any()))
+    fraction = "stopped_fraction" if "stopped_fraction" in result else "arrested_fraction"
+    rows += [fraction] * ("arrested_fraction" in result and bool(result[fraction].any()))
     figure, axes = canvas(
         len(rows), len(points), width=3.7, height=max(2.1, 3.2 / len(rows)), sharex=True, sharey="row"
     )
@@ -26,13 +27,14 @@ def draw(result: Dataset) -> Figure:
                     point.time, point[name], color=RED if arrested.any() else BLUE, marker="o" * (point.time.size < 3)
                 )
                 continue
-            paths = point[name].values[:12]
+            paths = point[name].values[: 12 if fraction == "arrested_fraction" else 5]
             for path, stops in zip(paths, arrested, strict=False):
                 kind = (
                     {"color": RED, "label": "arrested", "zorder": 3}
                     if stops
                     else {"color": BLUE, "label": "not arrested"}
                 )
+                kind = kind if fraction == "arrested_fraction" else {}  # nearly all stop at some time
                 panel.plot(point.time, path, linewidth=0.9, alpha=1 if len(paths) == 1 else 0.75, **kind)
         column[-1].set_xlabel(axis_label(result.time))
     for name, panel in zip(rows, axes[:, 0], strict=True):

@@ -19,6 +19,7 @@ else:
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, PINK, ORANGE, SKY = COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 GREY = "#666666"
+REGIME_COLOURS = ("#dddddd", SKY, ORANGE, RED)
 STYLE: Any = {
     "savefig.dpi": 170,
     "font.size": 10,
@@ -84,6 +85,12 @@ def arranged(result: Dataset) -> Dataset:
 
 
 def assignment(name: str, value: Any) -> str:
+    if isinstance(value, dict | list):  # a file, or a list of numbers
+        value = (
+            value.get("name")
+            if isinstance(value, dict)
+            else " ".join(f"{x:.4g}" if isinstance(x, float) else str(x) for x in value)
+        )
     shown = f"{value:.4g}" if isinstance(value, float | int) else str(value)
     return literal(f"{_SYMBOLS.get(name, name.rpartition('.')[2])}\u00a0=\u00a0{shown.replace('inf', '∞')}")
 
@@ -125,6 +132,13 @@ def edges(values: Array) -> Array:
     return np.concatenate([[max(ends[0], values[0] / 2) if values[0] > 0 else ends[0]], middles, [ends[1]]])
 
 
+def plain_ticks(axis: Any) -> None:
+    """Label a logarithmic axis of a few decades with plain numbers."""
+    low, high = axis.get_view_interval()
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(lambda x, _: f"{x:g}" if high < 100 * low and f"{x:e}"[0] in "25" else "")
+
+
 def marker(count: int) -> str:
     return "o" if count <= 15 else ""
 
@@ -143,7 +157,11 @@ def show_numbers(axes: Any, variables: Sequence[Any]) -> None:
     """Single values, which no curve can show, as a small table."""
     axes.set_axis_off()
     for row, variable in enumerate(variables):
-        value, y = variable.item(), 0.95 - row / max(len(variables), 7)
+        meanings = variable.attrs.get("flag_meanings", "").split()
+        value, y = (
+            meanings[int(variable)].replace("_", " ") if meanings else variable.item(),
+            0.95 - row / max(len(variables), 7),
+        )
         axes.text(0.74, y, axis_label(variable, 60), ha="right", va="top", transform=axes.transAxes)
         axes.text(
             0.78,
@@ -167,7 +185,9 @@ def add_parameters(figure: Figure, result: Dataset) -> None:
         if isinstance(value, dict):
             parts += [value["law"]] * (value["law"] not in ("threshold", "constant", "bell", "steady"))
             parts += [
-                assignment(key, item) for key, item in value.items() if key != "law" and f"{name}.{key}" not in hidden
+                assignment(key, item)
+                for key, item in value.items()
+                if key != "law" and f"{name}.{key}" not in hidden and item is not None
             ]
         elif _DEFAULTS.get(name) != value and name not in hidden:
             speed = name in ("u", "u_star", "velocity_per_bond") and "velocity_per_bond" in {*fixed, *known["sweep"]}
@@ -184,3 +204,5 @@ def footnote(figure: Figure, text: str, colour: str) -> None:
 def add_caveat(figure: Figure, result: Dataset) -> None:
     if "caveat" in result.attrs:
         footnote(figure, result.attrs["caveat"], RED)
+    if "warnings" in result.attrs and "verdict" not in result.attrs:  # a verdict repeats them
+        footnote(figure, " ".join(f"Warning: {each}." for each in result.attrs["warnings"].splitlines()), RED)

@@ -8,7 +8,7 @@ import re
 import sys
 import traceback
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -104,7 +104,7 @@ class Stage(Plugin):
 
     check: Callable[..., Cost | None] | None = None
     uses: Callable[..., Iterable[str]] | None = None
-    table: bool = False
+    table: bool | Sequence[str] = False
     needs: tuple[str, ...] = ()
     lab_units: bool = False
 
@@ -197,8 +197,10 @@ def _received_law(kind: str, name: str, code: bytes) -> Plugin:
     return plugin
 
 
-def law(kind: str, *, breakpoints: Callable[..., Iterable[Any]] | None = None) -> Callable[[Function], Function]:
-    """Register a law under its function's name.
+def law(
+    kind: str, *, breakpoints: Callable[..., Iterable[Any]] | None = None, name: str | None = None
+) -> Callable[[Function], Function]:
+    """Register a law under its function's name, or another ``name``.
 
     A ``formation``, ``growth`` or ``dissociation`` law takes ``(model, u, n)``, with ``n`` an array, and
     returns the rate at each ``n``. A ``flow`` law takes ``(model, t)`` and returns the flow velocity.
@@ -210,7 +212,9 @@ def law(kind: str, *, breakpoints: Callable[..., Iterable[Any]] | None = None) -
         raise InputError(f'@law needs a kind, as in @law("dissociation"), not {kind!r}; {choices(kind, laws)}')
 
     def register(function: Function) -> Function:
-        _register(laws[kind], Plugin(kind, function, function.__name__, breakpoints=breakpoints), LAW_ARGUMENTS[kind])
+        _register(
+            laws[kind], Plugin(kind, function, name or function.__name__, breakpoints=breakpoints), LAW_ARGUMENTS[kind]
+        )
         return function
 
     return register
@@ -223,7 +227,7 @@ def stage(
     *,
     check: Callable[..., Cost | None] | None = None,
     uses: Callable[..., Iterable[str]] | None = None,
-    table: bool = False,
+    table: bool | Sequence[str] = False,
     needs: Iterable[str] = (),
     lab_units: bool = False,
 ) -> Callable[[Function], Function]: ...
@@ -233,7 +237,7 @@ def stage(
     *,
     check: Any = None,
     uses: Any = None,
-    table: bool = False,
+    table: Any = False,
     needs: Any = (),
     lab_units: bool = False,
 ) -> Any:
@@ -243,7 +247,8 @@ def stage(
     names of the study's axes.
     ``check(model, **options)`` runs before any job; it may raise `InputError`, or return a `Cost`.
     ``uses(**options)`` names any modules that the stage reaches without an import statement, so that editing
-    them reruns it. With ``table``, the result is also written as CSV.
+    them reruns it. With ``table``, the result is also written as CSV: a row for each
+    grid point, or for each entry along the dimensions that it lists, each in a file of its own.
     Each stage in ``needs`` gives the argument of its name that stage's Dataset at the same grid point.
     The model comes in its own units, as it does to a law; with ``lab_units`` it keeps its ``velocity_per_bond``.
     """

@@ -112,13 +112,18 @@ class Wiring:
             records.cleanup_metadata(output)
 
 
+def _part(job: Job) -> str:
+    """What tells a study's jobs under one rule apart: a shard's digest, or the dimension of a further table."""
+    return Path(job.output).stem if job.is_shard else Path(Path(job.output).stem).suffix
+
+
 class Rule:
     """What one rule asks about its jobs, as functions of the wildcards."""
 
     def __init__(self, name: str, wiring: Wiring) -> None:
         self.name, self._plan = name, wiring.plan
         own = [job for job in self._plan.jobs if job.rule == name]
-        self._jobs = {(job.study, Path(job.output).stem if job.is_shard else None): job for job in own}
+        self._jobs = {(job.study, _part(job)): job for job in own}
         self.studies = "|".join(sorted({re.escape(job.study) for job in own})) or "(?!)"
         # Not worth a place in a queue. Shards are always submitted, since that is what they are asked for.
         self.local = all(job.seconds < _TRIVIAL_SECONDS and not job.is_shard for job in own)
@@ -126,7 +131,7 @@ class Rule:
 
     def _job(self, wildcards: Any) -> Job:
         try:
-            return self._jobs[wildcards.study, wildcards.get("shard")]
+            return self._jobs[wildcards.study, wildcards.get("shard") or wildcards.get("part") or ""]
         except KeyError:
             raise InputError("this shard is not in the plan: its config, data or code has changed") from None
 

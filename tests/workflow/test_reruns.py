@@ -81,7 +81,7 @@ def test_edits_to_a_solver_and_to_a_plot(study):
     ode = {"model": MODEL, "stages": {"simulate": {"process": "ode", "times": [1]}}}
     study.run({"a": ode, "b": {"model": MODEL, "stages": {"stationary": {"process": "linear"}}}})
 
-    study.edit("checkout/adhesion/ode/simulation.py", "position[:-1]", "-position[:-1]")
+    study.edit("checkout/adhesion/ode/simulation.py", '("time", path.position)', '("time", -path.position)')
     study.edit("checkout/adhesion/jump/simulation.py", "4096", "8192")
     study.edit("checkout/adhesion/linear.py", "import math", "import math  # a comment")
     assert study.run() == stage_files("a/simulate")

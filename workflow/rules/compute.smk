@@ -5,7 +5,7 @@ for _stage in ADHESION.plan.stages:
     for _name, _output, _log in [
         (_stage, f"{_stage}.nc", f"{_stage}.log"),
         (f"shard_{_stage}", f"shards/{_stage}/{{shard}}.npz", f"{_stage}/{{shard}}.log"),
-        (f"table_{_stage}", f"{_stage}.csv", f"table_{_stage}.log"),
+        (f"table_{_stage}", f"{_stage}{{part}}.csv", f"table_{_stage}{{part}}.log"),
     ]:
         _jobs = ADHESION.rule(_name)
 
@@ -20,6 +20,7 @@ for _stage in ADHESION.plan.stages:
                 f"{ADHESION.study}/logs/{_log}",
             wildcard_constraints:
                 study=_jobs.studies,
+                part=r"(\.\w+)?",
             localrule: _jobs.local
             conda:
                 _jobs.no_environment

@@ -57,7 +57,7 @@ def sample_models(grid: Grid) -> Samples:
             model = model.in_own_units()
             flows = [model.u]
             if not model.steady:
-                velocities = model.flow_velocity(_BONDS * model.flow.get("period", 1.0))
+                velocities = model.flow_velocity(_BONDS * (model.flow.get("period") or 1.0))
                 flows = [velocities.min(), velocities.max()]
             for u in flows:
                 model.rates(u * _BONDS, u)

@@ -12,6 +12,7 @@ import adhesion.stages  # noqa: F401  (registers the built-in stages)
 from adhesion import plots, registry
 from adhesion.errors import InputError, choices
 from adhesion.inputs.files import is_pattern
+from adhesion.inputs.validation import listed
 from adhesion.model.laws import PAPER
 from adhesion.study.config import Study, read_config
 from adhesion.study.files import digest_of, file_digest
@@ -209,14 +210,14 @@ class _Planner:
             return _reading(result, [result.output])._replace(
                 rule=f"{action}_{stage.name}",
                 output=f"{result.study}/{stage.name}{suffix}",
-                digest=digest_of([result.digest, code.digest]),
+                digest=digest_of([result.digest, code.digest, more.get("along")]),
                 spec=spec | more,
             )
 
         code = self.sources.code({drawing.__name__, plots.plot_for(stage.name).__module__}, plots=True)
         yield job("plot", ".png", code, caption=f"{description} {stage.summary or f'The stage {stage.name}.'}")
-        if stage.table:
-            yield job("table", ".csv", self.sources.code({tables.__name__}))
+        for index, along in enumerate([""] * stage.table if isinstance(stage.table, bool) else listed(stage.table)):
+            yield job("table", f".{along}.csv" if index else ".csv", self.sources.code({tables.__name__}), along=along)
 
 
 def _plan(config: Mapping[str, Any], folder: Path) -> _Planner:

@@ -71,7 +71,7 @@ class Stack:
     values: Any = field(default_factory=dict)  # name to array; read on demand from a shard
     attrs: dict[str, Any] | None = None
     lengths: dict[str, Array] = field(default_factory=dict)  # of each dimension, at each point
-    _numbers: dict[str, Array] = field(default_factory=dict)  # the columns of one double a point
+    _numbers: dict[str, Array] = field(default_factory=dict)  # the columns of one double or one flag a point
 
     def put(self, index: int, variables: Mapping[str, Any], attrs: Mapping[str, Any]) -> None:
         """Add the next point: each variable a number, (dimensions, array) or (dimensions, array, attributes)."""
@@ -80,7 +80,7 @@ class Stack:
         for name, given in variables.items():
             if isinstance(given, float) and name in self._numbers:
                 self._numbers[name][index] = given
-            elif type(given) is tuple and isinstance(given[1], float) and name in self._numbers:
+            elif type(given) is tuple and isinstance(given[1], float | np.int8) and name in self._numbers:
                 self._numbers[name][index] = given[1]
             else:
                 self._put_array(index, name, *(given if isinstance(given, tuple) else ((), given)))
@@ -122,7 +122,7 @@ class Stack:
             self.values[name] = (
                 blank(shape, column.storage) if old is None else padded(old[:filled], shape, column.storage)
             )
-            if not column.dims and np.dtype(column.dtype) == float:
+            if not column.dims and (np.dtype(column.dtype) == float or "flag_values" in column.attrs):
                 self._numbers[name] = self.values[name]
 
     def save(self, path: Path) -> None:

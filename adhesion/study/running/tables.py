@@ -1,4 +1,4 @@
-"""The job that writes a stage's result as a table, with one row for each grid point."""
+"""The job that writes a stage's result as a table: a row for each grid point, or for each entry of a dimension."""
 
 import csv
 import json
@@ -32,20 +32,34 @@ def run(spec: Mapping[str, Any], target: Path, threads: int) -> None:
     with xr.open_dataset(spec["inputs"][0], engine="netcdf4", decode_times=False, decode_timedelta=False) as result:
         swept = json.loads(result.attrs["settings"])["sweep"]
         axes = [str(name) for name in result.coords if name in swept]
-        columns = dict(
-            zip(
-                axes,
-                (_cells(grid, []) for grid in np.meshgrid(*(result[name] for name in axes), indexing="ij")),
-                strict=True,
+        along = [dim for dim in (spec["along"], f"{spec['along']}_index") if dim in result.dims][:1]
+        rows = [*axes, *along]
+        shape = [result.sizes[dim] for dim in rows]
+        columns: dict[str, Iterator[str]] = {}
+        real = np.ones(shape, dtype=bool)  # padding makes no row
+        if f"{spec['along']}_entries" in result:
+            real = np.arange(shape[-1]) < result[f"{spec['along']}_entries"].values[..., None]
+        for name, variable in sorted(result.variables.items(), key=lambda item: item[0] not in (*rows, spec["along"])):
+            inner = [dim for dim in variable.dims if dim not in rows]
+            if (
+                (along and along[0] not in variable.dims and name not in axes)
+                or name in inner
+                or "length_of" in variable.attrs
+            ):
+                continue
+            values = (
+                variable.set_dims(dict(zip(rows, shape, strict=True)) | dict(variable.sizes))
+                .transpose(*rows, ...)
+                .values[real]
             )
-        )
-        for name, variable in result.data_vars.items():
-            inner = variable.shape[len(axes) :]
             meanings = variable.attrs.get("flag_meanings", "").split()
             if not inner:
-                columns[str(name)] = _cells(variable.values, meanings)
-            elif len(inner) == 1 and inner[0] <= _WIDEST:
-                columns |= {f"{name}_{i + 1}": _cells(variable.values[..., i], meanings) for i in range(inner[0])}
+                columns[str(name)] = _cells(values, meanings)
+            elif len(inner) == 1 and values.shape[1] <= _WIDEST:
+                names = (
+                    result[inner[0]].values if result[inner[0]].dtype.kind in "UOT" else range(1, values.shape[1] + 1)
+                )
+                columns |= {f"{name}_{suffix}": _cells(values[:, i], meanings) for i, suffix in enumerate(names)}
     with target.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(_inert, columns))

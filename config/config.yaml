@@ -146,3 +146,12 @@ studies:
       c: {start: 0.1, stop: 10, points: 100}
     stages:
       stop_time: {process: jump, K: 10}
+
+  # ---- Beyond the paper
+  rolling_velocity:
+    description: The cell's velocity against the flow's, with reversible arrest.
+    model: {c: 3, r: 1.2, d: 2.5, alpha: 0.2, arrest: reversible}
+    sweep:
+      u: {start: 0.1, stop: 8, points: 80}
+    stages:
+      rolling: {}

@@ -32,7 +32,11 @@ def patchy_growth(model, u, n, *, shape: str, of: str, at: float, width: float, 
 
 @law("dissociation")
 def patchy_dissociation(model, u, n, *, shape: str, of: str, at: float, width: float, factor: float):
-    return model.d * np.exp(np.minimum(model.alpha * (u - n), 600)) * _feature(u, n, shape, of, at, width, factor)
+    return (
+        model.d
+        * np.exp(np.minimum(model.alpha * model.velocity(u, n), 600))
+        * _feature(u, n, shape, of, at, width, factor)
+    )
 
 
 @law("flow")

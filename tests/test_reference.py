@@ -9,7 +9,9 @@ import pytest
 import adhesion
 from tests.support import ROOT
 
-ANSWERS = json.loads((ROOT / "tests/data/answers.json").read_text())
+ANSWERS = [
+    entry for name in ("answers", "rolling") for entry in json.loads((ROOT / f"tests/data/{name}.json").read_text())
+]
 
 
 @pytest.mark.parametrize("entry", ANSWERS, ids=[entry["call"] for entry in ANSWERS])

@@ -5,7 +5,9 @@ Every call takes the scale ``K`` and the ``scaling``. ``K=1, scaling="fluid"`` i
 
 from adhesion.jump.arrests import sample_arrests
 from adhesion.jump.hitting import hitting_law, spectrum
+from adhesion.jump.long_run import rolling
 from adhesion.jump.moments import stop_time
+from adhesion.jump.pauses import pause_law
 from adhesion.jump.simulation import simulate
 
-__all__ = ["hitting_law", "sample_arrests", "simulate", "spectrum", "stop_time"]
+__all__ = ["hitting_law", "pause_law", "rolling", "sample_arrests", "simulate", "spectrum", "stop_time"]

@@ -3,14 +3,17 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Quantity, Scaling
-from adhesion.jump.chain import check_size
+from adhesion.jump.chain import check_size, jump_rates
 from adhesion.model import Model
 from adhesion.numerics.arrays import Floats
 from adhesion.outputs.labels import Dataset, Variables
 from adhesion.passage.clock import Clock
-from adhesion.passage.process import Converging, Fittable, Paths, Sampling
+from adhesion.passage.process import Converging, Fittable, Paths, Sampling, StopAndGo
 from adhesion.registry import Cost
 
 if TYPE_CHECKING:
@@ -19,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Jump(Paths, Sampling, Fittable, Converging):
+class Jump(Paths, Sampling, StopAndGo, Fittable, Converging):
     K: float = 1.0
     scaling: Scaling = "fluid"
     paths: int = 1000
@@ -90,6 +93,27 @@ class Jump(Paths, Sampling, Fittable, Converging):
         states = check_size(model.u, self.K)
         limits.enforce("steps", states * cells, "Each cell takes a step for each state.")
         return Cost(0.3 + states * (3e-4 + 1e-7 * cells), 24 * cells, 200 * states, steps=states * cells)
+
+    def rolling(self, model: Model, with_bonds: bool) -> Variables:
+        from adhesion.jump.long_run import rolling_variables
+
+        return rolling_variables(model, self.K, self.scaling, law=with_bonds)
+
+    def pause_law(self, model: Model, at: Floats) -> Dataset:
+        from adhesion.jump.pauses import pause_law
+
+        return pause_law(model, at, **self._scale)
+
+    def fastest_release(self, model: Model) -> float:
+        top = np.array([float(check_size(model.u, self.K))])
+        return float(jump_rates(model.replace(arrest="reversible"), self.K, self.scaling, top, model.u)[1][0])
+
+    def cost_of_rolling(self, model: Model) -> Cost:
+        model.require_steady("rolling")
+        states = check_size(model.u, self.K)
+        if not states:
+            raise InputError("u = 0: rolling needs a flow, since without one no cell ever moves")
+        return Cost((2e-4 if model.has_paper_laws else 1e-3) + 1e-6 * states, 72, 200 * states)
 
     def log_law(self, model: Model, at: Floats, clock: Clock, settled: Clock | None) -> "LogLaw":
         from adhesion.jump.hitting import law_on_clock

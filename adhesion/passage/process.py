@@ -76,6 +76,21 @@ class Sampling(FirstPassage):
     def cost_of_samples(self, model: Model, cells: int) -> Cost: ...
 
 
+class StopAndGo(Process, ABC):
+    """The long run with reversible arrest."""
+
+    @abstractmethod
+    def rolling(self, model: Model, with_bonds: bool) -> Variables: ...
+    @abstractmethod
+    def pause_law(self, model: Model, at: Floats) -> Dataset: ...
+    @abstractmethod
+    def fastest_release(self, model: Model) -> float:
+        """The rate at which a pause that has just begun ends."""
+
+    @abstractmethod
+    def cost_of_rolling(self, model: Model) -> Cost: ...
+
+
 class Fittable(Process, ABC):
     """A law of arrest that is quick enough to be a likelihood."""
 

@@ -10,3 +10,12 @@ studies:
     stages:
       stationary: {}
       stop_time: {process: jump, K: 10}
+
+  catch_slip_rolling:
+    description: Slip bonds hold a cell firmly or not at all. With catch bonds it rolls over a wide range of flows.
+    model: {c: 8, r: 1, d: 1.1, alpha: 0.25, arrest: reversible, dissociation: {law: catch_slip, alpha_catch: 1}}
+    sweep:
+      u: {start: 0.25, stop: 16, points: 64}
+      dissociation.d_catch: [0, 12]
+    stages:
+      rolling: {K: 4}

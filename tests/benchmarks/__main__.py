@@ -13,6 +13,7 @@ BENCHMARKS = {
     "arrests": kernels.arrests,
     "plugin": kernels.plugin,
     "map": workflow.stop_time_map,
+    "rolling": workflow.rolling_map,
     "rerun": workflow.rerun,
     "shards": workflow.shards,
     "scaling": scaling.scaling,

@@ -19,14 +19,12 @@ def run(folder, *options):
     return process(folder, "-m", "snakemake", "--snakefile", ROOT / "Snakefile", *options)
 
 
-def run_map(folder, rows, columns):
+def run_map(folder, rows, columns, stage="stop_time", process="diffusion"):
     """Everything from nothing, on one core: the check, the grid, the map and its figure."""
     for old in ("results", ".snakemake"):
         shutil.rmtree(Path(folder, old), ignore_errors=True)
     sweep = {"u": {"start": 0.1, "stop": 5, "points": rows}, "c": {"start": 0.1, "stop": 5, "points": columns}}
-    config = write_config(
-        folder, {"map": {"model": MODEL, "sweep": sweep, "stages": {"stop_time": {"process": "diffusion"}}}}
-    )
+    config = write_config(folder, {"map": {"model": MODEL, "sweep": sweep, "stages": {stage: {"process": process}}}})
     return run(folder, "--configfile", config, "--cores", 1)
 
 
@@ -57,6 +55,14 @@ def stop_time_map():
         least=50,
         detail=f"µs a point: ours {ours:.0f}, dblquad {theirs:.0f}",
     )
+
+
+def rolling_map():
+    with tempfile.TemporaryDirectory() as folder:
+        calls = {stage: partial(run_map, folder, 300, 300, stage, "jump") for stage in ("stop_time", "rolling")}
+        seconds, _ = race(calls, rounds=3)
+    ratio, detail = seconds["rolling"] / seconds["stop_time"], f"{seconds['rolling']:.1f} s"
+    yield Row("300 × 300 rolling map, time over the jump stop_time map", ratio, most=2, detail=detail)
 
 
 def rerun():

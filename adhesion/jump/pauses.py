@@ -1,0 +1,76 @@
+"""The law of a pause, which is a first passage downwards."""
+
+import math
+
+import numpy as np
+
+from adhesion.errors import InputError
+from adhesion.inputs.validation import Points, Positive, Scaling, checked
+from adhesion.jump.chain import Chain, arrest_state, initial_state, jump_rates
+from adhesion.jump.cluster import states_within_reach
+from adhesion.jump.hitting import passage_through
+from adhesion.jump.long_run import pauses_above, reversible
+from adhesion.jump.tail import RECURRENT, TRANSIENT, cut_of
+from adhesion.model import Model
+from adhesion.model.lab_units import in_lab_units
+from adhesion.numerics.arrays import Floats
+from adhesion.outputs.labels import Dataset
+from adhesion.passage.inversion import LogLaw, log_law
+from adhesion.passage.results import law_dataset
+
+
+def _through(up: Floats, down: Floats, start: int, at: Floats, *, firm: bool) -> LogLaw:
+    """With the stopped states turned upside down. A cell that steps off the last is firm, or else it cannot."""
+    if start >= up.size:
+        return log_law(passage_through(Chain(np.zeros(1), np.zeros(1), np.ones(1), 0), "time"), at)
+    away = np.append(up[-1] * firm, up[-2::-1])
+    return log_law(passage_through(Chain(down[::-1].copy(), away, np.ones(up.size), up.size - 1 - start), "time"), at)
+
+
+def _near_balance(model: Model, K: float, scaling: str, top: int, start: int, at: Floats) -> LogLaw:
+    """Near r = d, a cell gets only so far in a given time: double the cut until the law no longer feels it."""
+
+    def cut_at(extra: int) -> LogLaw:
+        size = states_within_reach(model, K, scaling, np.array([model.u]), start, start + extra)
+        up, down = jump_rates(model, K, scaling, np.arange(top, size, dtype=float), model.u)
+        return _through(up, down, start - top, at, firm=bool(up[-1] >= down[-1]))
+
+    extra, before, law = 512, cut_at(256), cut_at(512)
+    while not np.allclose(np.maximum(law[:2], -750), np.maximum(before[:2], -750), rtol=0, atol=1e-8):
+        extra *= 2
+        before, law = law, cut_at(extra)
+    return law
+
+
+def log_pause_law(model: Model, at: Floats, K: float, scaling: str) -> LogLaw:
+    model.require_steady("the law of a pause")
+    if model.u == 0:
+        raise InputError("u = 0: a pause needs a flow, since without one no cell ever moves")
+    model, top = reversible(model), arrest_state(model.u, K)
+    start = max(top, initial_state(model, K))
+    cut, finite = cut_of(model, K, scaling, start), at < math.inf
+    times = np.where(finite, at, 0)
+    if cut.rest in (RECURRENT, TRANSIENT):
+        law = _through(cut.up[top:], cut.down[top:], start - top, times, firm=cut.rest == TRANSIENT)
+    else:
+        law = _near_balance(model, K, scaling, top, start, times)
+    with np.errstate(divide="ignore"):
+        never = pauses_above(cut, top, start - top)[3]
+        law.density[~finite], law.survival[~finite], law.cdf[~finite] = -math.inf, np.log(never), np.log1p(-never)
+    return law
+
+
+@checked
+@in_lab_units
+def pause_law(model: Model, at: Points, *, K: Positive = 1, scaling: Scaling = "fluid") -> Dataset:
+    """The density and survival of a pause, from its first state or from ``n0`` if that is higher.
+
+    Arrest is taken as reversible. The survival levels off at the probability of firm adhesion.
+    """
+    law = law_dataset(log_pause_law(model, at, K, scaling), at, "time").drop_vars("arrest_probability")
+    law.time.attrs["long_name"] = "length of the pause"
+    law.density.attrs["long_name"], law.survival.attrs["long_name"] = (
+        "probability density of a pause's end",
+        "fraction of pauses not yet over",
+    )
+    return law

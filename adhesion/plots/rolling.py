@@ -1,0 +1,81 @@
+"""Rolling against the flow: velocity, time stopped and pauses; or the map of the kinds of motion."""
+
+from typing import Any
+
+import numpy as np
+
+from adhesion.outputs.labels import Dataset
+from adhesion.outputs.regimes import DEFINITIONS, REGIMES
+from adhesion.plots.style import (
+    GREY,
+    REGIME_COLOURS,
+    Figure,
+    along,
+    arranged,
+    axis_label,
+    edges,
+    footnote,
+    gallery,
+    legend,
+    marker,
+    show_numbers,
+    slices,
+    swept,
+)
+from adhesion.registry import newcomer, plot
+
+
+def _pauses(axes: Any, result: Dataset, dims: list[str]) -> None:
+    for title, point in slices(result, dims, 5):
+        axes.plot(point.time, point.survival, label=title or None)
+    axes.set(xlabel=axis_label(result.time), ylabel=axis_label(result.survival), ylim=(0, 1.02))
+    if float(result.time.min()) > 0:
+        axes.set_xscale("log")
+    legend(axes)
+
+
+def _maps(result: Dataset, dims: list[str]) -> Figure:
+    from matplotlib.colors import ListedColormap
+
+    title, result = next(slices(result, dims[2:], 1))
+    figure, (kinds, speeds) = gallery(2, width=4.8, height=3.9)
+    for axes in (kinds, speeds):
+        x, y = edges(along(axes, result[dims[0]])), edges(along(axes, result[dims[1]], "y"))
+    colours = ListedColormap(REGIME_COLOURS)
+    kinds.pcolormesh(x, y, result.regime.transpose(*dims[1::-1]), cmap=colours, vmin=-0.5, vmax=3.5, rasterized=True)
+    handles = [kinds.fill([], [], color=colour)[0] for colour in REGIME_COLOURS]
+    names = [name.replace("_", " ") for name in REGIMES]
+    kinds.legend(handles, names, loc="center left", bbox_to_anchor=(1, 0.5), title=title or None)
+    mesh = speeds.pcolormesh(x, y, result.mean_velocity.transpose(*dims[1::-1]), rasterized=True)
+    figure.colorbar(mesh, ax=speeds, label=f"long-run {axis_label(result.mean_velocity)}")
+    footnote(figure, f"{DEFINITIONS.capitalize()}. A stop that takes over an hour to come is not counted.", GREY)
+    return figure
+
+
+@plot("rolling")
+@newcomer
+def draw(result: Dataset) -> Figure:
+    result = arranged(result)
+    dims = swept(result)
+    if len(dims) > 1 and result.sizes[dims[1]] > 8:
+        return _maps(result, dims)
+    figure, panels = gallery(2 + ("survival" in result), width=3.9)
+    if "survival" in result:
+        _pauses(panels[2], result, dims)
+    if not dims:
+        show_numbers(panels[0], [each for each in result.data_vars.values() if not each.dims])
+        panels[1].plot(result.n, result.probability, marker=marker(result.n.size))
+        panels[1].set(xlabel=axis_label(result.n), ylabel="long-run probability", ylim=(0, None))
+        return figure
+    for axes, name in zip(panels, ("mean_velocity", "stopped_fraction"), strict=False):
+        x = along(axes, result[dims[0]])
+        for title, part in slices(result, dims[1:], 6):
+            axes.plot(x, part[name], marker=marker(x.size), label=title or None)
+    if dims[0] == "u":
+        panels[0].plot(x, x, ":", color=GREY, linewidth=1, label="without bonds")
+    panels[0].set(ylabel=axis_label(result.mean_velocity), ylim=(0, None))
+    panels[1].set(ylabel="fraction of the time stopped", ylim=(-0.02, 1.02))
+    legend(panels[0])
+    if np.any(result.firm_probability > 0):
+        footnote(figure, "Where a pause can last for ever, every cell is stopped in the long run.", GREY)
+    return figure

@@ -1,0 +1,57 @@
+"""The ``rolling`` stage."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from adhesion.inputs.validation import Points, Positive, Scaling
+from adhesion.model import Model
+from adhesion.model.lab_units import in_lab_units, in_own_units
+from adhesion.outputs.labels import Variables, variables_of
+from adhesion.passage.process import StopAndGo
+from adhesion.processes import DEFAULT, choose, named
+from adhesion.registry import Cost, newcomer, stage
+
+_PAUSE_POINTS = 60
+
+
+@in_own_units
+def _check(model: Model, *, process: str, at: Any, **scale: Any) -> Cost:
+    cost = choose(StopAndGo, process, **scale).cost_of_rolling(model)
+    return (
+        cost
+        if at is None
+        else cost._replace(seconds=cost.seconds + 0.05, output_bytes=cost.output_bytes + 32 * at.size)
+    )
+
+
+def _pause_times(model: Model, process: StopAndGo, log10_mean: float) -> Any:
+    """From well before the first bond can break to well past the mean."""
+    first = 1 / (process.fastest_release(model) or 1.0)
+    return np.geomspace(
+        first / 30,
+        20 * (10 ** min(log10_mean, 280) if np.isfinite(log10_mean) else 10 * first) + 5 * first,
+        _PAUSE_POINTS,
+    )
+
+
+@stage(check=_check, lab_units=True, table=True)
+@newcomer
+@in_lab_units
+def rolling(
+    model: Model,
+    *,
+    process: Annotated[str, named(StopAndGo)] = DEFAULT,
+    at: Points | None = None,
+    K: Positive | None = None,
+    scaling: Scaling | None = None,
+    swept: tuple[str, ...] = (),
+) -> Variables:
+    """The mean velocity and the time stopped of a cell that stops and goes, with the laws of its bonds and pauses."""
+    chosen = choose(StopAndGo, process, K=K, scaling=scaling)
+    laws = at is not None or len(swept) < 2  # a map does without them, unless they are asked for
+    result = chosen.rolling(model, laws)
+    if laws:
+        at = _pause_times(model, chosen, result["log10_mean_pause"]) if at is None else at
+        result |= variables_of(chosen.pause_law(model, at))
+    return result

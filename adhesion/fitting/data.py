@@ -149,3 +149,15 @@ def load_tracks(source: Mapping[str, Any], chamber: Chamber | None) -> Tracks:
     if source["condition"] is not None:
         tracks.about["condition"] = np.full(tracks.names.size, source["condition"])
     return tracks
+
+
+def load_movies(sources: list[Any], chamber: Chamber | None) -> list[Tracks]:
+    """The tracks of every entry, for what needs every frame."""
+    refuse_repeats(sources)
+    movies = []
+    for index, source in enumerate(sources):
+        with naming(source, index):
+            if "tracks" not in source:
+                raise InputError("is a table of cells, and this needs their tracks")
+            movies.append(load_tracks(source, chamber))
+    return movies

@@ -4,9 +4,31 @@ from collections.abc import Callable
 from typing import Any
 
 from adhesion import registry
-from adhesion.plots import arrests, convergence, default, fit, simulate, spectrum, stationary, stop_time
+from adhesion.plots import (
+    arrests,
+    convergence,
+    default,
+    fit,
+    motion,
+    rolling,
+    simulate,
+    spectrum,
+    stationary,
+    stop_time,
+)
 
-__all__ = ["arrests", "convergence", "fit", "plot_for", "simulate", "spectrum", "stationary", "stop_time"]
+__all__ = [
+    "arrests",
+    "convergence",
+    "fit",
+    "motion",
+    "plot_for",
+    "rolling",
+    "simulate",
+    "spectrum",
+    "stationary",
+    "stop_time",
+]
 
 
 def plot_for(stage: str) -> Callable[..., Any]:

@@ -1,5 +1,16 @@
 """The built-in stages. Each turns one grid point into variables; importing this package registers them."""
 
-from adhesion.stages import arrests, convergence, fit, grid, simulate, spectrum, stationary, stop_time
+from adhesion.stages import arrests, convergence, fit, grid, motion, rolling, simulate, spectrum, stationary, stop_time
 
-__all__ = ["arrests", "convergence", "fit", "grid", "simulate", "spectrum", "stationary", "stop_time"]
+__all__ = [
+    "arrests",
+    "convergence",
+    "fit",
+    "grid",
+    "motion",
+    "rolling",
+    "simulate",
+    "spectrum",
+    "stationary",
+    "stop_time",
+]

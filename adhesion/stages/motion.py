@@ -1,0 +1,82 @@
+"""The ``motion`` stage."""
+
+from typing import Any
+
+import numpy as np
+
+from adhesion.chamber import Chamber
+from adhesion.errors import InputError
+from adhesion.fitting.data import Sources, load_movies
+from adhesion.inputs.validation import Positive, Scaling
+from adhesion.model import Model
+from adhesion.outputs.labels import Dataset, Variables, dataset
+from adhesion.registry import Cost, newcomer, stage
+from adhesion.tracks.movement import Axes, curves, measure, motion_variables
+from adhesion.tracks.notes import Notes
+from adhesion.tracks.paths import Tracks
+
+_SIMULATED_SPOTS = 200_000  # at least, for a smooth prediction
+
+
+def _detector(data: list[Any], radius: float | None, dwell: float | None) -> tuple[float, float]:
+    given = {(radius or source.get("radius"), dwell or source.get("dwell")) for source in data}
+    if len(given) > 1 or None in (pair := given.pop()):
+        raise InputError("give the stage one `radius` and one `dwell`, so that its conditions can be compared")
+    return pair
+
+
+def _check(model: Model | None, *, data: list[Any], radius: Any, dwell: Any, chamber: Any, **_: Any) -> Cost:
+    spots = sum(tracks.time.size for tracks in load_movies(data, chamber))
+    _detector(data, radius, dwell)
+    return Cost(1 + 2e-5 * spots + 3 * (model is not None), 1e5 + 20 * spots, 400 * spots)
+
+
+def _predicted(
+    model: Model, movies: list[Tracks], detector: tuple[float, float], axes: Axes, seed: Any, **scale: Any
+) -> Variables:
+    """The model's cells, through the same experiment and the same detector."""
+    from adhesion.fitting.replay import gaussian, replay
+
+    random, copies = (
+        np.random.default_rng(seed),
+        1 + min(_SIMULATED_SPOTS // sum(each.time.size for each in movies), 49),
+    )
+    simulated = []
+    for tracks in movies:
+        flows, sd = tracks.about.get("u", np.full(tracks.names.size, model.u)).tolist(), tracks.noise()
+        models = {u: model.replace(u=u, arrest="reversible") for u in set(flows)}
+        simulated.append(replay(tracks, [models[u] for u in flows], gaussian(sd), random, copies=copies, **scale))
+    found = curves(measure(simulated, *detector), axes)
+    found["class_count"] = (found["class_count"][0], found["class_count"][1] / copies, found["class_count"][2])
+    return {
+        f"model_{name}": (dims, values, attrs | {"long_name": f"{attrs['long_name']}, in the model"})
+        for name, (dims, values, attrs) in found.items()
+    }
+
+
+@stage(check=_check, lab_units=True, table=("track", "condition", "pause", "step"))
+@newcomer
+def motion(
+    model: Model | None,
+    *,
+    data: Sources,
+    radius: Positive | None = None,
+    dwell: Positive | None = None,
+    chamber: Chamber | None = None,
+    K: Positive = 1.0,
+    scaling: Scaling = "fluid",
+    seed: int | None = None,
+) -> Dataset:
+    """The velocities, pauses and steps of tracked cells, with those that the study's model predicts."""
+    movies, detector = load_movies(data, chamber), _detector(data, radius, dwell)
+    measured = measure(movies, *detector)
+    axes = Axes.of(measured, detector[1])
+    variables = motion_variables(measured, axes)
+    if chamber and all("u" in tracks.about for tracks in movies):
+        variables |= {
+            name: ("condition", values) for name, values in chamber.shear_at(variables["free_velocity"][1]).items()
+        }
+    if model is not None:
+        variables |= _predicted(model, movies, detector, axes, seed, K=K, scaling=scaling)
+    notes = Notes(note for tracks in movies for note in tracks.notes)
+    return dataset(variables, radius=detector[0], dwell=detector[1], **notes.attribute)

@@ -1,0 +1,69 @@
+"""Velocities, pauses and classes from tracks, and the stages that draw them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from adhesion import InputError, jump, tracks
+from tests.movies import TRUTH, Movie
+from tests.studies import load, run_here, write_config
+from tests.support import approx, z_bound
+
+ROLLING = {"u": 30, "c": 3, "r": 1.2, "d": 2.5, "alpha": 0.2, "velocity_per_bond": 12}
+
+
+def by_hand(**speeds):
+    """A frame each second, with the given steps."""
+    rows = [(name, t, x, 0) for name, steps in speeds.items() for t, x in enumerate(np.cumsum([0, *steps]))]
+    return pd.DataFrame(rows, columns=["track", "time", "x", "y"])
+
+
+def test_classes_pauses_and_censoring_of_tracks_worked_by_hand():
+    spots = by_hand(a=[20] * 10, b=[5] * 10, c=[10, 10, 0, 0, 10, 10, 10, 0, 0, 0], d=[0] * 10, e=[10, 0, 0, 0, 0, 10])
+    result = tracks.motion(spots, radius=1, dwell=2, u=20)
+    assert result.track_class.values.tolist() == [0, 1, 2, 3, 2] and result.class_count.values.tolist() == [
+        [1, 1, 2, 1]
+    ]
+    assert result.mean_velocity.values == approx([20, 5, 5, 0, 20 / 6])
+    assert result.stopped_fraction.values == approx([0, 0, 0.5, 1, 4 / 6])
+    pauses = result[["pause_track", "pause_duration", "pause_censored"]].to_dataframe().values.tolist()
+    assert pauses == [["c", 2, False], ["c", 3, True], ["d", 10, True], ["e", 4, False]]
+    assert result.step_distance[~result.step_censored].values.tolist() == [30]
+    # The pause that the movie cuts short at 3 s is at risk at 2 s, but not at 4 s.
+    survival = result.pause_survival[0].sel(pause_time=[1.5, 2.5, 3.5, 4.08], method="nearest")
+    assert survival.values == approx([1, 2 / 3, 2 / 3, 0])
+    with pytest.raises(InputError, match="more than one spot"):
+        tracks.motion(by_hand(a=[]), radius=1, dwell=1)
+
+
+def test_the_stage_draws_the_true_model_on_the_data_and_a_wrong_one_off_it(here):
+    model, movie = TRUTH.replace(**ROLLING, arrest="reversible"), Movie(cells=150, field=400, length=40, entering=15)
+    data = [movie.write(here / f"{u}.csv", model.replace(u=u), u) for u in (30, 45)]
+    stages = {"motion": {"data": [entry | {"tracks": str(entry["tracks"])} for entry in data]}}
+    studies = {"true": {"model": ROLLING}, "wrong": {"model": ROLLING | {"d": 3.5}}, "none": {}}
+    run_here(write_config(here, {name: study | {"stages": stages} for name, study in studies.items()}))
+    for name, agrees in (("true", True), ("wrong", False)):
+        result = load("results", name, "motion.nc")
+        error = result.mean_velocity.groupby(result.track_condition).std().values / np.sqrt(150)
+        off = abs(result.condition_velocity - result.model_condition_velocity).values
+        assert (off < z_bound(2) * error).all() == agrees
+    assert "model_pause_survival" not in load("results/none/motion.nc")
+    tables = {len(pd.read_csv(file)) for file in (here / "results/none").glob("motion*.csv")}
+    assert {2, 300, result.sizes["pause"], result.sizes["step"]} == tables
+
+
+def test_real_movies_have_their_humps_at_the_known_velocities(public):
+    for flow, velocity in ((10, 16), (20, 33)):
+        result = tracks.motion(tracks.read(public / f"tracks/rlnek_10ugmL_{flow}uLhr_spots.csv"), radius=2, dwell=1)
+        moving = result.velocity_density[0].where(result.velocity > velocity / 3)
+        assert result.velocity.weighted(moving.fillna(0)).mean() == approx(velocity, rel=0.15)
+
+
+def test_the_rolling_stage_gives_the_library_s_values_on_a_curve_and_on_a_map(here):
+    sweeps = {"curve": {"u": [20, 45]}, "map": {"u": [20, 45, 200], "c": [3, 30]}}
+    studies = {name: {"model": ROLLING, "sweep": sweep, "stages": {"rolling": {}}} for name, sweep in sweeps.items()}
+    run_here(write_config(here, studies))
+    exact = jump.rolling(TRUTH.replace(**ROLLING | {"u": 45}))
+    for result in (load("results/curve/rolling.nc"), load("results/map/rolling.nc").sel(c=3)):
+        for name in ("mean_velocity", "dispersion", "log10_mean_step"):
+            assert result[name].sel(u=45) == approx(exact[name].item()) and result[name].units == exact[name].units

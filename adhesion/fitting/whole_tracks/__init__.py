@@ -1,0 +1,1 @@
+"""The fit to every frame of a track, with the bonds hidden and arrest reversible."""

@@ -35,17 +35,17 @@ def _predicted(
     model: Model, movies: list[Tracks], detector: tuple[float, float], axes: Axes, seed: Any, **scale: Any
 ) -> Variables:
     """The model's cells, through the same experiment and the same detector."""
-    from adhesion.fitting.replay import gaussian, replay
+    from adhesion.fitting.replay import Cell, replay
 
-    random, copies = (
-        np.random.default_rng(seed),
-        1 + min(_SIMULATED_SPOTS // sum(each.time.size for each in movies), 49),
-    )
-    simulated = []
+    random, simulated = np.random.default_rng(seed), []
+    copies = 1 + min(_SIMULATED_SPOTS // sum(each.time.size for each in movies), 49)
     for tracks in movies:
-        flows, sd = tracks.about.get("u", np.full(tracks.names.size, model.u)).tolist(), tracks.noise()
-        models = {u: model.replace(u=u, arrest="reversible") for u in set(flows)}
-        simulated.append(replay(tracks, [models[u] for u in flows], gaussian(sd), random, copies=copies, **scale))
+        flows = tracks.about.get("u", np.full(tracks.names.size, model.u)).tolist()
+        cells = {
+            u: Cell.in_the_long_run(model.replace(u=u, arrest="reversible"), tracks.noise(), **scale)
+            for u in set(flows)
+        }
+        simulated.append(replay(tracks, [cells[u] for u in flows], random, copies=copies, **scale))
     found = curves(measure(simulated, *detector), axes)
     found["class_count"] = (found["class_count"][0], found["class_count"][1] / copies, found["class_count"][2])
     return {

@@ -76,13 +76,19 @@ def _conditions(tracks: Tracks) -> Array:
     )
 
 
+def track_names(movies: Sequence[Tracks]) -> Array:
+    """With several entries of data, each name begins with its entry's number."""
+    numbered = [f"{number + 1}/{name}" for number, tracks in enumerate(movies) for name in tracks.names]
+    return np.array(numbered) if len(movies) > 1 else movies[0].names
+
+
 def measure(movies: Sequence[Tracks], radius: float, dwell: float) -> Measured:
     """Tracks of a single spot say nothing, and are left out."""
     rows: list[tuple[Any, ...]] = []
     velocities = []
     spells: dict[bool, list[tuple[Any, ...]]] = {True: [], False: []}
-    for number, tracks in enumerate(movies):
-        names = [f"{number + 1}/{name}" for name in tracks.names] if len(movies) > 1 else tracks.names
+    every_name = np.split(track_names(movies), np.cumsum([tracks.names.size for tracks in movies])[:-1])
+    for tracks, names in zip(movies, every_name, strict=True):
         flows = tracks.about.get("u", np.full(tracks.names.size, np.nan))
         for name, condition, u, track in zip(names, _conditions(tracks), flows, tracks.each(), strict=True):
             if track.time.size < 2:
@@ -147,6 +153,15 @@ class Axes(NamedTuple):
         furthest = measured.steps.distance[~measured.steps.begun].max(initial=width * dwell)
         return cls(names, edges, np.geomspace(dwell / 1.5, 1.02 * longest, _POINTS), np.linspace(0, furthest, _POINTS))
 
+    @property
+    def coordinates(self) -> Variables:
+        middles = (self.velocity_edges[1:] + self.velocity_edges[:-1]) / 2
+        return {
+            "condition": ("condition", self.conditions),
+            "velocity": ("velocity", middles, {"long_name": "velocity from frame to frame", "units": "um/s"}),
+            "pause_time": ("pause_time", self.pause_time, {"long_name": "length of the pause", "units": "s"}),
+        }
+
 
 def curves(measured: Measured, axes: Axes) -> Variables:
     """What is compared between conditions, and with a model."""
@@ -205,15 +220,9 @@ def motion_variables(measured: Measured, axes: Axes) -> Variables:
         "track_class": ("track", measured.classes, flags(REGIMES) | {"comment": DEFINITIONS}),
         **_spell_variables("pause", measured.pauses, measured),
         **_spell_variables("step", measured.steps, measured),
-        "condition": ("condition", axes.conditions),
+        **axes.coordinates,
         "class": ("class", np.array(REGIMES)),
         "free_velocity": ("condition", np.array(free), speed),
-        "velocity": (
-            "velocity",
-            (axes.velocity_edges[1:] + axes.velocity_edges[:-1]) / 2,
-            speed | {"long_name": "velocity from frame to frame"},
-        ),
-        "pause_time": ("pause_time", axes.pause_time, {"long_name": "length of the pause", "units": "s"}),
         "step_length": ("step_length", axes.step_length, {"long_name": "distance between pauses", "units": "um"}),
         **curves(measured, axes),
     }

@@ -79,3 +79,45 @@ def fit_scene(name, folder, seed):
     movie, model, flows, options = SCENES[name]
     data = [movie.write(folder / f"{seed}_{u}.csv", model.replace(u=u), [seed, u]) for u in flows]
     return fit(model.replace(c=0.5), data, free=["c", "alpha"] if len(flows) > 1 else ["c"], **options)
+
+
+# The model, the localisation error, the frames a second and the flows.
+ROLLING = {
+    "slow bonds": (Model(u=30, c=3, r=1.2, d=2.5, alpha=0.2, velocity_per_bond=12), 0.5, 8, (30, 45, 70)),
+    "fast bonds": (Model(u=40, c=20, r=4, d=9, alpha=0.15, velocity_per_bond=10), 0.3, 10, (40, 60, 90)),
+}
+KINETICS = ["c", "r", "d", "alpha", "velocity_per_bond"]
+
+
+def as_spots(x, rate, error, random, missed=0.0):
+    """Positions (track, frame) as a table of noisy spots."""
+    track, frame = np.indices(x.shape)
+    columns = {"track": track, "time": frame / rate, "x": random.normal(x, error), "y": random.normal(0 * x, error)}
+    return pd.DataFrame({name: values.ravel() for name, values in columns.items()})[random.random(x.size) >= missed]
+
+
+def rolling_cells(model, error, rate, flows, seed, *, tracks=60, frames=300, warm=5.0, missed=0.0):
+    """The entries of a fit's data, for cells that have rolled for ``warm`` seconds when they are first seen."""
+    random, data = np.random.default_rng(seed), []
+    for u in flows:
+        cell, times = model.replace(u=u, arrest="reversible"), warm + np.arange(frames) / rate
+        x = jump.simulate(cell, times, paths=tracks, keep=tracks, seed=random.integers(2**60)).position.values
+        data.append({"tracks": as_spots(x - x[:, :1], rate, error, random, missed), "u": u})
+    return data
+
+
+def two_speed_cells(error, rate, flows, seed, *, tracks=60, frames=300):
+    """Cells that switch at 1/s between 0.85 and 0.25 of the flow, which no bonds of this model do."""
+    random, data = np.random.default_rng(seed), []
+    for u in flows:
+        flips = random.random((tracks, 20 * frames)) < 1 / (20 * rate)
+        fast = (flips.cumsum(axis=1) + random.integers(2, size=(tracks, 1))) % 2
+        x = np.cumsum(u * (0.25 + 0.6 * fast) / (20 * rate), axis=1)[:, ::20]
+        data.append({"tracks": as_spots(x, rate, error, random), "u": u})
+    return data
+
+
+def far_from(model, seed):
+    """Each of the kinetic parameters three times too large or too small."""
+    factors = 3.0 ** np.random.default_rng(seed).choice([-1, 1], len(KINETICS))
+    return model.replace(**{name: model.value(name) * factor for name, factor in zip(KINETICS, factors, strict=True)})

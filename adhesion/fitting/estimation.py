@@ -5,13 +5,15 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from adhesion.chamber import Chamber
+from adhesion.errors import InputError
 from adhesion.fitting import cells
 from adhesion.fitting.data import Sources
 from adhesion.fitting.first_arrests import branches_of, fit_first_arrests
 from adhesion.fitting.likelihood import Setting
 from adhesion.fitting.parameters import with_scale
 from adhesion.fitting.verdict import Outcome
-from adhesion.inputs.validation import Count, Fraction, Names, Positive, Quantity, Scaling, checked
+from adhesion.fitting.whole_tracks import estimation as whole_tracks
+from adhesion.inputs.validation import Count, Fraction, Names, NonNegative, Positive, Scaling, checked
 from adhesion.model import Model
 from adhesion.outputs.labels import Dataset, Variables, dataset
 from adhesion.passage.process import Fittable
@@ -25,6 +27,9 @@ _VARIOUS = {"units": "1", "comment": "In each parameter's own units: 1/s for a r
 def prepare(model: Model, data: list[Any], options: dict[str, Any]) -> tuple[Setting, cells.Data]:
     """Read and check everything for a fit of first arrests."""
     model.require_steady("a fit")
+    for name in ("noise", "separate"):
+        if options[name]:
+            raise InputError(f"{name} = {options[name]}: is for a fit to whole tracks, with `of: track`")
     K, scaling = options["K"], options["scaling"]
     process = choose(
         Fittable, options["process"], K=None if K == 1 else K, scaling=None if scaling == "fluid" else scaling
@@ -37,6 +42,8 @@ def prepare(model: Model, data: list[Any], options: dict[str, Any]) -> tuple[Set
 
 
 def forecast(model: Model, data: list[Any], options: dict[str, Any]) -> Cost:
+    if options["of"] == "track":
+        return whole_tracks.forecast(whole_tracks.prepare(model, data, options)[0])
     setting, _ = prepare(model, data, options)
     branches, count = branches_of(setting, options["free"]), sum(group.cells.at.size for group in setting.groups)
     evaluations = 50 * (options["starts"] + len(branches) + len(branches[0].free) ** 3)
@@ -73,7 +80,7 @@ def fit(
     *,
     free: Names,
     process: Annotated[str, named(Fittable)] = DEFAULT,
-    of: Quantity | None = None,
+    of: Literal["time", "distance", "track"] | None = None,
     velocity_per_bond: Positive = 1.0,
     starts: Count = 4,
     horizon: Positive | None = None,
@@ -82,17 +89,27 @@ def fit(
     chamber: Chamber | None = None,
     radius: Positive | None = None,
     dwell: Positive | None = None,
-    start: Literal["n0", "rolling"] = "n0",
+    start: Literal["n0", "rolling"] | None = None,
     inert_fraction: Fraction = 0.0,
+    noise: dict[str, NonNegative] | None = None,
+    separate: Names | None = None,
 ) -> Dataset:
-    """Fit the ``free`` parameters to first arrests, jointly over the flow velocities in the data.
+    """Fit the ``free`` parameters to first arrests or to whole tracks, jointly over the flows in the data.
 
     ``model`` gives the fixed values and the first start; its ``u`` is replaced by the data's. Each item of
     ``data`` is ``{"table": file}``, ``{"tracks": file, "u": ..., "radius": ..., "dwell": ...}``, or a Dataset of
     cells. Each cell counts by its time, its distance or a mix, whichever censors it fairly, unless ``of`` says
     otherwise. An end of a 95% interval that the data do not establish is infinite, and that parameter is not
     ``identifiable``.
+
+    With ``of="track"`` every frame counts, the bonds are hidden and arrest is reversible. ``noise`` fixes or starts
+    the terms of the noise, and the ``separate`` parameters get a value for each condition.
     """
-    setting, loaded = prepare(model, data, locals())
+    options = dict(locals())
+    if of == "track":
+        likelihood, movies = whole_tracks.prepare(model, data, options)
+        notes = Notes(note for tracks in movies for note in tracks.notes)
+        return _result(whole_tracks.fit_whole_tracks(likelihood, movies, options), notes, chamber, process=process)
+    setting, loaded = prepare(model, data, options)
     outcome = fit_first_arrests(setting, loaded, free, starts, horizon)
     return _result(outcome, loaded.notes, chamber, process=process)

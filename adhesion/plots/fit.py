@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from adhesion.outputs.labels import Dataset
+from adhesion.plots import track_fit
 from adhesion.plots.style import (
     BLUE,
     COLOURS,
@@ -64,6 +65,8 @@ def _profile(axes: Any, result: Dataset) -> None:
 def draw(result: Dataset) -> Figure:
     result = arranged(result)
     title, result = next(slices(result, swept(result), 1))
+    if "check_p_value" in result:
+        return track_fit.draw(result)
     kinds = np.unique(result.group_of.values).astype(int)
     figure, panels = gallery(kinds.size + 1 + result.sizes["parameter"], width=4.6)
     for kind, axes in zip(kinds, panels, strict=False):

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from adhesion.chamber import Chamber
 from adhesion.fitting.data import Sources
-from adhesion.inputs.validation import Count, Fraction, Names, Positive, Quantity, Scaling
+from adhesion.inputs.validation import Count, Fraction, Names, NonNegative, Positive, Scaling
 from adhesion.model import Model
 from adhesion.outputs.labels import Dataset
 from adhesion.passage.process import Fittable
@@ -25,7 +25,7 @@ def fit(
     process: Annotated[str, named(Fittable)] = DEFAULT,
     free: Names,
     data: Sources,
-    of: Quantity | None = None,
+    of: Literal["time", "distance", "track"] | None = None,
     velocity_per_bond: Positive = 1.0,
     starts: Count = 4,
     horizon: Positive | None = None,
@@ -34,8 +34,10 @@ def fit(
     chamber: Chamber | None = None,
     radius: Positive | None = None,
     dwell: Positive | None = None,
-    start: Literal["n0", "rolling"] = "n0",
+    start: Literal["n0", "rolling"] | None = None,
     inert_fraction: Fraction = 0.0,
+    noise: dict[str, NonNegative] | None = None,
+    separate: Names | None = None,
 ) -> Dataset:
     """Parameters fitted to measured cells, with 95% intervals, and the fitted model beside the data."""
     options = dict(locals())

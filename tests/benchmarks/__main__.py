@@ -5,7 +5,7 @@ import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from tests.benchmarks import accuracy, kernels, scaling, workflow
+from tests.benchmarks import accuracy, kernels, scaling, whole_tracks, workflow
 
 BENCHMARKS = {
     "jump": kernels.jump_paths,
@@ -20,6 +20,9 @@ BENCHMARKS = {
     "fit": accuracy.fit_speed,
     "coverage": accuracy.coverage,
     "movies": accuracy.movies,
+    "tracks": whole_tracks.speed,
+    "track-coverage": whole_tracks.coverage,
+    "track-checks": whole_tracks.rejection,
     "step": accuracy.step_bias,
 }
 

@@ -33,6 +33,11 @@ def _fitted(file: str, study: str, names: list[str]) -> tuple[dict[str, Any], Ca
         unbounded = [name for name, bounded in zip(free, fit["identifiable"][:], strict=True) if not bounded]
         unbounded += [name for name in getattr(fit, "unbounded_parameters", "").split(", ") if name not in free]
         rejected = "does not describe" in getattr(fit, "verdict", "")
+    for name in names:
+        if apart := [each for each in free if each.startswith(f"{name}[")]:
+            raise InputError(
+                f"the fit of '{study}' has {' and '.join(apart)}, so this study must give its own `{name}`"
+            )
     unbounded = [name for name in unbounded if name in names]
     sentences = [f"The fit of '{study}' could not bound {', '.join(unbounded)}, on which this depends."] * bool(
         unbounded

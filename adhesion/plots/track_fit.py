@@ -41,7 +41,8 @@ def _track(above: Any, below: Any, spots: Dataset) -> None:
 def draw(result: Dataset) -> Figure:
     figure, _ = canvas(1, 1, width=13, height=9.2)
     figure.clear()
-    top, bottom = (figure.add_subfigure(place) for place in figure.add_gridspec(2, 1, height_ratios=(1, 1.15)))
+    rows: Any = figure.subfigures(2, 1, height_ratios=(1, 1.15))
+    top, bottom = rows
     checks = top.subplots(1, 3)
     velocities(checks[0], result)
     compare(checks[1], result, "autocorrelation", "lag", "default")
@@ -51,7 +52,7 @@ def draw(result: Dataset) -> Figure:
         axes.set_title(
             f"{'fails' if p < _REJECTED else 'passes'}: p = {p:.2g}", color=RED if p < _REJECTED else "black"
         )
-    left, right = (bottom.add_subfigure(place) for place in bottom.add_gridspec(1, 2, width_ratios=(1, 1.8)))
+    left, right = bottom.subfigures(1, 2, width_ratios=(1, 1.8))
     _intervals(left.subplots(), result)
     names, counts = np.unique(result.spot_track.values, return_counts=True)
     long = names[counts >= max(np.median(counts), 2)]

@@ -35,6 +35,7 @@ from adhesion.tracks.paths import Tracks
 REJECTED = 0.01  # for the three checks together
 _LEAST_TRACKS = 5
 _SIMULATED_SPOTS = 400_000
+_SMALL_TABLE = 300_000  # entries, past which twice the states would take many minutes
 
 
 def prepare(model: Model, data: list[Any], options: Mapping[str, Any]) -> tuple[TrackLikelihood, list[Tracks]]:
@@ -76,13 +77,16 @@ def _mapper() -> Iterator[Mapper]:
 
 
 def _with_enough_states(likelihood: TrackLikelihood, top: Top, each: Mapper) -> tuple[TrackLikelihood, Top, bool]:
-    """Follow a stopped cell's bonds further if that changes the fit; and say whether it then still does."""
+    """Follow a stopped cell's bonds further if that changes the fit and is cheap; and say whether it then still does."""
     for last in (False, True):
         wider = replace(likelihood, beyond=2 * likelihood.beyond)
         terms = top.terms if wider.states(top.x) == likelihood.states(top.x) else wider.terms(top.x)
         if terms is not None and abs(terms.sum() - top.height) < 0.5:
             return likelihood, top, True
-        if not last and (higher := climb(wider, top.x, each, 0.05, rounds=8)):
+        small = likelihood.law(top.x, likelihood.groups[-1], likelihood.states(top.x)[-1]).density.size < _SMALL_TABLE
+        if last or not small:
+            break
+        if higher := climb(wider, top.x, each, 0.05, rounds=8):
             likelihood, top = wider, higher
     return likelihood, top, False
 

@@ -12,7 +12,7 @@ from adhesion.errors import AccuracyError, AccuracyWarning, DataWarning, InputEr
 from adhesion.version import __version__
 
 if TYPE_CHECKING:
-    from adhesion import cir, convergence, diffusion, jump, linear, ode, tracks
+    from adhesion import cir, convergence, diffusion, jump, linear, ode, tracks, vessels
     from adhesion.chamber import Chamber
     from adhesion.fitting.estimation import fit
     from adhesion.model import Model
@@ -38,6 +38,7 @@ __all__ = [
     "plot",
     "stage",
     "tracks",
+    "vessels",
 ]
 
 _HOMES = {

@@ -5,7 +5,7 @@ import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from tests.benchmarks import accuracy, kernels, scaling, whole_tracks, workflow
+from tests.benchmarks import accuracy, kernels, scaling, vessels, whole_tracks, workflow
 
 BENCHMARKS = {
     "jump": kernels.jump_paths,
@@ -23,6 +23,7 @@ BENCHMARKS = {
     "tracks": whole_tracks.speed,
     "track-coverage": whole_tracks.coverage,
     "track-checks": whole_tracks.rejection,
+    "vessels": vessels.networks,
     "step": accuracy.step_bias,
 }
 

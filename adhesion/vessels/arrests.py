@@ -1,0 +1,169 @@
+"""The public `capture`: the cells that enter each segment, and those that it arrests."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+from adhesion.chamber import Chamber
+from adhesion.errors import InputError
+from adhesion.inputs import limits
+from adhesion.inputs.validation import Count, Positive, Real, Scaling, checked, listed
+from adhesion.model import Model
+from adhesion.numerics.arrays import Floats, Integers
+from adhesion.numerics.parallel import progress
+from adhesion.outputs.labels import Dataset, Variables, dataset, label
+from adhesion.tracks.notes import Notes
+from adhesion.vessels.chains import chains_of, wall_columns
+from adhesion.vessels.columns import ENDS
+from adhesion.vessels.network import Network, network_of
+from adhesion.vessels.reading import read
+from adhesion.vessels.transport import Chains, Routes, carry
+
+_AT_ONCE = 256  # segments between two looks at Ctrl-C
+
+
+class Patch(BaseModel):
+    """Segments by name, with the values of the model's parameters on them."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Real]
+    segments: Annotated[list[str | int], BeforeValidator(listed)]
+
+
+Patches = Annotated[list[Patch], BeforeValidator(listed)]
+
+
+def velocities(model: Model, network: Network, cell_radius: str | None, gap: str | None) -> Floats:
+    """In the model's units. A network that says nothing of velocities has the model's own."""
+    model.require_steady("capture in a network")
+    u = network.velocities(Chamber(cell_radius=cell_radius, gap=gap) if cell_radius or gap else None)
+    if not {"u", "diameter"} & network.columns.keys():
+        if np.ptp(network.flow) > 0:
+            raise InputError("network: its flows differ, so it needs a column `u` or `diameter`")
+        u = np.full(u.size, model.u)
+    if model.velocity_per_bond is None and (
+        {"u", "length"} & network.with_units or ("u" not in network.columns and "diameter" in network.columns)
+    ):
+        raise InputError("the network is in µm, so the model needs `velocity_per_bond`")
+    network.refuse((network.flow > 0) & ~((u >= 0) & (u < np.inf)), "needs a `u` that is not negative, or a diameter")
+    return u
+
+
+def _carried(network: Network, chains: Chains, fresh_state: Integers, points: int) -> tuple[Floats, Floats]:
+    limits.enforce("output_bytes", 8.0 * (points + 20) * network.flow.size, "Lower `points`.")
+    sizes = np.zeros(network.nodes.size, dtype=np.int64)
+    np.maximum.at(sizes, network.end, np.diff(chains.first))
+    share, fresh = network.flow / np.maximum(network.outflow[network.start], 1e-300), network.entering_flow
+    routes = Routes(network.start, network.end, share, fresh / fresh.sum(), fresh_state, np.append(0, np.cumsum(sizes)))
+    laws, totals, along = np.zeros(sizes.sum()), np.zeros((2, share.size)), np.zeros((share.size, points + 1))
+    with progress(network.order.size, "segments") as bar:
+        for some in np.split(network.order, range(_AT_ONCE, network.order.size, _AT_ONCE)):
+            carry(chains, routes, some, laws, totals, along)
+            bar.update(some.size)
+    return totals, along
+
+
+def _depths(network: Network) -> Floats:
+    """The longest way from an inlet to each segment's start."""
+    depth = [0.0] * network.nodes.size
+    for start, end, length in zip(
+        *(x[network.order].tolist() for x in (network.start, network.end, network.length)), strict=True
+    ):
+        depth[end] = max(depth[end], depth[start] + length)
+    return np.array(depth)[network.start]
+
+
+def _on_the_wall(network: Network, arrested: Floats, flow_factor: float) -> Variables:
+    if "diameter" not in network.columns:
+        return {}
+    area = math.pi * network.columns["diameter"] * network.length
+    density = arrested / np.where(area > 0, area, np.nan)
+    found: Variables = {
+        "diameter": ("segment", network.columns["diameter"], {"units": "um"}),
+        "capture_density": (
+            "segment",
+            density,
+            {"long_name": "fraction of all cells arrested on each µm² of wall", "units": "1/um^2"},
+        ),
+    }
+    if "flow" in network.with_units:
+        meaning = {
+            "long_name": "cells captured a second on each µm² of wall, for one cell in each µm³ of inflow",
+            "units": "um/s",
+        }
+        found["capture_rate"] = ("segment", density * flow_factor * network.entering_flow.sum(), meaning)
+    return found
+
+
+def capture_in(
+    model: Model, network: Network, u: Floats, flow_factor: float, points: int | None, K: float, scaling: str
+) -> Variables:
+    u, points = flow_factor * u, points or min(max(400 // u.size, 5), 100)
+    (entering, leaving), along = _carried(network, *chains_of(model, network, u, K, scaling), points)
+    length, speed = ({"units": unit if model.velocity_per_bond else "1"} for unit in ("um", "um/s"))
+    flow_unit = {"units": "um^3/s" if "flow" in network.with_units else "1"}
+    walls: Variables = {}
+    for name, values in wall_columns(network).items():
+        about = label(name) | (speed if name in ("u_star", "velocity_per_bond") else {})
+        walls[f"wall_{name}"] = ("segment", np.where(np.isnan(values), model.value(name) or 0.0, values), about)
+    return {
+        "segment": ("segment", network.names),
+        "from": ("segment", network.nodes[network.start], {"long_name": "upstream node"}),
+        "to": ("segment", network.nodes[network.end], {"long_name": "downstream node"}),
+        "entering": ("segment", entering, {"long_name": "fraction of all cells that enter the segment"}),
+        "arrested": ("segment", along[:, -1], {"long_name": "fraction of all cells that are arrested in the segment"}),
+        "length": ("segment", network.length, length),
+        "segment_u": ("segment", u, speed | {"long_name": "velocity of a cell without bonds"}),
+        "segment_flow": ("segment", flow_factor * network.flow, flow_unit | {"long_name": "flow rate"}),
+        "depth": ("segment", _depths(network), length | {"long_name": "longest way from an inlet to the segment"}),
+        **_on_the_wall(network, along[:, -1], flow_factor),
+        **walls,
+        **{name: ("segment", network.columns[name], length) for name in ENDS if name in network.columns},
+        "along": ("along", np.linspace(0, 1, points + 1), {"long_name": "fraction of the segment's length"}),
+        "arrested_by": (
+            ("segment", "along"),
+            along,
+            {"long_name": "fraction of all cells arrested in the segment so far"},
+        ),
+        "captured": ((), min(along[:, -1].sum(), 1.0), {"long_name": "fraction of all cells that are arrested"}),
+        "escaped": (
+            (),
+            leaving[network.outflow[network.end] == 0].sum(),
+            {"long_name": "fraction of all cells that leave"},
+        ),
+    }
+
+
+@checked
+def capture(
+    model: Model,
+    network: Any,
+    *,
+    flow_factor: Positive = 1,
+    inflow: str | None = None,
+    patches: Patches | None = None,
+    cell_radius: str | None = None,
+    gap: str | None = None,
+    points: Count | None = None,
+    K: Positive = 1,
+    scaling: Scaling = "fluid",
+) -> Dataset:
+    """The fractions of all cells that enter each segment and that are arrested in it, and where along it.
+
+    ``network`` is a file, the result of `read`, or a DataFrame with ``from``, ``to``, ``length``, ``flow`` and ``u``.
+    Cells enter at the inlets with ``n0`` bonds, divide with the flow, and keep their bonds. Arrest is final.
+    """
+    if isinstance(network, list):
+        import pandas as pd
+
+        network = pd.DataFrame(network)
+    elif isinstance(network, str | Path):
+        network = read(Path(network))
+    elif not hasattr(network, "keys"):
+        raise InputError("network: must be a file, or a table of segments")
+    segments = network_of(network, notes := Notes(), inflow, [dict(each) for each in patches or ()])
+    u = velocities(model, segments, cell_radius, gap)
+    return dataset(capture_in(model, segments, u, flow_factor, points, K, scaling), **notes.attribute)

@@ -1,0 +1,35 @@
+"""The columns of a table of segments, under the names that people give them."""
+
+from adhesion.model.laws import PAPER
+
+NAMES = ("segment", "from", "to")
+ENDS = tuple(f"{end}_{axis}" for end in ("from", "to") for axis in "xyz")
+# The model's own parameters, with the kind of quantity for those that can have a unit.
+PARAMETERS = dict.fromkeys("crda", "shear rate") | dict.fromkeys(("u_star", "velocity_per_bond"), "velocity")
+KINDS: dict[str, str | None] = {
+    "length": "length",
+    "diameter": "length",
+    "flow": "flow rate",
+    "u": "velocity",
+    **dict.fromkeys(ENDS, "length"),
+    **PARAMETERS,
+    "alpha": None,
+    "n0": None,
+}
+_OTHER_NAMES = {
+    "segment": "name id segmentid segname vessel",
+    "from": "start source fromnode startnode",
+    "to": "end target tonode endnode",
+    "diameter": "diam",
+    "flow": "flowrate q",
+    "u": "velocity",
+    **{end: f"{end[-1]}{1 + end.startswith('to')}" for end in ENDS},
+}
+_ROLES = {role.replace("_", ""): role for role in (*NAMES, *KINDS)}
+_ROLES |= {name: role for role, names in _OTHER_NAMES.items() for name in names.split()}
+
+
+def role_of(name: str) -> str | None:
+    """For a name without case or punctuation. That of a law's parameter, as in ``dissociation.d_catch``, is itself."""
+    is_of_a_law = any(name.startswith(kind) and name != kind for kind in PAPER if kind != "flow")
+    return _ROLES.get(name, name if is_of_a_law else None)

@@ -1,0 +1,172 @@
+"""A network as directed segments, checked, and put in the order in which the blood reaches them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from graphlib import CycleError, TopologicalSorter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from adhesion.chamber import Chamber
+from adhesion.errors import InputError, choices
+from adhesion.inputs.memory import column, unit_of
+from adhesion.inputs.units import measure, split_header
+from adhesion.numerics.arrays import Array, Floats, Integers
+from adhesion.tracks.notes import Notes
+from adhesion.vessels.columns import ENDS, KINDS, NAMES, role_of
+
+_UNBALANCED = 0.02  # of a node's flow
+
+
+class Network(NamedTuple):
+    """Each segment runs from ``start`` to ``end`` with its flow, which is not negative."""
+
+    names: Array
+    nodes: Array
+    start: Integers
+    end: Integers
+    flow: Floats
+    length: Floats
+    order: Integers  # of the segments with a flow: each after all that feed it
+    columns: dict[str, Floats]  # u, diameter, the ends' positions and the model's parameters; NaN where not given
+    with_units: frozenset[str]
+
+    @property
+    def inflow(self) -> Array:
+        return np.bincount(self.end, self.flow, self.nodes.size)
+
+    @property
+    def outflow(self) -> Array:
+        return np.bincount(self.start, self.flow, self.nodes.size)
+
+    @property
+    def entering_flow(self) -> Floats:
+        """By segment: its flow if it starts at an inlet."""
+        return self.flow * (self.inflow == 0)[self.start]
+
+    def refuse(self, bad: Array, cause: str) -> None:
+        if bad.any():
+            k = int(bad.argmax())
+            raise InputError(
+                f"segment '{self.names[k]}', from '{self.nodes[self.start[k]]}' to '{self.nodes[self.end[k]]}': {cause}"
+            )
+
+    def velocities(self, chamber: Chamber | None) -> Floats:
+        """Where it is not given, a cell's velocity is the blood's mean, or that beside the wall if it is smaller."""
+        u, diameter = (self.columns.get(name, np.full(self.flow.size, np.nan)) for name in ("u", "diameter"))
+        if "diameter" not in self.columns or not np.isnan(u).any():
+            return u
+        if "flow" not in self.with_units:
+            raise InputError(
+                "a velocity from a diameter needs the flow's unit: put it in the header, as in `flow (nl/min)`, "
+                "or give the total `inflow`"
+            )
+        mean = self.flow / (math.pi * diameter**2 / 4)
+        beside_the_wall = chamber.velocity("1 1/s") * 8 * mean / diameter if chamber else math.inf
+        return np.where(np.isnan(u), np.minimum(mean, beside_the_wall), u)
+
+
+def _texts(values: Any) -> Array:
+    """Names as text. A whole number is the same name whether its column holds integers or floats."""
+    cells = np.asarray(values).tolist()
+    return np.array(
+        ["" if x is None or x != x else f"{x:.15g}" if isinstance(x, float) else str(x).strip() for x in cells],
+        dtype=str,
+    )
+
+
+def _keys(data: Any) -> dict[str, Any]:
+    """The key of each column, by its role."""
+    keys = {}
+    for key in list(getattr(data, "variables", data))[::-1]:
+        if role := role_of(split_header(str(key))[0]):
+            keys[role if role in (*NAMES, *KINDS) else str(key)] = key
+    return keys
+
+
+def _in_order(network: Network) -> Integers:
+    flowing, sorter = np.flatnonzero(network.flow > 0), TopologicalSorter[int]()
+    for start, end in zip(network.start[flowing].tolist(), network.end[flowing].tolist(), strict=True):
+        sorter.add(end, start)
+    try:
+        nodes = list(sorter.static_order())
+    except CycleError as error:
+        loop = network.nodes[error.args[1]].tolist()
+        raise InputError(
+            f"the flow runs in a loop, {' -> '.join(loop[:12])}; does one of its flows have the wrong sign?"
+        ) from None
+    rank = np.zeros(network.nodes.size, dtype=np.int64)
+    rank[nodes] = np.arange(len(nodes))
+    return flowing[np.argsort(rank[network.start[flowing]], kind="stable")]
+
+
+def _check(network: Network, notes: Notes) -> None:
+    network.refuse((network.nodes == "")[network.start] | (network.nodes == "")[network.end], "a node is missing")
+    network.refuse(~np.isfinite(network.flow), "needs a flow")
+    network.refuse(~((network.length >= 0) & (network.length < np.inf)), "needs a length that is not negative")
+    network.refuse(network.columns.get("diameter", np.ones(1)) <= 0, "its diameter must be positive")
+    if not network.flow.any():
+        raise InputError("network: no segment has a flow")
+    inflow, outflow = network.inflow, network.outflow
+    off = np.abs(inflow - outflow) / np.maximum(np.maximum(inflow, outflow), 1e-300) * ((inflow > 0) & (outflow > 0))
+    if (count := int((off > _UNBALANCED).sum())) > 0:
+        node = int(off.argmax())
+        notes.warn(
+            f"flow is not conserved at {count} node{'s' * (count > 1)}, worst at '{network.nodes[node]}', which "
+            f"{outflow[node] / inflow[node]:.3g} times its inflow leaves; cells divide by the flows that leave"
+        )
+
+
+def _patch(network: Network, patch: Mapping[str, Any]) -> None:
+    wanted = _texts(np.array(patch["segments"], dtype=object))
+    for name in np.setdiff1d(wanted, network.names).tolist():
+        raise InputError(f"patches: there is no segment '{name}'; {choices(name, network.names[:30].tolist())}")
+    for name in patch.keys() - {"segments"}:
+        values = network.columns.get(name, np.full(network.flow.size, np.nan))
+        network.columns[name] = np.where(np.isin(network.names, wanted), patch[name], values)
+
+
+def network_of(
+    data: Any, notes: Notes, inflow: str | None = None, patches: Sequence[Mapping[str, Any]] = ()
+) -> Network:
+    """From a Dataset, a DataFrame or a dict of columns. With no ``from`` and ``to``, the rows are one vessel."""
+    keys = _keys(data)
+    columns: dict[str, Any] = {
+        role: column(data, key, KINDS.get(role)) for role, key in keys.items() if role not in NAMES
+    }
+    units = {role for role in columns if unit_of(data, keys[role]) not in ("", "1")}
+    if not (count := max(map(np.size, columns.values()), default=0)):
+        raise InputError("network: has no segments; it needs the columns from, to, length, flow, and u or diameter")
+    if ("from" in keys) != ("to" in keys) or ("from" in keys and "flow" not in keys):
+        raise InputError("network: needs `from`, `to` and `flow`; or, for one vessel, neither `from` nor `to`")
+    columns = {role: np.broadcast_to(values, count) for role, values in columns.items()}
+    given = (
+        [_texts(data[keys[end]]) for end in ("from", "to")]
+        if "from" in keys
+        else [np.arange(count) + k for k in (0, 1)]
+    )
+    nodes, ends = np.unique(np.concatenate(given), return_inverse=True)
+    flow, length = columns.pop("flow", np.ones(count)), columns.pop("length", np.full(count, np.nan))
+    if "from_x" in columns and "to_x" in columns:
+        apart = np.linalg.norm(
+            [columns.get(a, 0 * flow) - columns.get(b, 0 * flow) for a, b in zip(ENDS[:3], ENDS[3:], strict=True)],
+            axis=0,
+        )
+        length = np.where(np.isnan(length), apart, length)
+        for a, b in zip(ENDS[:3], ENDS[3:], strict=True):
+            columns[a], columns[b] = np.where(
+                flow < 0, *np.array([[columns.get(x, 0 * flow) for x in pair] for pair in ((b, a), (a, b))])
+            )
+    start, end = np.where(flow < 0, ends.reshape(2, -1)[::-1], ends.reshape(2, -1))
+    if "u" in columns:  # its sign may follow the flow's
+        columns["u"] = np.where(flow < 0, np.abs(columns["u"]), columns["u"])
+    names = _texts(data[keys["segment"]]) if "segment" in keys else np.arange(1, count + 1).astype(str)
+    network = Network(names, nodes.astype(str), start, end, np.abs(flow), length, start, columns, frozenset(units))
+    _check(network, notes)
+    network = network._replace(order=_in_order(network))
+    for patch in patches:
+        _patch(network, patch)
+    if inflow is not None:
+        scale = measure(inflow, "flow rate").value / network.entering_flow.sum()
+        network = network._replace(flow=scale * network.flow, with_units=network.with_units | {"flow"})
+    return network

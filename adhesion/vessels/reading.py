@@ -1,0 +1,135 @@
+"""Reading a network: a table of segments, or Secomb's ``network.dat``."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from adhesion.errors import InputError
+from adhesion.inputs.delimited import read_table
+from adhesion.inputs.files import Document, documents
+from adhesion.inputs.table import Table
+from adhesion.inputs.text import decode
+from adhesion.inputs.units import UNITS, factor, split_header
+from adhesion.inputs.validation import checked
+from adhesion.numerics.arrays import Array, Floats
+from adhesion.outputs.labels import Dataset, dataset
+from adhesion.vessels.columns import ENDS, KINDS, NAMES, role_of
+
+Columns = dict[str, tuple[Array, str]]  # the values, and their unit if it is known
+_SEGMENT_COUNT = re.compile(r"^\s*(\d+)\s+(?:total\s+)?number of segments(?! per)", re.IGNORECASE | re.MULTILINE)
+
+
+def _only_sheet(path: Path, sheet: str | int | None) -> Document:
+    sheets = [each for each in documents(path, sheet) if each.sheet is None or each.data.strip()]
+    if len(sheets) != 1:
+        raise InputError(f"{path}: has {len(sheets)} sheets that hold something; choose one with `sheet`")
+    return sheets[0]
+
+
+def _recognise(names: list[str]) -> dict[str, str] | None:
+    roles = {role: name for name in names[::-1] if (role := role_of(name))}
+    return roles if {"length", "from"} & roles.keys() and len(roles) > 1 else None
+
+
+def _measured(
+    table: Table, role: str, kind: str | None, mark: str, *, may_be_missing: bool = False
+) -> tuple[Floats, str]:
+    values, unit = table.numbers(role, mark, may_be_missing=may_be_missing), table.units.get(role)
+    if not (unit and kind) or (role == "flow" and unit.lower().startswith(("rel", "%", "a.u"))):
+        return values, ""
+    if (scale := factor(unit, kind)) is None:
+        raise table.fault(None, f"'{table.title(role)}' is in a unit that cannot be converted to {UNITS[kind]}")
+    return scale * values, UNITS[kind]
+
+
+def _table(document: Document, decimal: str | None) -> Columns:
+    expected = "the columns from, to, length, flow, and u or diameter"
+    table = read_table(document, _recognise, expected, text_roles=NAMES, decimal=decimal)
+    mark = decimal or table.decimal_mark([role for role in table.columns if role not in NAMES])
+    columns: Columns = {role: (np.take(*table.text(role)), "") for role in NAMES if role in table.columns}
+    for role in [role for role in table.columns if role not in NAMES]:
+        title = re.split(r"\s*[(\[]", table.title(role))[0]
+        if title in ("D", "R"):
+            raise table.fault(None, f"'{title}' could be a rate or a size; write `{title.lower()}`, or `diameter`")
+        values = _measured(table, role, KINDS.get(role), mark, may_be_missing=role not in ("flow", *ENDS))
+        columns[role if role in KINDS else title.lower()] = values
+    return columns | {"line": (table.lines, "")}
+
+
+def _nodes(path: Path, decimal: str | None) -> dict[str, Floats]:
+    def recognise(names: list[str]) -> dict[str, str] | None:
+        roles = {
+            "node" if name in ("id", "name") else name: name for name in ("id", "name", "node", *"xyz") if name in names
+        }
+        return roles if {"node", "x", "y"} <= roles.keys() else None
+
+    table = read_table(
+        _only_sheet(path, None), recognise, "the columns node, x and y", text_roles=["node"], decimal=decimal
+    )
+    mark = decimal or table.decimal_mark([axis for axis in "xyz" if axis in table.columns])
+    places = [_measured(table, x, "length", mark)[0] if x in table.columns else 0.0 * table.lines for x in "xyz"]
+    return dict(zip(np.take(*table.text("node")).tolist(), np.transpose(places), strict=True))
+
+
+def _with_places(columns: Columns, nodes: Mapping[str, Floats], source: object) -> Columns:
+    for end in ("from", "to"):
+        if end not in columns:
+            raise InputError(f"{source}: has no column `{end}`, so it has no use for `nodes`")
+        for name, line in zip(columns[end][0].tolist(), columns["line"][0].tolist(), strict=True):
+            if name not in nodes:
+                raise InputError(f"{source}, line {line}: the node '{name}' is not in the list of nodes")
+        places = np.array([nodes[name] for name in columns[end][0].tolist()]).reshape(-1, 3)
+        columns |= {f"{end}_{axis}": (values, "um") for axis, values in zip("xyz", places.T, strict=True)}
+    return columns
+
+
+def _block(lines: list[str], at: int, width: int, what: str, source: object) -> Floats:
+    """The rows under the count on line ``at``, from 0, and the header that follows it."""
+    rows, number = [], at
+    try:
+        for number in range(at + 2, at + 2 + int(lines[at].split()[0])):
+            rows.append([float(cell) for cell in lines[number].replace("*", " ").split()[:width]])
+            if len(rows[-1]) < width:
+                raise ValueError
+    except (ValueError, IndexError):
+        raise InputError(f"{source}, line {number + 1}: should be part of the list of {what}, or its count") from None
+    return np.array(rows).reshape(-1, width)
+
+
+def _secomb(document: Document) -> Columns:
+    lines = re.split(r"\r\n|\r|\n", decode(document.data, document))
+    at = next(number for number, line in enumerate(lines) if _SEGMENT_COUNT.match(line))
+    segments = _block(lines, at, 6, "segments", document)
+    following = next((k for k in range(at + 2 + len(segments), len(lines)) if lines[k].strip()), len(lines))
+    nodes = {f"{name:.0f}": np.array(place) for name, *place in _block(lines, following, 4, "nodes", document).tolist()}
+    rows = np.flatnonzero(np.isin(segments[:, 1], (4, 5)))
+    name, _, start, end, diameter, flow = segments[rows].T
+    columns: Columns = {
+        role: (x.astype(int).astype(str), "") for role, x in zip(NAMES, (name, start, end), strict=True)
+    }
+    columns["flow"] = (
+        (flow, "") if "rel" in split_header(lines[at + 1] + ".")[0] else (flow * 1e6 / 60, UNITS["flow rate"])
+    )
+    return _with_places(columns | {"diameter": (diameter, "um"), "line": (at + 3 + rows, "")}, nodes, document)
+
+
+@checked
+def read(
+    path: Path, *, nodes: Path | None = None, decimal: Literal[".", ","] | None = None, sheet: str | int | None = None
+) -> Dataset:
+    """The segments of a network, in the file's order, in µm, µm/s and µm³/s wherever the file states a unit.
+
+    ``nodes`` is a table of the nodes' positions, with the columns ``node``, ``x``, ``y`` and maybe ``z``.
+    """
+    document = _only_sheet(path, sheet)
+    is_secombs = _SEGMENT_COUNT.search(document.data[:8192].replace(b"\0", b"").replace(b"\r", b"\n").decode("latin-1"))
+    columns = _secomb(document) if is_secombs else _table(document, decimal)
+    if nodes is not None:
+        columns = _with_places(columns, _nodes(nodes, decimal), document)
+    variables: dict[str, Any] = {
+        name: ("segment", values, {"units": unit or "1"}) for name, (values, unit) in columns.items()
+    }
+    return dataset(variables, source=path.name)

@@ -49,7 +49,7 @@ schema: $(VENV)/.run
 
 FIGURES := stop_time_map/stop_time cascade_capture/simulate cascade_outcome/simulate catch_slip/stationary \
 	pulsatile_paths/simulate pulsatile_wait/stop_time wall_capture/spectrum fit_simulated/fit \
-	catch_slip_rolling/rolling detachment/simulate rolling_velocity/rolling
+	catch_slip_rolling/rolling detachment/simulate rolling_velocity/rolling network/vessels vessel/vessels
 
 figures: run
 	for config in config/examples/*.yaml; do $(BIN)/adhesion run $$config || exit; done

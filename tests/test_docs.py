@@ -23,8 +23,9 @@ def blocks(page, language):
 @pytest.fixture
 def folder(tmp_path):
     """With the files that the examples name."""
-    (tmp_path / "spots.csv").write_text(SPOTS, encoding="utf-8")
-    for name in ("my_laws.py", "simulated_cells.csv"):
+    for name in ("spots.csv", "spots_treated.csv"):
+        (tmp_path / name).write_text(SPOTS, encoding="utf-8")
+    for name in ("my_laws.py", "simulated_cells.csv", "invented_network.csv"):
         (tmp_path / name).symlink_to(ROOT / "config/examples" / name)
     return tmp_path
 
@@ -54,7 +55,9 @@ def test_links_lead_somewhere(page):
 def test_every_limit_law_and_option_is_documented():
     table = re.findall(r"\| `ADHESION_MAX_(\w+)` \|.*\| (\S+) \|", (ROOT / "docs/limitations.md").read_text())
     assert {name.lower(): float(value) for name, value in table} == {k: v for k, (v, _) in limits.LIMITS.items()}
-    text = "".join((ROOT / f"docs/{name}.md").read_text() for name in ("model", "config", "fitting"))
+    text = "".join(
+        (ROOT / f"docs/{name}.md").read_text() for name in ("model", "config", "fitting", "whole-tracks", "vessels")
+    )
     for plugins in (*registry.laws.values(), registry.stages):
         for plugin in (plugin for plugin in plugins.values() if plugin.origin == "built in"):
             assert all(f"`{name}`" in text for name in {plugin.name, *plugin.arguments} - {"swept"})

@@ -39,6 +39,7 @@ LABELS: dict[str, tuple[str, str]] = {
     "formation.sites": ("sites for new bonds", "1"),
     "growth.sites": ("sites for growth", "1"),
     "K": ("scale K", "1"),
+    "flow_factor": ("factor on all flows", "1"),
     "replicate": ("replicate", "1"),
     "point": ("index of the grid point", "1"),
     "seed": ("seed of the point's random stream", "1"),

@@ -15,6 +15,7 @@ from adhesion.plots import (
     spectrum,
     stationary,
     stop_time,
+    vessels,
 )
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "spectrum",
     "stationary",
     "stop_time",
+    "vessels",
 ]
 
 

@@ -1,6 +1,18 @@
 """The built-in stages. Each turns one grid point into variables; importing this package registers them."""
 
-from adhesion.stages import arrests, convergence, fit, grid, motion, rolling, simulate, spectrum, stationary, stop_time
+from adhesion.stages import (
+    arrests,
+    convergence,
+    fit,
+    grid,
+    motion,
+    rolling,
+    simulate,
+    spectrum,
+    stationary,
+    stop_time,
+    vessels,
+)
 
 __all__ = [
     "arrests",
@@ -13,4 +25,5 @@ __all__ = [
     "spectrum",
     "stationary",
     "stop_time",
+    "vessels",
 ]

@@ -18,7 +18,7 @@ from adhesion.study.files import canonical
 from adhesion.study.settings import plain
 
 Point = dict[str, float]
-BESIDE_THE_MODEL = ("K", "replicate")
+BESIDE_THE_MODEL = ("K", "flow_factor", "replicate")
 _SAMPLE = 200
 
 
@@ -38,8 +38,8 @@ def _rank(name: str) -> tuple[int, str]:
 
 
 def _check_axis(name: str, axis: Floats, model: Mapping[str, Any]) -> None:
-    if name == "K" and not (0 < axis.min() <= axis.max() < math.inf):
-        raise InputError(f"sweep.K = {axis.tolist()}: every scale must be positive and finite")
+    if name in ("K", "flow_factor") and not (0 < axis.min() <= axis.max() < math.inf):
+        raise InputError(f"sweep.{name} = {axis.tolist()}: every value must be positive and finite")
     if name == "replicate" and not (0 <= axis.min() <= axis.max() < 2**31 and (axis % 1 == 0).all()):
         raise InputError(f"sweep.replicate = {axis.tolist()}: must be whole numbers from 0")
     if name not in (*NUMBERS, *BESIDE_THE_MODEL) and not (name.partition(".")[0] in PAPER and name.partition(".")[2]):

@@ -43,7 +43,9 @@ class Study(Strict):
     description: Text = Field("", description="Shown with the study's figures in the report.")
     model: dict[str, Any] | None = Field(None, description="The parameters and laws, or `from` a study with a fit.")
     chamber: Chamber | None = Field(None, description="Turns a shear or a flow rate into a velocity.")
-    sweep: dict[str, FlowAxis] = Field({}, description="An axis for each parameter to vary, or for K or `replicate`.")
+    sweep: dict[str, FlowAxis] = Field(
+        {}, description="An axis for each parameter to vary, or for K, `flow_factor` or `replicate`."
+    )
     shard_by: Names = Field([], description="Axes that get one job for each value.")
     stages: dict[str, dict[str, Any] | None] = Field({}, description="The stages to run, with their options.")
 

@@ -97,9 +97,10 @@ def check_stage(
             raise InputError("this stage needs a model, and the study has none")
         if stage.is_built_in and "chamber" in stage.arguments:
             given = {"chamber": chamber, **given}
+        for axis in grid.axes.keys() & stage.arguments & {"K", "flow_factor"}:
+            if given.get(axis) is not None:
+                raise InputError(f"{axis}: is an axis of the sweep too; give it in one place")
         if "K" in grid.axes and "K" in stage.arguments:
-            if given.get("K") is not None:
-                raise InputError("K: is an axis of the sweep too; give it in one place")
             required = stage.options.model_fields["option_K"].is_required()
             given = {**given, "K": float(grid.axes["K"][0])} if required else given
         supplied = validate(Supplied, {key: value for key, value in given.items() if key in registry.SUPPLIED})

@@ -113,6 +113,8 @@ class _Planner:
         shards = list(grid.shards(study.shard_by)) if study.shard_by else []
         models = sample_models(grid)
         stages = [check_stage(*each, self.find, grid, models, points.chamber) for each in _stages_in_order(study)]
+        if "flow_factor" in grid.axes and not any("flow_factor" in each.stage.arguments for each in stages):
+            raise InputError("sweep.flow_factor: none of this study's stages takes it; it is for `vessels`")
         if "K" in grid.axes and not any(takes_scale(each.stage, each.options) for each in stages):
             raise InputError("sweep.K: no stage of this study takes K, which belongs to the jump process")
         laws = [getattr(model, kind).plugin for _, model in models[:1] if model for kind in PAPER]

@@ -59,6 +59,8 @@ def evaluate(task: Task, grid: Grid, warn: Callable[[Point, warnings.WarningMess
                 own: dict[str, Any] = {name: result.at(point) for name, result in task.needed.items()}
                 if scales:
                     own["K"] = scales[point["K"]]
+                if "flow_factor" in point and "flow_factor" in stage.arguments:
+                    own["flow_factor"] = point["flow_factor"]
                 if task.seed is not None:
                     own["seed"] = point_seed(task.seed, model, point.get("replicate", 0), task.typed_paths)
                 variables, attrs = _variables(stage.call(model, options | own if own else options), stage)

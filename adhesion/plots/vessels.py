@@ -1,0 +1,139 @@
+"""A network with its hot spots, or one vessel along its length; and over a sweep, the fraction captured."""
+
+from typing import Any
+
+import numpy as np
+
+from adhesion.numerics.arrays import Floats
+from adhesion.outputs.labels import Dataset
+from adhesion.plots.style import (
+    BLUE,
+    GREY,
+    RED,
+    Figure,
+    along,
+    arranged,
+    axis_label,
+    canvas,
+    legend,
+    marker,
+    plain_ticks,
+    slices,
+    swept,
+)
+from adhesion.registry import newcomer, plot
+
+_DECADES = 4  # of the colour scale
+_COLOURS = "YlOrRd"
+
+
+def _laid_out(result: Dataset) -> Floats:
+    """The ends (segment, end, axis), with the nodes in columns by their distance from the inlets."""
+    nodes, ends = np.unique([result["from"].values, result["to"].values], return_inverse=True)
+    ends, x, y = ends.reshape(2, -1), np.zeros(nodes.size), np.zeros(nodes.size)
+    np.maximum.at(x, ends[1], (result.depth + result.length).values)
+    rank = np.zeros(nodes.size, dtype=int)
+    for start, end in ends.T[np.argsort(result.depth.values, kind="stable")].tolist():
+        rank[end] = max(rank[end], rank[start] + 1)
+    for level in range(rank.max() + 1):
+        own = np.flatnonzero(rank == level)
+        pull = np.bincount(ends[1], y[ends[0]], nodes.size) / np.maximum(np.bincount(ends[1], minlength=nodes.size), 1)
+        y[own[np.argsort(pull[own], kind="stable")]] = np.arange(own.size) - (own.size - 1) / 2 + 0.15 * (-1) ** level
+    return np.stack([x[ends.T], y[ends.T]], axis=-1)
+
+
+def _network(figure: Figure, axes: Any, result: Dataset) -> None:
+    from matplotlib.collections import LineCollection
+    from matplotlib.colors import LogNorm
+
+    if "from_y" in result:
+        lines = np.array([[result[f"{end}_{axis}"].values for axis in "xy"] for end in ("from", "to")]).transpose(
+            2, 0, 1
+        )
+        axes.set(aspect="equal", xlabel="x (µm)", ylabel="y (µm)")
+    else:
+        lines = _laid_out(result)
+        axes.set(xlabel=axis_label(result.depth).replace(" to the segment", ""), yticks=[])
+        axes.spines.left.set_visible(False)
+    heat = result.get("capture_density", result.arrested)
+    values = np.nan_to_num(heat.values)
+    top, size = values.max() or 1.0, np.sqrt(np.nan_to_num(result.get("diameter", result.segment_flow).values))
+    widths, order = (0.4 + size / size.max()) * np.clip(40 / np.sqrt(values.size), 1.6, 5), np.argsort(values)
+    axes.add_collection(LineCollection(list(lines), colors="#bbbbbb", linewidths=widths + 0.7, capstyle="round"))
+    norm = LogNorm(top / 10**_DECADES, top)
+    hot = LineCollection(list(lines[order]), linewidths=widths[order], cmap=_COLOURS, norm=norm, capstyle="round")
+    hot.set_array(np.maximum(values[order], top / 10**_DECADES))
+    axes.add_collection(hot)
+    axes.autoscale()
+    figure.colorbar(hot, ax=axes, label=axis_label(heat), extend="min", shrink=0.85)
+
+
+def _against_velocity(axes: Any, result: Dataset) -> None:
+    result = result.isel(segment=(result.arrested.values > 0) & (result.segment_u.values > 0))
+    share = (result.arrested / result.entering).values
+    low = share < 1e-9 * share.max(initial=0)
+    axes.scatter(result.segment_u[low], 0 * share[low] + 1e-9 * share.max(initial=0), s=14, marker="v", color=GREY)
+    axes.scatter(
+        result.segment_u, share, s=np.clip(3000 / (share.size + 1), 5, 30), color=BLUE, alpha=0.6, linewidths=0
+    )
+    axes.set(xlabel=axis_label(result.segment_u), ylabel="fraction of a segment's cells that it arrests")
+    if share.size:
+        axes.set(xscale="log", yscale="log", ylim=(max(share.min(), 1e-9 * share.max()) / 1.5, 2 * share.max()))
+        plain_ticks(axes.xaxis)
+
+
+def _vessel(panels: Any, result: Dataset) -> None:
+    result = result.isel(segment=np.argsort(result.depth.values, kind="stable"))
+    edges, arrested = np.append(0, result.length.cumsum()), result.arrested.values
+    walls = [name for name in map(str, result.data_vars) if name.startswith("wall_")]
+    for axes, name in zip(panels[:-2], ["segment_u", *walls], strict=False):
+        axes.stairs(result[name].values, edges, baseline=None, color=GREY, linewidth=1.6)
+        axes.set(ylabel=axis_label(result[name], 18))
+    x = edges[:-1, None] + np.outer(result.length, result.along)
+    so_far = result.arrested_by.transpose("segment", "along").values
+    with np.errstate(invalid="ignore"):
+        panels[-2].stairs(
+            np.nan_to_num(np.diff(so_far) / np.diff(x)).ravel(), np.append(x[:, :-1], edges[-1]), fill=True, color=RED
+        )
+    panels[-2].set_ylabel("arrests for each\nunit of length")
+    panels[-1].plot(np.append(0, x), np.append(0, so_far + (arrested.cumsum() - arrested)[:, None]), color=RED)
+    panels[-1].set(
+        xlabel=axis_label(result.length).replace("length", "distance along the vessel"),
+        ylabel="fraction\narrested so far",
+    )
+    for axes in panels[:-1]:
+        axes.sharex(panels[-1])
+        axes.tick_params(labelbottom=False)
+
+
+def _captured(axes: Any, result: Dataset, dims: list[str]) -> None:
+    x = along(axes, result[dims[0]])
+    for name, part in slices(result, dims[1:], 6):
+        axes.plot(x, part.captured, marker=marker(x.size), label=name)
+    axes.set(ylabel=axis_label(result.captured), ylim=(0, None))
+    legend(axes)
+
+
+@plot("vessels")
+@newcomer
+def draw(result: Dataset) -> Figure:
+    result = arranged(result)
+    dims = swept(result)
+    title, one = list(slices(result, dims, 3))[-2:][0]  # the middle of a sweep
+    single = all(np.unique(one[end].values).size == one.sizes["segment"] for end in ("from", "to"))
+    if single and np.isin(one["from"].values, one["to"].values, invert=True).sum() == 1:
+        rows = 3 + min(sum(str(name).startswith("wall_") for name in one.data_vars), 2)
+        figure, panels = canvas(rows, 1 + bool(dims), width=5.4, height=1.35)
+        _vessel(panels[:, 0], one)
+        for spare in panels[:, 1:].flat:
+            spare.remove()
+        beside = figure.add_subplot(panels[0, 0].get_gridspec()[:, 1]) if dims else None
+    else:
+        figure, panels = canvas(1, 2 + bool(dims), width=4.9, height=4.2, width_ratios=[1.6, 1, 1][: 2 + bool(dims)])
+        _network(figure, panels[0, 0], one)
+        _against_velocity(panels[0, 1], one)
+        beside = panels[0, -1]
+    panels[0, 0].set_title(f"{100 * one.captured.item():.3g}% of the cells are arrested" + f", at {title}" * bool(dims))
+    if dims:
+        _captured(beside, result, dims)
+    return figure

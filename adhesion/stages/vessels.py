@@ -1,0 +1,68 @@
+"""The ``vessels`` stage."""
+
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from adhesion.errors import InputError
+from adhesion.inputs.validation import Count, Positive, Scaling
+from adhesion.model import Model
+from adhesion.outputs.labels import Dataset
+from adhesion.registry import Cost, newcomer, stage
+from adhesion.tracks.notes import Notes
+from adhesion.vessels.arrests import Patches, capture, velocities
+from adhesion.vessels.chains import chains_of
+from adhesion.vessels.network import network_of
+from adhesion.vessels.reading import read
+
+
+@lru_cache(2)
+def _read_once(path: Path, nodes: Path | None, decimal: Any, sheet: Any, _stamps: tuple[int, ...]) -> Dataset:
+    return read(path, nodes=nodes, decimal=decimal, sheet=sheet)
+
+
+def _segments(network: Path, nodes: Path | None, decimal: Any, sheet: Any) -> Dataset:
+    stamps = tuple(file.stat().st_mtime_ns for file in (network, nodes) if file and file.exists())
+    return _read_once(network, nodes, decimal, sheet, stamps)
+
+
+def _check(model: Model, *, network: Path, nodes: Any, decimal: Any, sheet: Any, patches: Any, **given: Any) -> Cost:
+    segments = network_of(
+        _segments(network, nodes, decimal, sheet), Notes(), given["inflow"], list(map(dict, patches or ()))
+    )
+    u = given["flow_factor"] * velocities(model, segments, given["cell_radius"], given["gap"])
+    states = np.diff(chains_of(model, segments, u, given["K"], given["scaling"])[0].first)
+    return Cost(
+        0.01 + 3e-5 * u.size + 1e-8 * float((np.minimum(states, 500) ** 3).sum()),
+        1e4 + 300 * u.size,
+        100.0 * states.sum(),
+    )
+
+
+@stage(check=_check, lab_units=True, table=("segment",))
+@newcomer
+def vessels(
+    model: Model,
+    *,
+    network: Path,
+    nodes: Path | None = None,
+    decimal: Literal[".", ","] | None = None,
+    sheet: str | int | None = None,
+    flow_factor: Positive = 1.0,
+    inflow: str | None = None,
+    patches: Patches | None = None,
+    cell_radius: str | None = None,
+    gap: str | None = None,
+    points: Count | None = None,
+    K: Positive = 1.0,
+    scaling: Scaling = "fluid",
+    swept: tuple[str, ...] = (),
+) -> Dataset:
+    """Where in a network of vessels cells are arrested."""
+    segments = _segments(network, nodes, decimal, sheet)
+    if "u" in swept and ("u" in segments or "diameter" in segments):
+        raise InputError("sweep.u: the network has its own velocities; sweep `flow_factor` to scale them")
+    options: Any = {"flow_factor": flow_factor, "inflow": inflow, "patches": patches, "points": points}
+    return capture(model, segments, **options, cell_radius=cell_radius, gap=gap, K=K, scaling=scaling)

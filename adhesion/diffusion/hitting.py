@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -20,10 +21,12 @@ from adhesion.outputs.labels import Dataset
 from adhesion.passage.clock import TIME, Clock
 from adhesion.passage.inversion import LogLaw, log_law
 from adhesion.passage.ladder import Ladder, Passage, unvisited
+from adhesion.passage.merging import merged
 from adhesion.passage.modes import modes_of
 from adhesion.passage.results import law_dataset, spectrum_of
 
 _SURVEY = 512
+_LONG = 2000  # panels, from which a ladder is worth merging
 _TOO_MANY = (
     "The diffusion's spectrum and law take a panel for every 4 units of its potential, so they are out of reach "
     "when |F| / a is this large; stop_time and the jump process are not."
@@ -39,22 +42,51 @@ class _Ladders:
         u = drift.edges[-1]
         self.least_reach = 16 * (drift.a + drift.at_zero) / (u * (u + lead) if self.distance else u)
         self.built: dict[float, Ladder] = {}
+        self.long: Ladder | None = None
 
-    def __call__(self, reach: float) -> Ladder:
-        reach = max(reach, self.least_reach)
-        for unit, ladder in self.built.items():
-            if reach <= unit <= 64 * reach:
-                return ladder
-        unit = 4 * reach
-        arguments = (self.drift, self.distance, self.lead, unit, self.floor, self.n0, int(self.most))
-        count, start = rungs.build(*arguments, np.empty((0, 4, rungs.POWERS)))
+    def _build(self, unit: float, room: int) -> Ladder | int:
+        """The ladder if it has no more than so many rungs; and with no room, their number."""
+        panels, most = np.empty((room, 4, rungs.POWERS)), room - 1 if room else int(self.most)
+        count, start = rungs.build(self.drift, self.distance, self.lead, unit, self.floor, self.n0, most, panels)
         if not count:
             raise too_steep()
         limits.enforce("panels", count, _TOO_MANY, self.most)
-        ladder = Ladder(np.empty((count, 4, rungs.POWERS)), unit, start)
-        rungs.build(*arguments, ladder.rungs)
-        self.built = dict([*list(self.built.items())[-2 if count < 50_000 else len(self.built) :], (unit, ladder)])
+        return Ladder(panels[:count], unit, start) if count < room else count
+
+    def panel_by_panel(self, reach: float) -> Ladder:
+        """A long one is built once, with all the reach that costs few more panels."""
+        if self.long and reach <= self.long.unit:
+            return self.long
+        unit = 4 * max(reach, self.least_reach)
+        count: Any = self._build(unit, 0)
+        u, ladder = self.drift.edges[-1], None
+        if _LONG < count < self.most / 1.5:
+            ample = (0.3 * count) ** 2 * self.drift.a / (u * (u + self.lead) if self.distance else u)
+            ladder = self._build(max(unit, ample), int(1.4 * count))
+        if not isinstance(ladder, Ladder):
+            ladder = self._build(unit, count + 1)
+        assert isinstance(ladder, Ladder)
+        self.long = ladder if count > _LONG else self.long
         return ladder
+
+    def __call__(self, reach: float) -> Ladder:
+        reach = max(reach, self.least_reach)
+        wide_enough = [ladder for unit, ladder in self.built.items() if reach <= unit]
+        for ladder in wide_enough:
+            if ladder.unit <= 64 * reach:
+                return ladder
+        ladder = (
+            min(wide_enough, key=lambda each: each.unit) if self.long and wide_enough else self.panel_by_panel(reach)
+        )
+        if self.long:
+            ladder = merged(ladder, min(4 * reach, ladder.unit))
+        kept = list(self.built.items())[-7 if self.long else -2 :]
+        self.built = {unit: each for unit, each in kept if len(each.rungs) < 50_000} | {ladder.unit: ladder}
+        return ladder
+
+    def for_weights(self, reach: float) -> Ladder:
+        ladder = self(reach)
+        return self.panel_by_panel(reach) if self.long else ladder
 
 
 def _slopes(drift: Drift, n: Floats) -> Floats:
@@ -113,7 +145,9 @@ def passage_of(model: Model, of: str, *, panels: float = math.inf, lead: float =
             return from_floor(higher) if higher > floor else None
 
         ladders = _Ladders(drift, of, model.n0, floor, most, lead)
-        return Passage(log_probability, ladders, vanishing=(1000 / length) ** 2, until=until)
+        return Passage(
+            log_probability, ladders, vanishing=(1000 / length) ** 2, until=until, unmerged=ladders.for_weights
+        )
 
     return from_floor(0.0)
 

@@ -177,7 +177,7 @@ class _Inversion:
         count = 3
         while (left := self.unsettled(everywhere)).size and modes.rate.size < passage.modes + (count == 3):
             assert passage.ladder is not None
-            if count > 3 and count * len(passage.ladder(4 * modes.rate[-1]).rungs) > _MODE_BUDGET:
+            if count > 3 and count * len((passage.unmerged or passage.ladder)(4 * modes.rate[-1]).rungs) > _MODE_BUDGET:
                 break
             modes = modes_of(passage, count)
             gaps = self.best_gaps(modes, left) if modes.rate.size > 1 else np.full(left.size, 2)

@@ -40,6 +40,8 @@ class Passage:
     vanishing: float = math.inf
     # A cheaper passage with the same law up to the given time, if there is one.
     until: Callable[[float], "Passage | None"] = lambda _: None
+    # The same, if `ladder` may have merged rungs.
+    unmerged: Callable[[float], Ladder] | None = None
     known_modes: list[tuple[float, ...]] = field(default_factory=list, init=False)
 
     def given_arrest(self) -> "Passage":

@@ -146,10 +146,10 @@ def _weight(rungs: Floats, start: int, rate: Wide) -> Wide:
 
 
 @kernel
-def _mode(rungs: Floats, unit: float, start: int, index: int, log_ceiling: float) -> tuple[float, ...]:
-    rate = _bisect(rungs, index, log_ceiling)
-    weight = _weight(rungs, start, rate)
-    rate = scale(rate, unit)
+def _mode(ladder: Ladder, unmerged: Ladder, index: int, log_ceiling: float) -> tuple[float, ...]:
+    rate = _bisect(ladder.rungs, index, log_ceiling)
+    weight = _weight(unmerged.rungs, unmerged.start, scale(rate, ladder.unit / unmerged.unit))
+    rate = scale(rate, ladder.unit)
     return log_abs(rate), narrow(rate), log_abs(weight), math.copysign(1.0, weight.real)
 
 
@@ -171,8 +171,9 @@ def modes_of(passage: Passage, count: int) -> Modes:
     found = passage.known_modes
     if count > len(found):
         ladder, log_ceiling = _covering(passage, count)
+        unmerged = passage.unmerged(ladder.unit * math.exp(log_ceiling)) if passage.unmerged else ladder
         with progress(count, "modes") as bar:
             for index in range(len(found), count):
-                found.append(_mode(*ladder, index, log_ceiling))
+                found.append(_mode(ladder, unmerged, index, log_ceiling))
                 bar.update()
     return Modes(*np.array(found[:count]).reshape(count, 4).T)

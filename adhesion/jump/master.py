@@ -9,8 +9,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from adhesion.jump.timetable import Timetable
 from adhesion.numerics.arrays import Floats, Integers
-from adhesion.numerics.chebyshev import clenshaw
-from adhesion.numerics.compiled import helper, kernel
+from adhesion.numerics.compiled import helper, kernel, summing
 from adhesion.numerics.parallel import progress
 
 _TERMS = 12  # of a rate's polynomial over one step
@@ -28,27 +27,66 @@ _TO_POWERS = np.array(
 _GAUSS, _GAUSS_WEIGHTS = (legendre.leggauss(32)[0] + 1) / 2, legendre.leggauss(32)[1] / 2
 
 
+@summing
+def _at_all_nodes(series: Floats, x: Floats, values: Floats, later: Floats) -> None:
+    """Clenshaw's recurrence, with the nodes side by side."""
+    degree = series.size - 1
+    while degree and series[degree] == 0:
+        degree -= 1
+    values[:], later[:] = 0, 0
+    for j in range(degree, -1, -1):
+        for i in range(_TERMS):
+            values[i], later[i] = series[j] + (2 if j else 1) * x[i] * values[i] - later[i], values[i]
+
+
+@helper
+def _add_flows(up: Floats, down: Floats, shift: float, old: Floats, new: Floats) -> None:
+    """Add the shifted generator times ``old``. Both have an empty state on either side, and so have the rates."""
+    one, columns = np.uint64(1), np.uint64(old.shape[1])
+    if columns == 1:  # the states, and not the columns, fill the vector instructions
+        source, target = old.ravel(), new.ravel()
+        for k in range(one, np.uint64(up.size - 1)):
+            stay = shift - up[k] - down[k]
+            target[k] += up[k - one] * source[k - one] + stay * source[k] + down[k + one] * source[k + one]
+        return
+    for k in range(1, up.size - 1):
+        rise, stay, fall = up[k - 1], shift - up[k] - down[k], down[k + 1]
+        for column in range(columns):
+            new[k, column] += rise * old[k - 1, column] + stay * old[k, column] + fall * old[k + 1, column]
+
+
+@summing
+def _add_term(term: Floats, factor: float, p: Floats) -> bool:
+    """True if it is negligible."""
+    felt = 0
+    for k in range(np.uint64(p.size)):
+        term[k] = term[k] * factor if abs(term[k]) > 1e-300 else 0.0
+        p[k] += term[k]
+        felt += abs(term[k]) > 1e-17 * abs(p[k])
+    return felt == 0
+
+
 @helper
 def _rate_powers(table: Timetable, pieces: Integers, t: float, h: float) -> tuple[Floats, int]:
-    """h × each rate as a series in (time - t) / h, indexed (up or down, power, state); and the powers in use."""
-    powers = np.zeros((2, _TERMS, pieces.size))
-    values = np.empty(_TERMS)
+    """h × each rate as a series in (time - t) / h, indexed (up or down, power, 1 + state); and the powers in use."""
+    powers = np.zeros((2, _TERMS, pieces.size + 2))
+    x, values, later, terms = np.empty((4, _TERMS))
     used = 1
     for k, piece in enumerate(pieces):
         width = table.right[piece] - table.left[piece]
+        for i in range(_TERMS):
+            x[i] = 2 * (t - table.left[piece] + h * _NODES[i]) / width - 1
         for way in range(2):
+            _at_all_nodes(table.series[piece, way], x, values, later)
+            terms[:] = 0
             for i in range(_TERMS):
-                values[i] = h * clenshaw(
-                    table.series[piece, way], 2 * (t - table.left[piece] + h * _NODES[i]) / width - 1
-                )
+                for j in range(_TERMS):
+                    terms[j] += _TO_CHEBYSHEV[j, i] * values[i]
             for j in range(_TERMS):
-                term = 0.0
-                for i in range(_TERMS):
-                    term += _TO_CHEBYSHEV[j, i] * values[i]
-                if abs(term) > 1e-14 * abs(values[_TERMS // 2]):
+                if abs(terms[j]) > 1e-14 * abs(values[_TERMS // 2]):
                     used = max(used, j + 1)
                     for i in range(j + 1):
-                        powers[way, i, k] += term * _TO_POWERS[j, i]
+                        powers[way, i, k + 1] += h * terms[j] * _TO_POWERS[j, i]
     return powers, used
 
 
@@ -71,22 +109,12 @@ def _step(table: Timetable, pieces: Integers, t: float, h: float, p: Floats, arr
             for column in range(columns):
                 at_top[node, column] += node_power[node] * terms[last, live, column]
             node_power[node] *= _GAUSS[node]
-        quiet += 1
-        for k in range(live):
-            row = terms[new, k + 1]
-            row[:] = 0
-            for power in range(min(used, order + 1)):
-                old = terms[(order - power) % (_TERMS + 1)]
-                stay = (shift if power == 0 else 0.0) - up[power, k] - down[power, k]
-                rise = up[power, k - 1] if k else 0.0
-                fall = down[power, k + 1] if k + 1 < live else 0.0
-                for column in range(columns):
-                    row[column] += rise * old[k, column] + stay * old[k + 1, column] + fall * old[k + 2, column]
-            for column in range(columns):
-                row[column] = row[column] / (order + 1) if abs(row[column]) > 1e-300 else 0.0
-                p[k, column] += row[column]
-                if abs(row[column]) > 1e-17 * abs(p[k, column]):
-                    quiet = 0
+        terms[new] = 0
+        for power in range(min(used, order + 1)):
+            _add_flows(
+                up[power], down[power], 0.0 if power else shift, terms[(order - power) % (_TERMS + 1)], terms[new]
+            )
+        quiet = quiet + 1 if _add_term(terms[new, 1:-1].ravel(), 1 / (order + 1), p[:live].ravel()) else 0
         order += 1
     for k in range(live):
         for column in range(columns):
@@ -94,7 +122,7 @@ def _step(table: Timetable, pieces: Integers, t: float, h: float, p: Floats, arr
     for node in range(_GAUSS.size):
         rate = 0.0
         for power in range(used - 1, -1, -1):
-            rate = rate * _GAUSS[node] + up[power, live - 1]
+            rate = rate * _GAUSS[node] + up[power, live]
         flux = max(rate, 0.0) * _GAUSS_WEIGHTS[node] * math.exp(-shift * _GAUSS[node])
         for moment in range(3):
             for column in range(columns):

@@ -18,6 +18,7 @@ from adhesion.passage.inversion import LogLaw
 from adhesion.passage.moments import summary
 
 _ACCURACY = 1e-9  # set by the tables of the rates; the steps are good to rounding
+_STATES_A_PERIOD = 16  # following one start for a period costs about as much as so many columns of the whole map
 _TOO_STIFF = "The forward equation takes steps in proportion to the fastest rate; lower K, u or alpha."
 
 
@@ -141,24 +142,64 @@ def until_steady(model: Model, moments: int | None, K: float, scaling: str) -> t
     return p[:, 0], arrests[:, 0]
 
 
+def _period_by_period(master: Master) -> tuple[float, float, float] | None:
+    """The probability of arrest, its mean time, and its second moment over the mean's square; or None.
+
+    It follows the start alone, for far less work than the whole map. Once a period multiplies every probability
+    alike, all later periods are a geometric series. None if that does not come soon.
+    """
+    p, period, total = np.zeros((master.states, 1)), master.table.window, np.zeros(3)
+    p[master.table.start], spread = 1, math.inf
+    for count in range(master.states // _STATES_A_PERIOD):
+        before, arrests = p.copy(), np.zeros((3, 1))
+        master.advance(p, arrests, 0.0, period)
+        (chance, first, second), t = arrests[:, 0], count * period
+        own = np.array([chance, first + t * chance, second + t * (2 * first + t * chance)])
+        seen = np.maximum(p, before) > 1e-250
+        ratios = p[seen] / before[seen]
+        last, spread = spread, float(np.ptp(ratios) / ratios.max()) if ratios.size else 0.0
+        if not p.any():
+            chance, first, second = total + own
+            return chance, first / chance, second * chance / first**2
+        if spread < 1e-11 and chance > 1e-200:
+            loss = chance / before.sum()
+            # Times are in units of period / loss, in which the number of further periods has these moments.
+            unit, ahead, square = period / loss, 1 - loss, (1 - loss) * (2 - loss)
+            early, (_, mean, power) = (
+                total / [1, unit, unit] / [1, 1, unit],
+                own / chance / [1, unit, unit] / [1, 1, unit],
+            )
+            chance, first, second = early + before.sum() * np.array(
+                [1, mean + ahead, power + 2 * mean * ahead + square]
+            )
+            return chance, unit * first / chance, second * chance / first**2
+        if spread > last / 10:
+            break
+        total += own
+    return None
+
+
+def _from_the_whole_map(master: Master) -> tuple[float, float, float]:
+    start, period = master.table.start, master.table.window
+    carry, within = master.whole_window()
+    renewal, moves = _Renewal(carry.T, within[0]), carry.T
+    probability = renewal.solve(within[0])
+    first = renewal.solve(within[1] + period * (moves @ probability))
+    mean = first[start] / probability[start]
+    # In units of the mean, so that the square does not overflow.
+    second = renewal.solve((within[2] + period * (moves @ (period * probability + 2 * first))) / mean) / mean
+    return probability[start], mean, second[start] / probability[start]
+
+
 def stop_variables(model: Model, moments: int | None, K: float, scaling: str) -> Variables:
     master, _ = check_moments(model, moments, K, scaling)
-    start, period = master.table.start, master.table.window
     if not _can_be_arrested(master):
         return summary(-math.inf, np.full((1, 2), np.nan), moments)
-    carry, within = master.whole_window()
-    moves = carry.T
     with np.errstate(all="ignore"):
-        renewal = _Renewal(moves, within[0])
-        probability = renewal.solve(within[0])
-        first = renewal.solve(within[1] + period * (moves @ probability))
-        mean = first[start] / probability[start]
+        probability, mean, second = _period_by_period(master) or _from_the_whole_map(master)
         if mean == 0:
             return summary(0.0, np.full((1, 2), -np.inf), moments)
-        if not (probability[start] > 1e-280 and mean < 1e280 * min(period, 1)):
+        if not (probability > 1e-280 and mean < 1e280 * min(master.table.window, 1)):
             raise AccuracyError("in unsteady flow, arrest is too rare to compute: under 1e-280 in a period")
-        # In units of the mean, so that the square does not overflow.
-        second = renewal.solve((within[2] + period * (moves @ (period * probability + 2 * first))) / mean) / mean
-        variance = max(second[start] / probability[start] - 1, 0.0)
-        cumulants = np.log([[mean, variance / 2]])
-    return summary(min(math.log(probability[start]), 0.0), cumulants, moments)
+        cumulants = np.log([[mean, max(second - 1, 0.0) / 2]])
+    return summary(min(math.log(probability), 0.0), cumulants, moments)

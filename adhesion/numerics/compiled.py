@@ -5,9 +5,11 @@ can pair an index with the wrong code. So each cache folder is named after the s
 inline, and is written under a lock. Where it cannot be written, kernels are compiled in memory.
 """
 
+import gc
 import hashlib
 import inspect
 import os
+import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -18,12 +20,30 @@ from typing import Any, TypeVar
 import numba
 from filelock import FileLock
 from llvmlite.ir import FunctionType
+from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _Notice(event.Listener):
+    """Says on a terminal, once, why the first call is slow. A kernel that comes from the cache starts no event."""
+
+    said = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.said and sys.stderr is not None and sys.stderr.isatty():
+            print("adhesion: compiling for this machine. It takes some seconds, and is done once.", file=sys.stderr)
+        self.said = True
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+_NOTICE = _Notice()
 
 
 @cache
@@ -66,6 +86,10 @@ def _compile_under(lock: FileLock, dispatcher: Any) -> None:
         with global_compiler_lock, ExitStack() as held:
             with suppress(OSError, NotImplementedError):  # a file system without locks
                 held.enter_context(lock)
+            held.enter_context(event.install_listener("numba:compile", _NOTICE))
+            if gc.isenabled():  # the compiler makes many objects, and looking through them takes a tenth of its time
+                gc.disable()
+                held.callback(gc.enable)
             try:
                 return load_or_compile(signature)
             except OSError:  # a full disk: the code is compiled, and only saving it failed

@@ -77,7 +77,7 @@ def _mapper() -> Iterator[Mapper]:
 
 
 def _with_enough_states(likelihood: TrackLikelihood, top: Top, each: Mapper) -> tuple[TrackLikelihood, Top, bool]:
-    """Follow a stopped cell's bonds further if that changes the fit and is cheap; and say whether it then still does."""
+    """Follow a stopped cell's bonds further if that matters and is cheap; and say whether it is then enough."""
     for last in (False, True):
         wider = replace(likelihood, beyond=2 * likelihood.beyond)
         terms = top.terms if wider.states(top.x) == likelihood.states(top.x) else wider.terms(top.x)
@@ -172,7 +172,11 @@ def fit_whole_tracks(likelihood: TrackLikelihood, movies: Sequence[Tracks], opti
         )
     sentences.append(bounds_in_words(values, *ends))
     unbounded = np.flatnonzero(~np.isfinite(ends).all(axis=0)).tolist()
-    if count >= _LEAST_TRACKS and (known := intervals.known_combinations(likelihood, top, spread, unbounded)):
+    if (
+        count >= _LEAST_TRACKS
+        and not failed
+        and (known := intervals.known_combinations(likelihood, top, spread, unbounded))
+    ):
         sentences.append(f"They do fix {', and '.join(known)}.")
     sentences += ["The model passes its three checks."] * (not failed) + [NOT_SETTLED] * (not top.settled)
     sentences += [

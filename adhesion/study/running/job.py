@@ -11,7 +11,6 @@ from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
-import adhesion.stages  # noqa: F401  (registers the built-in stages)
 from adhesion import registry
 from adhesion.errors import InputError, PointFailure
 from adhesion.study.files import file_digest, is_made_from, replacing, write_receipt
@@ -69,6 +68,8 @@ def _backdate(inputs: list[str], output: Path) -> None:
 
 def _run(spec: dict[str, Any], threads: int) -> None:
     _require_what_was_planned(spec)
+    if spec["action"] not in ("plot", "table"):  # which would only wait for the solvers and their compiler to load
+        import adhesion.stages  # noqa: F401  (registers the built-in stages)
     registry.load_installed()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* runs in place of ")  # the plan has said so

@@ -5,11 +5,12 @@ import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from tests.benchmarks import accuracy, kernels, scaling, vessels, whole_tracks, workflow
+from tests.benchmarks import accuracy, kernels, scaling, vessels, waiting, whole_tracks, workflow
 
 BENCHMARKS = {
     "jump": kernels.jump_paths,
     "euler": kernels.euler,
+    "haswell": kernels.on_haswell,
     "arrests": kernels.arrests,
     "plugin": kernels.plugin,
     "map": workflow.stop_time_map,
@@ -24,6 +25,11 @@ BENCHMARKS = {
     "track-coverage": whole_tracks.coverage,
     "track-checks": whole_tracks.rejection,
     "vessels": vessels.networks,
+    "compile": waiting.first_calls,
+    "config": waiting.default_config,
+    "four": waiting.four_parameters,
+    "read": waiting.reading,
+    "hard": waiting.hard_models,
     "step": accuracy.step_bias,
 }
 

@@ -1,6 +1,9 @@
 """The compiled kernels, through the public calls."""
 
 import itertools
+import os
+import subprocess
+import sys
 from functools import partial
 
 import numpy as np
@@ -11,6 +14,7 @@ from tests.benchmarks import peers
 from tests.benchmarks.measuring import Row, agree, race
 from tests.support import JUMP_EXAMPLE, SHEAR, mean_agrees, z_bound
 
+HASWELL = os.environ.get("NUMBA_CPU_NAME") == "haswell"
 MODEL, K = SHEAR.replace(u=3), 100
 
 
@@ -37,7 +41,10 @@ def jump_paths():
     own = 1e9 * seconds["ours"] / ours.events.item()
     detail = ", ".join(f"{name} {time:.3g}" for name, time in ({"ours": own} | each).items())
     yield Row(
-        "jump paths, against the fastest peer", min(each.values()) / own, least=15, detail=f"ns an event: {detail}"
+        "jump paths, against the fastest peer",
+        min(each.values()) / own,
+        least=12 if HASWELL else 20,
+        detail=f"ns an event: {detail}",
     )
     yield Row("jump paths, two threads against one", seconds["ours"] / seconds["two"], least=1.7)
 
@@ -57,7 +64,12 @@ def euler():
     gap = abs(results["ours"].mean_bonds.item() - results["numpy"].mean())
     agree(gap < z_bound() * results["numpy"].std() * np.sqrt(2 / paths), "Euler")
     detail = ", ".join(f"{name} {1e9 * time / (paths * steps):.3g}" for name, time in seconds.items())
-    yield Row("Euler steps, against NumPy", seconds["numpy"] / seconds["ours"], least=4, detail=f"ns a step: {detail}")
+    yield Row(
+        "Euler steps, against NumPy",
+        seconds["numpy"] / seconds["ours"],
+        least=5 if HASWELL else 7,
+        detail=f"ns a step: {detail}",
+    )
 
 
 def arrests():
@@ -85,3 +97,11 @@ def plugin():
         yield Row(
             f"{name}, time with a plugin law over the built-in one", seconds["plugin"] / seconds["built in"], most=1.1
         )
+
+
+def on_haswell():
+    """The same kernels compiled for AVX2. numba would keep the host's features unless it is told to drop them."""
+    narrow = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
+    print("Compiled for haswell:", flush=True)
+    done = subprocess.run([sys.executable, "-m", "tests.benchmarks", "jump", "euler"], env=narrow)
+    yield Row("compiled for haswell: whether a target was missed", done.returncode, most=0)

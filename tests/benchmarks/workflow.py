@@ -52,7 +52,7 @@ def stop_time_map():
     yield Row(
         "300 × 300 map through the workflow, against dblquad",
         theirs / ours,
-        least=50,
+        least=75,
         detail=f"µs a point: ours {ours:.0f}, dblquad {theirs:.0f}",
     )
 

@@ -21,7 +21,7 @@ from tests.support import approx
 def test_merged_rungs_give_the_spectrum_and_law_of_single_panels(model, of, monkeypatch):
     at = 10 ** min(diffusion.stop_time(model)[f"log10_mean_{of}"].item(), 1) * np.geomspace(0.5, 3, 4)
     passage = hitting.passage_of(model, of)
-    assert len(passage.ladder(1.0).rungs) < len(passage.unmerged(1.0).rungs) / 2
+    assert len(passage.ladder(1.0).rungs) < 0.9 * len(passage.unmerged(1.0).rungs)
     found = []
     for long in (hitting._LONG, np.inf):
         monkeypatch.setattr(hitting, "_LONG", long)

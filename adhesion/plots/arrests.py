@@ -18,10 +18,11 @@ def draw(result: Dataset) -> Figure:
             if np.isfinite(samples).all() and np.ptp(samples) > 0:
                 bins = int(np.clip(5 * np.ptp(samples), 40, 120))
                 axes.hist(samples, bins, density=True, color=colour, alpha=0.35, label=title or "samples")
-                axes.plot(point[f"law_log10_{of}"], point[f"law_density_{of}"], color=colour, linewidth=1.2)
+                if f"law_log10_{of}" in point:
+                    axes.plot(point[f"law_log10_{of}"], point[f"law_density_{of}"], color=colour, linewidth=1.2)
         if axes.lines:
             axes.plot([], [], color=GREY, linewidth=1.2, label="exact law")
-        else:
+        elif not axes.patches:
             note(axes, "arrested at once, or never")
     legend(panels[0])
     return figure

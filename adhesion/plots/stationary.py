@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from adhesion.outputs.labels import Dataset
+from adhesion.plots import corollary
 from adhesion.plots.style import (
     BLUE,
     RED,
@@ -36,7 +37,7 @@ _REGIMES = {
 def _bifurcation(axes: Any, result: Dataset, dim: str | None) -> None:
     x = along(axes, result[dim]) if dim else np.zeros(1)
     state, stable = np.atleast_2d(result.state.values), np.atleast_2d(result.stable.values)
-    u = np.broadcast_to(result["u"] if "u" in result.coords else settings(result)["model"]["u"], x.shape)
+    u = np.broadcast_to(result["u"] if "u" in result.coords else settings(result)["model"].get("u", np.inf), x.shape)
     u = u / np.asarray(result.coords.get("velocity_per_bond", settings(result)["model"].get("velocity_per_bond", 1)))
     size = 5 if x.size <= 30 else 2
     for chosen, colour, label in ((stable, BLUE, "stable"), (~stable & np.isfinite(state), RED, "unstable")):
@@ -51,16 +52,17 @@ def _bifurcation(axes: Any, result: Dataset, dim: str | None) -> None:
                 zorder=3,
             )
     highest = np.where(state < 3 * u.max(), state, 0).max(initial=0)
-    top = 1.1 * (max(highest, min(u.max(), 2 * highest)) or u.max() or 1)
+    top = 1.1 * (max(highest, min(u.max(), 2 * highest)) or np.nan_to_num(u.max(), posinf=0) or 1)
     span, level = (x, u) if dim else ([-1, 1], np.repeat(u, 2))
-    axes.fill_between(span, np.minimum(level, top), top, color="#e6e6e6", linewidth=0, label="arrested, n ≥ u")
+    if np.isfinite(u).all():  # the result of a call does not hold its model
+        axes.fill_between(span, np.minimum(level, top), top, color="#e6e6e6", linewidth=0, label="arrested, n ≥ u")
     threshold = result.shear_threshold.values.flat[0]
     if dim == "u" and x[0] < threshold < x[-1]:
         axes.axvline(threshold, color="black", linestyle="--", linewidth=1, label="shear threshold")
     if not dim:
         axes.set(xticks=[], xlabel=f"fate from n₀: {list(_REGIMES)[int(result.fate)]}")
     axes.set(ylabel=axis_label(result.state), ylim=(-0.03 * top, top))
-    legend(axes, loc="upper left", markerscale=5 / size, frameon=True, edgecolor="none", framealpha=1)
+    legend(axes, loc="center left", bbox_to_anchor=(1, 0.5), markerscale=5 / size)
 
 
 def _regimes(axes: Any, result: Dataset, first: str, second: str) -> None:
@@ -93,12 +95,14 @@ def draw(result: Dataset) -> Figure:
     if "state" not in result:
         return _law(result)
     dims = swept(result)
+    if len(dims) > 2 and max(result.sizes[dim] for dim in dims) <= 6 and (result.case > 0).all():  # too coarse for maps
+        return corollary.draw(result, dims)
     if len(dims) < 2:
-        figure, (axes,) = gallery(1, height=3.8)
+        figure, (axes,) = gallery(1, width=6.4, height=3.8)
         _bifurcation(axes, result, dims[0] if dims else None)
         return figure
     maps = list(slices(result, dims[2:], 6))
-    figure, panels = gallery(len(maps) + (len(dims) == 2), height=3.5)
+    figure, panels = gallery(len(maps) + (len(dims) == 2), width=4.2 + (len(dims) == 2), height=3.7)
     handles: dict[str, Any] = {}
     for (title, part), axes in zip(maps, panels, strict=False):
         _regimes(axes, part, *dims[:2])

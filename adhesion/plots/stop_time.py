@@ -44,10 +44,10 @@ def _curves(axes: Any, result: Dataset, name: str, dims: list[str]) -> None:
         axes.plot([], [], "--", color=GREY, linewidth=0.9, label="ODE's shear threshold")
     axes.set_ylabel(axis_label(result[name]))
     low, high = _extent(result[name])
-    if high > _WIDE:
+    if max(high, -low) > _WIDE:
         axes.set_yscale("symlog", linthresh=1, linscale=0.6)
         axes.yaxis.set_major_formatter("{x:g}")
-        axes.set_ylim(min(low, 0) - 0.2, 1.5 * high)
+        axes.set_ylim(1.5 * min(low, 0) - 0.2, 1.5 * max(high, 0.1))
     if not np.isfinite(result[name]).any():
         note(axes, "arrested at once, or never")
 
@@ -65,7 +65,8 @@ def _map(figure: Figure, axes: Any, result: Dataset, name: str, dims: list[str])
         line = (threshold, y) if dims[0] == "u" else (x, threshold)
         axes.plot(*line, "--", color="white", label="ODE's shear threshold", scalex=False, scaley=False)
         axes.set(xlim=edges(x)[[0, -1]], ylim=edges(y)[[0, -1]])
-        legend(axes, loc="upper right", frameon=True, facecolor="#333333", edgecolor="none", labelcolor="white")
+        axes.lines[-1].set_gapcolor("black")
+        legend(axes, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
 
 
 @plot("stop_time")
@@ -84,7 +85,7 @@ def draw(result: Dataset) -> Figure:
         figure, all_axes = gallery(len(panels), width=5.8, height=4.2)
         for (name, title, part), axes in zip(panels, all_axes, strict=True):
             _map(figure, axes, part, name, dims[:2])
-            axes.set_title(title)
+            axes.set_title(title, loc="left")
         return figure
     names += ["cv_time"] * (len(names) == 1)
     figure, all_axes = gallery(len(names), height=3.6)

@@ -3,12 +3,14 @@
 import json
 import textwrap
 from collections.abc import Iterator, Sequence
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from adhesion.numerics.arrays import Array
 from adhesion.outputs.labels import Dataset
+from adhesion.plots.decades import quantity_of, value_of
 
 # matplotlib loads only when something is drawn, and not when a config is checked.
 if TYPE_CHECKING:
@@ -34,8 +36,6 @@ STYLE: Any = {
     "lines.markersize": 4.5,
 }
 _SYMBOLS = {"alpha": "α", "u_star": "u*", "n0": "n₀", "velocity_per_bond": "γf"}
-_ORDER = ("u", "c", "r", "d", "alpha", "a", "u_star", "n0")
-_DEFAULTS = {"u_star": "inf", "a": 0, "n0": 0}
 
 
 def canvas(rows: int, columns: int, *, width: float = 4.2, height: float = 3.3, **options: Any) -> tuple[Figure, Any]:
@@ -60,7 +60,7 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def axis_label(variable: Any, width: int = 42) -> str:
+def axis_label(variable: Any, width: int = 38) -> str:
     units = variable.attrs.get("units", "1").replace("um", "µm").replace("^2", "²")
     return literal(
         textwrap.fill(variable.attrs.get("long_name", str(variable.name)) + f" ({units})" * (units != "1"), width)
@@ -157,42 +157,23 @@ def show_numbers(axes: Any, variables: Sequence[Any]) -> None:
     """Single values, which no curve can show, as a small table."""
     axes.set_axis_off()
     for row, variable in enumerate(variables):
-        meanings = variable.attrs.get("flag_meanings", "").split()
-        value, y = (
-            meanings[int(variable)].replace("_", " ") if meanings else variable.item(),
-            0.95 - row / max(len(variables), 7),
+        meanings, name, value = (
+            variable.attrs.get("flag_meanings", "").split(),
+            axis_label(variable, 60),
+            variable.item(),
         )
-        axes.text(0.74, y, axis_label(variable, 60), ha="right", va="top", transform=axes.transAxes)
-        axes.text(
-            0.78,
-            y,
-            f"{value:.6g}" if isinstance(value, float) else literal(value),
-            va="top",
-            weight="bold",
-            transform=axes.transAxes,
+        if logarithm := quantity_of(name):
+            name, value = logarithm[0], value_of(value, logarithm[1])
+        value = (
+            meanings[int(value)].replace("_", " ")
+            if meanings
+            else f"{value:.6g}"
+            if isinstance(value, float)
+            else value
         )
-
-
-def add_parameters(figure: Figure, result: Dataset) -> None:
-    """Head a figure with the process and the values that are the same throughout it."""
-    known = settings(result)
-    parts = [known["options"][key] for key in ("process", "scaling") if isinstance(known["options"].get(key), str)]
-    parts += [assignment("K", K) for K in [known["options"].get("K")] if isinstance(K, float) and K != 1]
-    fixed = known["model"] | {name: values[0] for name, values in known["sweep"].items() if len(values) == 1}
-    hidden = ["u", *known["options"]["free"]] if known.get("stage") == "fit" else []
-    for name in sorted(fixed, key=lambda name: _ORDER.index(name) if name in _ORDER else len(_ORDER)):
-        value = fixed[name]
-        if isinstance(value, dict):
-            parts += [value["law"]] * (value["law"] not in ("threshold", "constant", "bell", "steady"))
-            parts += [
-                assignment(key, item)
-                for key, item in value.items()
-                if key != "law" and f"{name}.{key}" not in hidden and item is not None
-            ]
-        elif _DEFAULTS.get(name) != value and name not in hidden:
-            speed = name in ("u", "u_star", "velocity_per_bond") and "velocity_per_bond" in {*fixed, *known["sweep"]}
-            parts.append(assignment(name, value) + "\u00a0µm/s" * speed)
-    figure.suptitle(textwrap.fill(", ".join(parts), int(14 * figure.get_figwidth())), fontsize=9, color=GREY)
+        y = 0.95 - row / max(len(variables), 7)
+        axes.text(0.66, y, name, ha="right", va="top", transform=axes.transAxes)
+        axes.text(0.7, y, literal(value), va="top", weight="bold", transform=axes.transAxes)
 
 
 def footnote(figure: Figure, text: str, colour: str) -> None:
@@ -201,8 +182,8 @@ def footnote(figure: Figure, text: str, colour: str) -> None:
     figure.supxlabel("\n".join(filter(None, lines)), color=colour, fontsize=9)
 
 
-def add_caveat(figure: Figure, result: Dataset) -> None:
-    if "caveat" in result.attrs:
-        footnote(figure, result.attrs["caveat"], RED)
-    if "warnings" in result.attrs and "verdict" not in result.attrs:  # a verdict repeats them
-        footnote(figure, " ".join(f"Warning: {each}." for each in result.attrs["warnings"].splitlines()), RED)
+def __getattr__(name: str) -> Any:
+    """Names of release 0.1 that now live in `headings`."""
+    if name in ("add_parameters", "add_caveat"):
+        return getattr(import_module("adhesion.plots.headings"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

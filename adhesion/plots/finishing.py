@@ -1,0 +1,90 @@
+"""From a result to its finished figure, and to a file with the same bytes every time."""
+
+import io
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from adhesion import registry
+from adhesion.errors import InputError
+from adhesion.outputs.labels import Dataset
+from adhesion.plots import decades, default, plot_for
+from adhesion.plots.headings import add_caveat, add_parameters
+from adhesion.plots.style import STYLE, Figure, settings
+
+_TEXT_AS_TEXT: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "adhesion"}
+_NO_DATES = {"png": {"Software": None}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
+# A variable that tells which stage's figure suits the result of a call.
+_TELLING = {
+    "estimate": "fit",
+    "track_class": "motion",
+    "captured": "vessels",
+    "dispersion": "rolling",
+    "position": "simulate",
+    "order": "convergence",
+    "log10_mean_time": "stop_time",
+    "log10_time": "arrests",
+    "survival": "spectrum",
+    "bond_density": "stationary",
+    "probability": "stationary",
+    "state": "stationary",
+}
+
+
+def _save(figure: Any, target: Any, **options: Any) -> None:
+    import matplotlib
+
+    kind = options.get("format") or Path(str(target)).suffix.lower()[1:] or "png"
+    with matplotlib.rc_context(STYLE | _TEXT_AS_TEXT):
+        type(figure).savefig(figure, target, **({"metadata": _NO_DATES[kind]} if kind in _NO_DATES else {}) | options)
+
+
+def _as_png(figure: Any) -> bytes:
+    _save(figure, buffer := io.BytesIO(), format="png", dpi=100)
+    return buffer.getvalue()
+
+
+def finished(draw: Callable[..., Any], result: Dataset) -> Figure:
+    import matplotlib
+    from matplotlib.collections import QuadMesh
+
+    with matplotlib.rc_context(STYLE):
+        figure = draw(result)
+        figure = getattr(figure, "figure", figure)
+        if not hasattr(figure, "savefig"):
+            cause = f"returned {type(figure).__name__}; it must return a matplotlib Figure"
+            raise InputError(f"the plot '{draw.__name__}' {cause}")
+        if draw.__module__.startswith("adhesion."):
+            add_parameters(figure, result)
+            for axes in figure.axes:
+                decades.relabel(axes.xaxis)
+                decades.relabel(axes.yaxis)
+            for mesh in figure.findobj(QuadMesh):  # as shapes, a map would be megabytes with hairlines between them
+                mesh.set_rasterized(True)
+        add_caveat(figure, result)
+    # The style holds whenever it is saved, and a notebook shows it without pyplot.
+    figure.savefig, figure._repr_png_ = partial(_save, figure), partial(_as_png, figure)
+    return figure
+
+
+def figure(result: Any) -> Figure:
+    """The matplotlib figure of the result of any call, of `sweep`, or of a NetCDF file that the workflow wrote."""
+    import xarray as xr
+
+    import adhesion.plots  # noqa: F401  (registers the built-in plots)
+
+    if isinstance(result, str | Path):
+        try:
+            result = xr.load_dataset(result, engine="netcdf4", decode_times=False, decode_timedelta=False)
+        except OSError as error:
+            raise InputError(f"{result}: is not a NetCDF file that can be read ({error.strerror})") from None
+    result = result.to_dataset(name=result.name or "value") if isinstance(result, xr.DataArray) else result
+    if not isinstance(result, xr.Dataset):
+        raise InputError(f"result: must be a Dataset or a NetCDF file, not {type(result).__name__}")
+    registry.load_installed()
+    stage = settings(result).get("stage") or next(
+        (_TELLING[name] for name in _TELLING if name in result.data_vars), None
+    )
+    whole = "settings" not in result.attrs or len(result.data_vars) > 1
+    return finished(plot_for(stage) if stage and whole else default.draw, result)

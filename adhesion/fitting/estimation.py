@@ -1,5 +1,6 @@
 """The public `fit`: its options, and the result that every kind of fit shares."""
 
+import json
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -11,11 +12,12 @@ from adhesion.fitting.data import Sources
 from adhesion.fitting.first_arrests import branches_of, fit_first_arrests
 from adhesion.fitting.likelihood import Setting
 from adhesion.fitting.parameters import with_scale
+from adhesion.fitting.result import Fit
 from adhesion.fitting.verdict import Outcome
 from adhesion.fitting.whole_tracks import estimation as whole_tracks
 from adhesion.inputs.validation import Count, Fraction, Names, NonNegative, Positive, Scaling, checked
 from adhesion.model import Model
-from adhesion.outputs.labels import Dataset, Variables, dataset
+from adhesion.outputs.labels import Variables, dataset
 from adhesion.passage.process import Fittable
 from adhesion.processes import DEFAULT, choose, named
 from adhesion.registry import Cost
@@ -51,7 +53,8 @@ def forecast(model: Model, data: list[Any], options: dict[str, Any]) -> Cost:
     return Cost(2 + evaluations * each, 1e4 + 16 * count * len(setting.groups))
 
 
-def _result(outcome: Outcome, notes: Notes, chamber: Chamber | None, **attrs: Any) -> Dataset:
+def _result(outcome: Outcome, notes: Notes, options: dict[str, Any]) -> Fit:
+    chamber, start = options["chamber"], with_scale(options["model"], options["velocity_per_bond"])
     variables: Variables = {
         "parameter": ("parameter", list(outcome.values)),
         "estimate": ("parameter", list(outcome.values.values()), _VARIOUS),
@@ -70,7 +73,12 @@ def _result(outcome: Outcome, notes: Notes, chamber: Chamber | None, **attrs: An
     for name, values in chamber.shear_at(variables["group_u"][1]).items() if chamber else ():
         variables[name] = ("group", values)
     verdict = " ".join([outcome.verdict, *(f"Warning: {note}." for note in dict.fromkeys(notes))])
-    return dataset(variables, verdict=verdict, **attrs, **notes.attribute)
+    attrs = {
+        "verdict": verdict,
+        "process": options["process"],
+        "starting_model": json.dumps(start.to_dict(), default=str),
+    }
+    return Fit(dataset(variables).variables, attrs=attrs | notes.attribute)
 
 
 @checked
@@ -93,7 +101,7 @@ def fit(
     inert_fraction: Fraction = 0.0,
     noise: dict[str, NonNegative] | None = None,
     separate: Names | None = None,
-) -> Dataset:
+) -> Fit:
     """Fit the ``free`` parameters to first arrests or to whole tracks, jointly over the flows in the data.
 
     ``model`` gives the fixed values and the first start; its ``u`` is replaced by the data's. Each item of
@@ -109,7 +117,7 @@ def fit(
     if of == "track":
         likelihood, movies = whole_tracks.prepare(model, data, options)
         notes = Notes(note for tracks in movies for note in tracks.notes)
-        return _result(whole_tracks.fit_whole_tracks(likelihood, movies, options), notes, chamber, process=process)
+        return _result(whole_tracks.fit_whole_tracks(likelihood, movies, options), notes, options)
     setting, loaded = prepare(model, data, options)
     outcome = fit_first_arrests(setting, loaded, free, starts, horizon)
-    return _result(outcome, loaded.notes, chamber, process=process)
+    return _result(outcome, loaded.notes, options)

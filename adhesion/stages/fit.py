@@ -38,9 +38,12 @@ def fit(
     inert_fraction: Fraction = 0.0,
     noise: dict[str, NonNegative] | None = None,
     separate: Names | None = None,
+    threads: int | None = None,
 ) -> Dataset:
     """Parameters fitted to measured cells, with 95% intervals, and the fitted model beside the data."""
-    options = dict(locals())
+    options = {name: value for name, value in locals().items() if name != "threads"}  # the job's are the default
     from adhesion.fitting import estimation
 
-    return estimation.fit(**options)
+    result = estimation.fit(**options)
+    del result.attrs["starting_model"]  # the settings hold it, with no path
+    return result

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from adhesion.chamber import Chamber
     from adhesion.fitting.estimation import fit
     from adhesion.model import Model
+    from adhesion.plots.finishing import figure
     from adhesion.registry import law, plot, stage
+    from adhesion.study.in_memory import sweep
 
 __all__ = [
     "AccuracyError",
@@ -30,6 +32,7 @@ __all__ = [
     "cir",
     "convergence",
     "diffusion",
+    "figure",
     "fit",
     "jump",
     "law",
@@ -37,6 +40,7 @@ __all__ = [
     "ode",
     "plot",
     "stage",
+    "sweep",
     "tracks",
     "vessels",
 ]
@@ -44,6 +48,8 @@ __all__ = [
 _HOMES = {
     "Chamber": "chamber",
     "Model": "model",
+    "figure": "plots.finishing",
+    "sweep": "study.in_memory",
     "fit": "fitting.estimation",
     "law": "registry",
     "plot": "registry",

@@ -2,11 +2,13 @@
 
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
+from pydantic import WrapValidator
 
 from adhesion.errors import InputError
+from adhesion.inputs.memory import is_in_memory
 from adhesion.inputs.validation import Count, Positive, Scaling
 from adhesion.model import Model
 from adhesion.outputs.labels import Dataset
@@ -23,7 +25,9 @@ def _read_once(path: Path, nodes: Path | None, decimal: Any, sheet: Any, _stamps
     return read(path, nodes=nodes, decimal=decimal, sheet=sheet)
 
 
-def _segments(network: Path, nodes: Path | None, decimal: Any, sheet: Any) -> Dataset:
+def _segments(network: Any, nodes: Path | None, decimal: Any, sheet: Any) -> Any:
+    if is_in_memory(network):
+        return network
     stamps = tuple(file.stat().st_mtime_ns for file in (network, nodes) if file and file.exists())
     return _read_once(network, nodes, decimal, sheet, stamps)
 
@@ -46,7 +50,7 @@ def _check(model: Model, *, network: Path, nodes: Any, decimal: Any, sheet: Any,
 def vessels(
     model: Model,
     *,
-    network: Path,
+    network: Annotated[Path, WrapValidator(lambda given, as_path: given if is_in_memory(given) else as_path(given))],
     nodes: Path | None = None,
     decimal: Literal[".", ","] | None = None,
     sheet: str | int | None = None,

@@ -113,7 +113,9 @@ class Wiring:
 
 
 def _part(job: Job) -> str:
-    """What tells a study's jobs under one rule apart: a shard's digest, or the dimension of a further table."""
+    """What tells a study's jobs under one rule apart: a shard's digest, a format, or a table's dimension."""
+    if job.output.endswith((".pdf", ".svg")):
+        return Path(job.output).suffix
     return Path(job.output).stem if job.is_shard else Path(Path(job.output).stem).suffix
 
 

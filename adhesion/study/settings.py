@@ -10,18 +10,19 @@ import numpy as np
 from pydantic import BaseModel
 
 from adhesion.errors import InputError
+from adhesion.inputs.memory import is_in_memory
 from adhesion.inputs.validation import validate
 from adhesion.processes import options_of
 from adhesion.registry import Stage
 
 
-def plain(value: Any, file: Callable[[Path], Any] = str) -> Any:
-    """``file`` says what stands for a path. JSON has no infinity, so that is the text ``inf``."""
+def plain(value: Any, file: Callable[[Any], Any] = str) -> Any:
+    """``file`` says what stands for a path or a table. JSON has no infinity, so that is the text ``inf``."""
     if isinstance(value, float):
         return value + 0.0 if math.isfinite(value) else str(value)
     if value is None or isinstance(value, str | int):
         return value
-    if isinstance(value, Path):
+    if isinstance(value, Path) or is_in_memory(value):
         return file(value)
     if isinstance(value, BaseModel):
         return plain(value.model_dump(by_alias=True), file)

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
@@ -34,6 +34,7 @@ def _folder(name: str) -> str:
     return name
 
 
+Format = Annotated[Literal["png", "pdf", "svg"], BeforeValidator(lambda name: str(name).strip(". ").lower())]
 Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]
 
 
@@ -63,6 +64,9 @@ class Config(Strict):
     results: Annotated[Text, AfterValidator(_folder)] = Field("results", description="From the working directory.")
     plugins: Annotated[list[Path], BeforeValidator(lambda files: listed(files or []))] = Field(
         [], description="Python files with laws and stages, from this file's folder."
+    )
+    figures: Annotated[list[Format], BeforeValidator(lambda kinds: listed(kinds or []))] = Field(
+        [], description="Formats to write beside the PNG."
     )
     studies: dict[Annotated[str, AfterValidator(_study_name)], Study] = Field(min_length=1)
 
@@ -98,9 +102,10 @@ def _our_part(config: dict[str, Any]) -> dict[str, Any]:
     if isinstance(config.get("adhesion"), Mapping):
         return config["adhesion"]
     for key in config.keys() - Config.model_fields.keys():
-        for near in get_close_matches(key, Config.model_fields.keys() - config.keys(), 1, 0.75):
+        for near in get_close_matches(key, Config.model_fields.keys() - {"figures", *config}, 1, 0.75):
             warnings.warn(f"the key '{key}' is left to the parent workflow; did you mean '{near}'?", stacklevel=2)
-    return {key: value for key, value in config.items() if key in Config.model_fields}
+    # A parent workflow may have a `figures` of its own, so ours counts only under `adhesion`.
+    return {key: value for key, value in config.items() if key in Config.model_fields.keys() - {"figures"}}
 
 
 def read_config(

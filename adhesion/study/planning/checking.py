@@ -10,10 +10,12 @@ import numpy as np
 
 from adhesion import registry
 from adhesion.chamber import Chamber
-from adhesion.errors import DataWarning, InputError
+from adhesion.errors import DataWarning, InputError, choices
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Seed, Strict, Threads, located, refuse_unknown, validate
 from adhesion.model import Model
+from adhesion.study.config import Study
+from adhesion.study.files import file_digest
 from adhesion.study.grid import Grid, Point, describe
 from adhesion.study.settings import plain, revive, takes_scale
 
@@ -120,3 +122,63 @@ def check_stage(
         limits.enforce("events", grid.size * typical.events, "For long waits, use the `arrests` stage.")
         limits.enforce("steps", grid.size * typical.steps, "Use a smaller grid, or fewer cells.")
     return CheckedStage(stage, options, supplied["seed"], supplied["threads"], typical, worst)
+
+
+def _stages_in_order(study: Study) -> list[tuple[str, dict[str, Any]]]:
+    """Each stage after those that it needs, which run with their defaults if the study does not list them."""
+    given: dict[str, dict[str, Any]] = {}
+    for key, options in study.stages.items():
+        with within(f"stages.{key}"):
+            name = registry.find(registry.stages, key, "stage").name
+            if name in given:
+                raise InputError("the stage is repeated; each may appear once")
+        given[name] = options or {}
+    order: list[str] = []
+
+    def add(name: str, path: tuple[str, ...]) -> None:
+        if name in path:
+            raise InputError(f"stages.{path[0]}: its `needs` lead round in a cycle, {' -> '.join((*path, name))}")
+        for need in registry.stages[name].needs:
+            if need not in registry.stages:
+                raise InputError(
+                    f"{registry.stages[name]} needs '{need}', which is no stage; {choices(need, registry.stages)}"
+                )
+            add(need, (*path, name))
+        order.extend({name} - set(order))
+
+    for name in ("grid", *given):
+        add(name, ())
+    return [(name, given.get(name, {})) for name in order]
+
+
+def check_stages(study: Study, grid: Grid, chamber: Chamber | None, find: Callable[[Any], Any]) -> list[CheckedStage]:
+    """Every stage of a study, from `grid` on."""
+    models = sample_models(grid)
+    stages = [check_stage(*each, find, grid, models, chamber) for each in _stages_in_order(study)]
+    if "flow_factor" in grid.axes and not any("flow_factor" in each.stage.arguments for each in stages):
+        raise InputError("sweep.flow_factor: none of this study's stages takes it; it is for `vessels`")
+    if "K" in grid.axes and not any(takes_scale(each.stage, each.options) for each in stages):
+        raise InputError("sweep.K: no stage of this study takes K, which belongs to the jump process")
+    return stages
+
+
+def described(data: Any) -> dict[str, str]:
+    """What stands for a file in a result's settings."""
+    return {"name": data.name, "sha256": file_digest(data)} if isinstance(data, Path) else {"name": "in memory"}
+
+
+def settings_of(
+    grid: Grid, chamber: Chamber | None, checked: CheckedStage, seed: int, contents: Callable[[Any], Any]
+) -> dict[str, Any]:
+    """What a result records of how it was made. ``contents`` makes plain data with no path in it."""
+    settings = {
+        "model": contents(grid.fixed()) or {},
+        "sweep": plain(grid.axes),
+        "stage": checked.stage.name,
+        "options": contents(checked.options),
+    }
+    if chamber:
+        settings["chamber"] = plain(chamber)
+    if "seed" in checked.stage.arguments:
+        settings["seed"] = seed if checked.seed is None else checked.seed
+    return settings

@@ -10,18 +10,18 @@ from typing import Any
 
 import adhesion.stages  # noqa: F401  (registers the built-in stages)
 from adhesion import plots, registry
-from adhesion.errors import InputError, choices
+from adhesion.errors import InputError
 from adhesion.inputs.files import is_pattern
 from adhesion.inputs.validation import listed
 from adhesion.model.laws import PAPER
 from adhesion.study.config import Study, read_config
 from adhesion.study.files import digest_of, file_digest
 from adhesion.study.jobs import Job
-from adhesion.study.planning.checking import CheckedStage, check_stage, existing, sample_models, within
+from adhesion.study.planning.checking import CheckedStage, check_stages, existing, settings_of, within
 from adhesion.study.planning.models import Points, in_order, points_of
 from adhesion.study.planning.sources import PACKAGE, Code, Sources
 from adhesion.study.running import compute, drawing, tables
-from adhesion.study.settings import plain, takes_scale
+from adhesion.study.settings import plain
 from adhesion.version import __version__
 
 _RULE_PREFIXES = ("all", "shard", "plot", "table")
@@ -48,37 +48,10 @@ def _reading(result: Job, inputs: list[str]) -> Job:
     return result._replace(inputs=inputs, seconds=seconds, working_bytes=0.0, threads=1)
 
 
-def _stages_in_order(study: Study) -> list[tuple[str, dict[str, Any]]]:
-    """Each stage after those that it needs, which run with their defaults if the study does not list them."""
-    given: dict[str, dict[str, Any]] = {}
-    for key, options in study.stages.items():
-        with within(f"stages.{key}"):
-            name = registry.find(registry.stages, key, "stage").name
-            if name in given:
-                raise InputError("the stage is repeated; each may appear once")
-        given[name] = options or {}
-    order: list[str] = []
-
-    def add(name: str, path: tuple[str, ...]) -> None:
-        if name in path:
-            raise InputError(f"stages.{path[0]}: its `needs` lead round in a cycle, {' -> '.join((*path, name))}")
-        for need in registry.stages[name].needs:
-            if need not in registry.stages:
-                raise InputError(
-                    f"{registry.stages[name]} needs '{need}', which is no stage; {choices(need, registry.stages)}"
-                )
-            add(need, (*path, name))
-        order.extend({name} - set(order))
-
-    for name in ("grid", *given):
-        add(name, ())
-    return [(name, given.get(name, {})) for name in order]
-
-
 class _Planner:
     def __init__(self, config: Mapping[str, Any], folder: Path) -> None:
         self.results = os.path.normpath(Path(config["results"]).expanduser())
-        self.seed, self.folder = config["seed"], folder
+        self.seed, self.folder, self.formats = config["seed"], folder, config["figures"]
         self.plugins = [folder / file.expanduser() for file in config["plugins"]]
         self.sources = Sources()
         self.data_files: dict[str, str] = {}
@@ -111,13 +84,8 @@ class _Planner:
         points = points_of(study, self.points, self.folder)
         grid = points.grid
         shards = list(grid.shards(study.shard_by)) if study.shard_by else []
-        models = sample_models(grid)
-        stages = [check_stage(*each, self.find, grid, models, points.chamber) for each in _stages_in_order(study)]
-        if "flow_factor" in grid.axes and not any("flow_factor" in each.stage.arguments for each in stages):
-            raise InputError("sweep.flow_factor: none of this study's stages takes it; it is for `vessels`")
-        if "K" in grid.axes and not any(takes_scale(each.stage, each.options) for each in stages):
-            raise InputError("sweep.K: no stage of this study takes K, which belongs to the jump process")
-        laws = [getattr(model, kind).plugin for _, model in models[:1] if model for kind in PAPER]
+        stages, first = check_stages(study, grid, points.chamber, self.find), grid.model(next(grid.points()))
+        laws = [getattr(first, kind).plugin for kind in PAPER] if first else []
         functions = [function for law in laws for function in (law.function, law.breakpoints) if function]
         for checked in stages:
             if checked.stage.name == "grid":  # it calls no law, and takes no time at any size
@@ -140,16 +108,7 @@ class _Planner:
         }
         code = self.sources.code(modules, process=checked.options.get("process") if stage.is_built_in else None)
         files: dict[str, str] = {}
-        settings = {
-            "model": self._contents(grid.fixed(), files) or {},
-            "sweep": plain(grid.axes),
-            "stage": stage.name,
-            "options": self._contents(checked.options, files),
-        }
-        if points.chamber:
-            settings["chamber"] = plain(points.chamber)
-        if "seed" in stage.arguments:
-            settings["seed"] = self.seed if checked.seed is None else checked.seed
+        settings = settings_of(grid, points.chamber, checked, self.seed, lambda value: self._contents(value, files))
         fit = [f"{points.source}/fit.nc"] if points.source else []
         # What a job takes from the grid is in its settings and this basis, so a longer axis leaves a shard fresh.
         basis = [__version__, code.digest, [self.jobs[name].digest for name in fit], points.source, points.inherited]
@@ -218,6 +177,8 @@ class _Planner:
 
         code = self.sources.code({drawing.__name__, plots.plot_for(stage.name).__module__}, plots=True)
         yield job("plot", ".png", code, caption=f"{description} {stage.summary or f'The stage {stage.name}.'}")
+        for suffix in sorted(set(self.formats) - {"png"}):
+            yield job("plot", f".{suffix}", code)._replace(rule=f"vector_plot_of_{stage.name}")
         for index, along in enumerate([""] * stage.table if isinstance(stage.table, bool) else listed(stage.table)):
             yield job("table", f".{along}.csv" if index else ".csv", self.sources.code({tables.__name__}), along=along)
 

@@ -65,7 +65,9 @@ def _create(
     file: netCDF4.Dataset, name: str, dims: Iterable[str], dtype: np.dtype[Any], attrs: Mapping[str, Any]
 ) -> Any:
     kind: Any = {"U": str, "b": np.int8}.get(dtype.kind, dtype)
-    variable = file.createVariable(name, kind, tuple(dims), fill_value=None if kind is str else False)
+    # NaN pads a real variable. A coordinate lacks no value, and an integer would be read as a float if it could.
+    missing: Any = None if kind is str else np.nan if dtype.kind == "f" and tuple(dims) != (name,) else False
+    variable = file.createVariable(name, kind, tuple(dims), fill_value=missing)
     variable.set_auto_maskandscale(False)
     for key, value in attrs.items():
         if not key.startswith("_"):
@@ -85,8 +87,8 @@ def _axis_label(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     return label(name) | (lab_label(name) if name in ("u", "u_star") and in_microns(settings) else {})
 
 
-def write(
-    path: Path,
+def fill(
+    file: netCDF4.Dataset,
     axes: Mapping[str, Array],
     shards: Shards,
     settings: Mapping[str, Any],
@@ -104,45 +106,51 @@ def write(
     limits.enforce(
         "output_bytes", sum(points * np.prod(c.shape, dtype=float) * c.storage.itemsize for c in stacked.values())
     )
-    with netCDF4.Dataset(path, "w") as file:
-        provenance = {
-            "format_version": FORMAT_VERSION,
-            "adhesion_version": __version__,
-            "settings": canonical(settings),
-        }
-        file.setncatts((layout.attrs or {}) | dict(caveats) | provenance)
-        for name, axis in axes.items():
-            file.createDimension(name, axis.size)
-            _store(_create(file, name, [name], axis.dtype, _axis_label(name, settings)), ..., axis)
-        shear = {} if "shear_rate" in layout.columns else shear_of(settings, axes)
-        for name, along_u in shear.items():
-            _store(_create(file, name, ["u"] * along_u.ndim, along_u.dtype, label(name)), ..., along_u)
-        if shear:
-            file.setncattr("coordinates", " ".join(shear))
-        for dim, size in layout.sizes.items():
-            file.createDimension(layout.dimension(dim), size)
-        for name, column in layout.columns.items():
-            if (values := layout.coordinates.get(name)) is not None:
-                _store(
-                    _create(file, name, [name], np.dtype(column.dtype), column.attrs), ..., values.astype(column.dtype)
-                )
-            else:
-                _create(file, name, [*leading, *map(layout.dimension, column.dims)], column.storage, column.attrs)
+    provenance = {
+        "Conventions": "CF-1.11",
+        "title": f"The {settings['stage']} stage of the Etchegaray-Meunier model of cell adhesion",
+        "history": f"Computed by adhesion {__version__}",
+        "format_version": FORMAT_VERSION,
+        "adhesion_version": __version__,
+        "settings": canonical(settings),
+    }
+    file.setncatts((layout.attrs or {}) | dict(caveats) | provenance)
+    for name, axis in axes.items():
+        file.createDimension(name, axis.size)
+        _store(_create(file, name, [name], axis.dtype, _axis_label(name, settings)), ..., axis)
+    shear = {} if "shear_rate" in layout.columns else shear_of(settings, axes)
+    for name, along_u in shear.items():
+        _store(_create(file, name, ["u"] * along_u.ndim, along_u.dtype, label(name)), ..., along_u)
+    if shear:
+        file.setncattr("coordinates", " ".join(shear))
+    for dim, size in layout.sizes.items():
+        file.createDimension(layout.dimension(dim), size)
+    for name, column in layout.columns.items():
+        if (values := layout.coordinates.get(name)) is not None:
+            _store(_create(file, name, [name], np.dtype(column.dtype), column.attrs), ..., values.astype(column.dtype))
+        else:
+            _create(file, name, [*leading, *map(layout.dimension, column.dims)], column.storage, column.attrs)
+    for dim in layout.padded:
+        meaning = {"long_name": f"entries along {dim} that are not padding", "units": "1"}
+        _create(file, f"{dim}_entries", leading, np.dtype(np.int32), meaning | {"length_of": layout.dimension(dim)})
+    for index, stack in shards(False):
+        where = tuple(slice(index[name], index[name] + 1) if name in index else slice(None) for name in leading)
+        outer = tuple(1 if name in index else axis.size for name, axis in leading.items())
         for dim in layout.padded:
-            meaning = {"long_name": f"entries along {dim} that are not padding", "units": "1"}
-            _create(file, f"{dim}_entries", leading, np.dtype(np.int32), meaning | {"length_of": layout.dimension(dim)})
-        for index, stack in shards(False):
-            where = tuple(slice(index[name], index[name] + 1) if name in index else slice(None) for name in leading)
-            outer = tuple(1 if name in index else axis.size for name, axis in leading.items())
-            for dim in layout.padded:
-                lengths = stack.lengths.get(dim, np.zeros(stack.size, dtype=np.int32))
-                _store(file[f"{dim}_entries"], (*where, ...), lengths.reshape(outer))
-            for name, column in stacked.items():
-                inner = tuple(layout.sizes[dim] for dim in column.dims)
-                shape = (stack.size, *inner)
-                values = (
-                    padded(stack.values[name], shape, column.storage)
-                    if name in stack.values
-                    else blank(shape, column.storage)
-                )
-                _store(file[name], (*where, ...), values.reshape(outer + inner))
+            lengths = stack.lengths.get(dim, np.zeros(stack.size, dtype=np.int32))
+            _store(file[f"{dim}_entries"], (*where, ...), lengths.reshape(outer))
+        for name, column in stacked.items():
+            inner = tuple(layout.sizes[dim] for dim in column.dims)
+            shape = (stack.size, *inner)
+            values = (
+                padded(stack.values[name], shape, column.storage)
+                if name in stack.values
+                else blank(shape, column.storage)
+            )
+            _store(file[name], (*where, ...), values.reshape(outer + inner))
+
+
+def write(path: Path, *arguments: Any, per_point: bool = True) -> None:
+    """`fill` a new file."""
+    with netCDF4.Dataset(path, "w") as file:
+        fill(file, *arguments, per_point=per_point)

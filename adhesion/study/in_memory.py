@@ -1,0 +1,88 @@
+"""One stage over a grid, through the workflow's own checks and code, with no files."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import xarray as xr
+
+from adhesion import registry
+from adhesion.chamber import Chamber
+from adhesion.errors import InputError, PointFailure
+from adhesion.inputs.files import matching
+from adhesion.inputs.validation import validate
+from adhesion.model import Model
+from adhesion.numerics.parallel import default_threads
+from adhesion.study.config import Study
+from adhesion.study.grid import Point, describe
+from adhesion.study.planning import load_plugins
+from adhesion.study.planning.checking import CheckedStage, check_stages, described, existing, settings_of
+from adhesion.study.planning.models import Points, points_of
+from adhesion.study.running import netcdf
+from adhesion.study.running.compute import Task, evaluate
+from adhesion.study.running.needs import Needed
+from adhesion.study.settings import plain
+
+
+def _find(file: Any) -> Any:
+    if not isinstance(file, Path):
+        return file
+    found = [existing(each) for each in matching(file.expanduser())]
+    return found[0] if len(found) == 1 else found
+
+
+def _run(points: Points, checked: CheckedStage, done: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    stage, grid = checked.stage, points.grid
+    settings = settings_of(points.grid, points.chamber, checked, 0, lambda value: plain(value, described))
+    needed, heard = {name: Needed(done[name], grid) for name in stage.needs}, []
+    task = Task(
+        stage, checked.options, settings.get("seed"), checked.threads or default_threads(), needed, points.typed_paths
+    )
+
+    def hear(point: Point, warning: warnings.WarningMessage) -> None:
+        heard.append((point, warning))
+
+    try:
+        stack = evaluate(task, grid, hear)
+    except PointFailure as failure:
+        cause = failure.__cause__ or failure
+        cause.add_note(f"in the stage '{stage.name}', {failure}")
+        raise cause from None
+    for point, warning in heard:
+        warnings.warn(f"at {describe(point)}: {warning.message}", warning.category, stacklevel=4)
+    with netCDF4.Dataset(f"{stage.name}-{id(stack)}.nc", "w", diskless=True) as file:
+        netcdf.fill(file, grid.axes, lambda _: [({}, stack)], settings, {})
+        result = xr.open_dataset(xr.backends.NetCDF4DataStore(file), decode_times=False, decode_timedelta=False).load()
+    result.set_close(None)
+    return result.drop_encoding()
+
+
+def sweep(
+    model: Model | Mapping[str, Any] | None,
+    stage: str,
+    axes: Mapping[str, Any] | None = None,
+    *,
+    chamber: Chamber | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """A stage at every point of a grid: the Dataset that the workflow would write for a config with the seed 0.
+
+    ``axes`` maps each swept name to its values, as a config's ``sweep`` does, and ``options`` are the stage's.
+    """
+    load_plugins([])
+    name = registry.find(registry.stages, getattr(stage, "__name__", stage), "stage").name
+    if name == "grid":
+        raise InputError("stage = 'grid': computes nothing; choose another")
+    given = {
+        "model": model.to_dict() if isinstance(model, Model) else model,
+        "sweep": dict(axes or {}),
+        "chamber": chamber,
+    }
+    study = Study.model_construct(**validate(Study, given | {"stages": {name: options}}))
+    points = points_of(study, {}, Path())
+    done: dict[str, xr.Dataset] = {}
+    for checked in check_stages(study, points.grid, points.chamber, _find)[1:]:
+        done[checked.stage.name] = _run(points, checked, done)
+    return done[name]

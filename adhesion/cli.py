@@ -2,7 +2,7 @@
 
 import argparse
 import json
-import shutil
+import re
 import signal
 import subprocess
 import sys
@@ -11,28 +11,42 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from adhesion.errors import InputError
+from adhesion.errors import InputError, choices
 from adhesion.study.cache import workflow_root
 from adhesion.study.files import digest_of, replacing
 from adhesion.study.jobs import POINTER, STATE, Plan
 from adhesion.version import __version__
 
 
-def init(folder: Path) -> None:
-    """Start a study folder in which plain `snakemake --cores N` works."""
-    source = workflow_root() / "workflow"
-    files = {
-        "Snakefile": source / "starter/Snakefile",
-        "config/config.yaml": source / "starter/config.yaml",
-        "config/config.schema.json": source / "schemas/config.schema.json",
-        "profiles/slurm/config.yaml": source / "profiles/slurm/config.yaml",
+def _example(name: str) -> dict[str, bytes]:
+    """A shipped config, and the files beside it that it names."""
+    folder = workflow_root() / "config"
+    known = {file.stem: file for file in sorted(folder.glob("examples/*.yaml"))} | {
+        "paper": next(folder.glob("*.yaml"))
     }
+    if name not in known:
+        raise InputError(f"--example {name}: there is no such example; {choices(name, known)}")
+    text = re.sub(r"\$schema=\S+", "$schema=config.schema.json", known[name].read_text(encoding="utf-8"))
+    named = [file for file in folder.glob("examples/*.*") if file.suffix != ".yaml" and file.name in text]
+    return {"config/config.yaml": text.encode()} | {f"config/{file.name}": file.read_bytes() for file in named}
+
+
+def init(folder: Path, example: str | None = None) -> None:
+    """Start a study folder in which plain `snakemake --cores N` works."""
+    sources = {
+        "Snakefile": "starter/Snakefile",
+        "config/config.yaml": "starter/config.yaml",
+        "config/config.schema.json": "schemas/config.schema.json",
+        "profiles/slurm/config.yaml": "profiles/slurm/config.yaml",
+    }
+    files = {name: (workflow_root() / "workflow" / source).read_bytes() for name, source in sources.items()}
+    files |= {} if example is None else _example(example)
     for name in files:
         if (folder / name).exists():
             raise InputError(f"{folder / name} already exists, and is left as it is; choose another folder")
-    for name, file in files.items():
+    for name, content in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(file, folder / name)
+        (folder / name).write_bytes(content)
     print(f"Started a study in {folder}. Edit config/config.yaml there, and run: snakemake --cores 2")
 
 
@@ -110,7 +124,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         subparser.set_defaults(function=function)
         return subparser
 
-    command(init).add_argument("folder", type=Path, metavar="DIR")
+    starter = command(init)
+    starter.add_argument("folder", type=Path, metavar="DIR")
+    starter.add_argument("--example", metavar="NAME", help="start from a shipped example, such as movies or paper")
     command(check).add_argument("file", type=Path, metavar="FILE")
     runner = command(run)
     runner.add_argument("file", type=Path, metavar="FILE")

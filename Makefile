@@ -2,9 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+DOCS := .venv-docs
 TESTING := joblib pytest pytest-xdist
 
-.PHONY: run report test test-long test-wheel test-cluster test-oldest lint bench schema figures
+.PHONY: run report test test-long test-wheel test-cluster test-oldest test-cf docs lint bench schema figures
 
 run: $(VENV)/.run
 	$(BIN)/snakemake --cores all
@@ -32,6 +33,17 @@ test-oldest:
 test-cluster: $(VENV)/.dev
 	tests/cluster/with-slurm $(BIN)/pytest -m cluster tests/cluster
 
+CHECKED := config/config.yaml config/examples/movies.yaml
+
+# The check that is skipped takes any dimension called time for a calendar.
+test-cf: run $(DOCS)/.installed
+	$(BIN)/adhesion run config/examples/movies.yaml
+	$(DOCS)/bin/compliance-checker --test cf:1.11 --criteria strict \
+		--skip-checks check_spatiotemporal_dims_have_coordinate_vars $$(for config in $(CHECKED); do $(BIN)/adhesion check $$config; done | awk '/^done .*\.nc/ {print $$3}')
+
+docs: $(DOCS)/.installed
+	PATH="$(abspath $(DOCS))/bin:$$PATH" mkdocs build --strict
+
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -47,13 +59,14 @@ bench: $(VENV)/.bench
 schema: $(VENV)/.run
 	$(BIN)/python -m adhesion.study.planning.schema > workflow/schemas/config.schema.json
 
-FIGURES := stop_time_map/stop_time cascade_capture/simulate cascade_outcome/simulate catch_slip/stationary \
+FIGURES := cascade_capture/simulate cascade_outcome/simulate catch_slip/stationary \
 	pulsatile_paths/simulate pulsatile_wait/stop_time wall_capture/spectrum fit_simulated/fit \
 	catch_slip_rolling/rolling detachment/simulate rolling_velocity/rolling network/vessels vessel/vessels
 
 figures: run
 	for config in config/examples/*.yaml; do $(BIN)/adhesion run $$config || exit; done
 	for figure in $(FIGURES); do cp results/$$figure.png docs/figures/$$(dirname $$figure).png || exit; done
+	$(BIN)/python docs/draw.py
 
 $(VENV)/.run: requirements.txt pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
@@ -63,4 +76,9 @@ $(VENV)/.run: requirements.txt pyproject.toml
 
 $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: requirements-%.txt $(VENV)/.run
 	$(PIP) --requirement $<
+	touch $@
+
+$(DOCS)/.installed: requirements-docs.txt
+	$(PYTHON) -m venv $(DOCS)
+	$(DOCS)/bin/python -m pip install --quiet --disable-pip-version-check --requirement $<
 	touch $@

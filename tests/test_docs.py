@@ -1,9 +1,11 @@
 """The manual's examples run, its configs are valid, and its links and tables are true."""
 
+import inspect
 import re
 
 import pytest
 
+import adhesion
 from adhesion import registry
 from adhesion.inputs import limits
 from adhesion.study.planning import make_plan
@@ -25,7 +27,7 @@ def folder(tmp_path):
     """With the files that the examples name."""
     for name in ("spots.csv", "spots_treated.csv"):
         (tmp_path / name).write_text(SPOTS, encoding="utf-8")
-    for name in ("my_laws.py", "simulated_cells.csv", "invented_network.csv"):
+    for name in ("my_laws.py", "simulated_cells.csv", "invented_network.csv", "simulated_movies.csv"):
         (tmp_path / name).symlink_to(ROOT / "config/examples" / name)
     return tmp_path
 
@@ -61,3 +63,12 @@ def test_every_limit_law_and_option_is_documented():
     for plugins in (*registry.laws.values(), registry.stages):
         for plugin in (plugin for plugin in plugins.values() if plugin.origin == "built in"):
             assert all(f"`{name}`" in text for name in {plugin.name, *plugin.arguments} - {"swept"})
+
+
+def test_the_api_page_has_every_public_call():
+    listed = set(re.findall(r"^- \[`(.+?)`\]", (ROOT / "docs/api.md").read_text(), re.MULTILINE))
+    for name in adhesion.__all__:
+        own = getattr(adhesion, name)
+        if inspect.isfunction(own):
+            assert name in listed
+        assert {f"{name}.{call}" for call in getattr(own, "__all__", ())} <= listed

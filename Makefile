@@ -33,13 +33,14 @@ test-oldest:
 test-cluster: $(VENV)/.dev
 	tests/cluster/with-slurm $(BIN)/pytest -m cluster tests/cluster
 
-CHECKED := config/config.yaml config/examples/movies.yaml
+# One check takes any dimension called time for a calendar. Another stops on labels that are text, as a fit's are.
+CF := $(DOCS)/bin/compliance-checker --test cf:1.11 --criteria strict -s check_spatiotemporal_dims_have_coordinate_vars
+results_of = $$($(BIN)/adhesion check $(1) | awk '/^done .*\.nc/ {print $$3}')
 
-# The check that is skipped takes any dimension called time for a calendar.
 test-cf: run $(DOCS)/.installed
+	$(CF) $(call results_of,config/config.yaml)
 	$(BIN)/adhesion run config/examples/movies.yaml
-	$(DOCS)/bin/compliance-checker --test cf:1.11 --criteria strict \
-		--skip-checks check_spatiotemporal_dims_have_coordinate_vars $$(for config in $(CHECKED); do $(BIN)/adhesion check $$config; done | awk '/^done .*\.nc/ {print $$3}')
+	$(CF) -s check_coordinate_variables_strict_monotonicity $(call results_of,config/examples/movies.yaml)
 
 docs: $(DOCS)/.installed
 	PATH="$(abspath $(DOCS))/bin:$$PATH" mkdocs build --strict

@@ -1,7 +1,7 @@
 """Intervals with the track as the unit of replication.
 
-The covariance is the sandwich of the curvature about the tracks' scores, and never less than the curvature's own
-inverse. A narrow interval follows from it. A wide one may lie on a ridge, so its ends are found on the profile.
+The covariance is the sandwich of the curvature about the tracks' scores, and never less than what the model itself
+implies. A narrow interval follows from it. A wide one may lie on a ridge, so its ends are found on the profile.
 """
 
 import math
@@ -26,26 +26,32 @@ _FILTER_BIAS = 1.01
 class Spread(NamedTuple):
     inverse: Floats  # of the curvature
     sandwich: Floats
+    expected: Floats  # the inverse of the steps' outer product, which no kink disturbs
     quantile: float  # Student's, for the number of tracks
 
     def half_width(self, direction: Floats) -> float:
         """Of the 95% interval of a linear combination of the coordinates."""
-        return self.quantile * math.sqrt(max(direction @ each @ direction for each in (self.inverse, self.sandwich)))
+        return self.quantile * math.sqrt(
+            max(direction @ each @ direction for each in (self.inverse, self.sandwich, self.expected))
+        )
 
 
 def _curvature(likelihood: TrackLikelihood, top: Top, each: Mapper) -> Floats:
-    """By differences over a fraction of a standard error, along the axes of the outer product."""
+    """By central differences along the axes of the outer product.
+
+    They span about an interval, since the likelihood has a kink wherever a flow needs one more bond to stop a cell.
+    """
     values, axes = np.linalg.eigh(top.scores @ top.scores.T)
-    lengths = np.minimum(0.5 / np.sqrt(np.abs(values) + _FLAT), 0.05)
+    lengths = np.minimum(2 / np.sqrt(np.abs(values) + _FLAT), 0.12)
     steps, pairs = (axes * lengths).T, list(combinations(range(top.x.size), 2))
-    points = top.x + np.array([*steps, *-steps, *(steps[a] + steps[b] for a, b in pairs)])
-    found = each(partial(likelihood.terms, states=likelihood.states(top.x)), points)
+    ways = np.array([*steps, *(steps[a] + steps[b] for a, b in pairs)])
+    found = each(partial(likelihood.terms, states=likelihood.states(top.x)), [*(top.x + ways), *(top.x - ways)])
     if any(terms is None for terms in found):
         return top.scores @ top.scores.T
-    forth, back, both = np.split(top.height - np.array([terms.sum() for terms in found]), [top.x.size, 2 * top.x.size])
-    curvature = np.diag(forth + back)
-    for (a, b), drop in zip(pairs, both, strict=True):
-        curvature[a, b] = curvature[b, a] = drop - forth[a] - forth[b]
+    drops = (top.height - np.array([terms.sum() for terms in found])).reshape(2, -1).sum(axis=0)
+    curvature = np.diag(drops[: top.x.size])
+    for (a, b), drop in zip(pairs, drops[top.x.size :], strict=True):
+        curvature[a, b] = curvature[b, a] = (drop - drops[a] - drops[b]) / 2
     return (axes / lengths) @ curvature @ (axes / lengths).T
 
 
@@ -57,7 +63,8 @@ def spread_of(likelihood: TrackLikelihood, top: Top, each: Mapper) -> Spread:
     lengths = likelihood.by_track(np.ones(top.terms.size))
     tracks = max(lengths.sum() ** 2 / (lengths @ lengths), 2)
     influence = inverse @ (scores - scores.sum(axis=1, keepdims=True) * lengths / lengths.sum())
-    return Spread(inverse, influence @ influence.T * tracks / (tracks - 1), float(stdtrit(tracks - 1, 0.975)))
+    expected = np.linalg.inv(top.scores @ top.scores.T + _FLAT * np.eye(top.x.size))
+    return Spread(inverse, influence @ influence.T * tracks / (tracks - 1), expected, float(stdtrit(tracks - 1, 0.975)))
 
 
 def _end(likelihood: TrackLikelihood, top: Top, spread: Spread, index: int, side: int, each: Mapper) -> float:

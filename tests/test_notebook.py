@@ -108,6 +108,7 @@ def test_a_fit_prints_as_a_table_and_gives_its_model():
     assert figure(result)._repr_png_().startswith(b"\x89PNG")
 
 
+@pytest.mark.long
 def test_pdf_and_svg_are_written_with_the_same_bytes_each_time(study):
     made = []
     for options in ((), ("--forceall",)):

@@ -32,6 +32,7 @@ def stage_files(prefix):
     return {f"{prefix}.nc", f"{prefix}.png"}
 
 
+@pytest.mark.long
 def test_edits_to_the_config(study):
     first = {"model": MODEL, "sweep": {"u": [1, 2], "c": [1, 2]}, "stages": {"stop_time": {}, "stationary": {}}}
     studies = {"débit élevé": first, "b": {"model": MODEL}}
@@ -82,7 +83,7 @@ def test_edits_to_a_solver_and_to_a_plot(study):
     study.run({"a": ode, "b": {"model": MODEL, "stages": {"stationary": {"process": "linear"}}}})
 
     study.edit("checkout/adhesion/ode/simulation.py", '("time", path.position)', '("time", -path.position)')
-    study.edit("checkout/adhesion/jump/simulation.py", "4096", "8192")
+    study.edit("checkout/adhesion/jump/direct.py", "LANES = 128", "LANES = 64")
     study.edit("checkout/adhesion/linear.py", "import math", "import math  # a comment")
     assert study.run() == stage_files("a/simulate")
     assert load(study.folder, "results/a/simulate.nc").position < 0
@@ -118,6 +119,7 @@ def test_edits_to_a_plugin(study):
     np.testing.assert_array_equal(load(study.folder, "results/own/own.nc").value - own.value, [19, 38])
 
 
+@pytest.mark.long
 def test_editing_a_data_file_reruns_the_fit(study):
     (study.folder / "cells.csv").write_text("u,time,arrested\n1,2,yes\n1,2,no\n")
     target = "results/f/fit.nc"

@@ -26,6 +26,7 @@ def fragile(model):
 """
 
 
+@pytest.mark.long
 def test_the_same_bytes_on_any_cores_and_a_report(tmp_path):
     stages = {"simulate": {"times": [1, 2], "paths": 600, "threads": 2}, "arrests": {"cells": 99}}
     studies = {

@@ -31,7 +31,7 @@ def test_what_a_stage_depends_on_follows_from_its_imports_and_calls(stage, proce
 
 def test_a_job_imports_neither_the_planner_nor_another_process(tmp_path):
     (tmp_path / "job.py").write_text(
-        "import sys, adhesion.study.running.compute\n"
+        "import sys, adhesion.stages, adhesion.study.running.compute\n"
         "from adhesion import Model, registry\n"
         "registry.stages['stop_time'].function(Model(u=2, c=1, r=1, d=1))\n"
         "print(*sys.modules)"

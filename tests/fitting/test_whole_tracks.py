@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from scipy.stats import norm
+from scipy.stats import multivariate_normal, norm
 
-from adhesion import InputError, fit, jump
+from adhesion import InputError, Model, fit, jump
 from adhesion.fitting.whole_tracks.likelihood import TrackLikelihood
 from adhesion.fitting.whole_tracks.steps import groups_of
 from adhesion.fitting.whole_tracks.transitions import Noise
@@ -51,6 +51,21 @@ def test_the_likelihood_is_a_particle_filter_s_and_a_wrong_rate_s_is_not(noise):
     for tried, agrees in ((model, True), (model.replace(c=6), False)):
         found = TrackLikelihood(tried, noise, groups, [], start="n0").terms(np.empty(0)).sum()
         assert (abs(found - np.mean(runs)) < bound) == agrees
+
+
+def test_the_likelihood_of_cells_that_stop_for_good_is_the_integral_over_when_they_stop():
+    model = Model(u=12, c=2, r=0, d=0, velocity_per_bond=12, arrest="reversible")
+    random, times = np.random.default_rng(1), np.arange(5) / RATE
+    spots = as_spots(12 * np.minimum(times, random.exponential(1 / 2, (300, 1))), RATE, ERROR, random)
+    steps = np.diff(spots.x.values.reshape(300, -1))
+    errors = multivariate_normal(cov=ERROR**2 * (2 * np.eye(4) - np.eye(4, k=1) - np.eye(4, k=-1)))
+    edges = np.append(np.linspace(0, times[-1], 401), np.inf)
+    distances = 12 * np.diff(np.minimum(times, (edges[:-1] + edges[1:])[:, None] / 2))
+    exact = np.log(errors.pdf(steps[:, None] - distances) @ -np.diff(np.exp(-2 * edges)))
+    groups = groups_of([tracks_of(spots.assign(u=12.0), 0)])
+    likelihood = TrackLikelihood(model, Noise(ERROR, wild_fraction=1e-9), groups, [], start="n0")
+    # Within 1% for a track. With one Gaussian for the error, whatever the age, it would be off by 4%.
+    assert np.sqrt(np.mean((likelihood.by_track(likelihood.terms(np.empty(0))) - exact) ** 2)) < 0.01
 
 
 def near(result, truth):

@@ -83,7 +83,7 @@ def _with_enough_states(likelihood: TrackLikelihood, top: Top, each: Mapper) -> 
         terms = top.terms if wider.states(top.x) == likelihood.states(top.x) else wider.terms(top.x)
         if terms is not None and abs(terms.sum() - top.height) < 0.5:
             return likelihood, top, True
-        small = likelihood.law(top.x, likelihood.groups[-1], likelihood.states(top.x)[-1]).density.size < _SMALL_TABLE
+        small = likelihood.law(top.x, likelihood.groups[-1], likelihood.states(top.x)[-1]).changing.size < _SMALL_TABLE
         if last or not small:
             break
         if higher := climb(wider, top.x, each, 0.05, rounds=8):
@@ -99,7 +99,7 @@ def _bonds(likelihood: TrackLikelihood, x: Floats, movies: Sequence[Tracks]) -> 
         law, (model, noise) = likelihood.law(x, group, states), likelihood.setting(likelihood.values(x), group)
         n, first = np.arange(law.initial.size) / likelihood.K, np.zeros(law.initial.size)
         for track, (begin, end) in zip(group.tracks, pairwise(group.starts), strict=True):
-            p = smoothed(law, group.lengths[begin:end], group.kinds[begin:end])
+            p = smoothed(law, group.lengths[begin:end], group.kinds[begin:end]).sum(axis=2)
             p /= p.sum(axis=1, keepdims=True)
             mean, below = p @ n, p.cumsum(axis=1)
             sd = np.sqrt(np.maximum(p @ n**2 - mean**2, 0))

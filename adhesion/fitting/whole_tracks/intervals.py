@@ -19,7 +19,7 @@ from adhesion.numerics.arrays import Floats
 _FLAT = 0.01  # the least curvature
 _NARROW = 0.5  # of half an interval, in coordinates
 _FURTHEST = 5.0  # from the top, past which an end is open: a factor of 150
-# The filter keeps only a mean and a variance of each error, which makes the error's estimate about 0.5% too low.
+# The filter keeps only a mean and a variance of each error, which makes the error's estimate up to 0.5% too low.
 _FILTER_BIAS = 1.01
 
 

@@ -73,12 +73,15 @@ class TrackLikelihood:
         model, noise = self.setting(self.values(x), group)
         chain = Chain.of(model, self.K, self.scaling, states)
         tables = [table_of(chain, noise, *each) for each in zip(group.intervals, group.used, strict=True)]
-        densities, firsts, chances = zip(*tables, strict=True)
+        densities, *by_interval = zip(*tables, strict=True)
+        first, steady, steady_step, chances = map(np.array, by_interval)
         return Law(
             np.concatenate(densities, axis=1),
             np.cumsum([0, *(each.shape[1] for each in densities)]),
-            np.array(firsts),
-            np.array(chances),
+            first,
+            steady,
+            steady_step,
+            chances,
             group.u * group.intervals,
             self._initial(chain),
             SPACING * noise.localisation_error,

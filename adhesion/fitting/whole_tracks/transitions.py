@@ -67,17 +67,20 @@ def states_needed(model: Model, K: float, scaling: str, beyond: int, negligible:
 
 
 class Table(NamedTuple):
-    density: Floats  # (state, node, next state), per µm
+    changing: Floats  # (state, node, next state), per µm: of a step in which the velocity changes
     first: float  # the distance of the first node
-    chances: Floats  # (state, next state), whatever the distance
+    steady: Floats  # (state, next state): the chances of a step in which it does not
+    steady_step: Floats  # its mean and its variance, by state
+    chances: Floats  # (state, next state), of any step
 
 
 def table_of(chain: Chain, noise: Noise, interval: float, used: bool) -> Table:
     generator, size, error = interval * chain.generator, chain.up.size, noise.localisation_error
-    if not used:
-        return Table(np.empty((size, 0, size)), 0.0, np.maximum(expm(generator), 0))
     distance = interval * chain.velocity
     variance = interval * np.where(chain.velocity > 0, (noise.speed_noise * chain.velocity) ** 2, noise.jitter**2)
+    steady, steady_step = expm(generator * (distance[:, None] == distance)).clip(0), np.array([distance, variance])
+    if not used:
+        return Table(np.empty((size, 0, size)), 0.0, steady, steady_step, expm(generator).clip(0))
     spread = _MARGIN * np.sqrt(error**2 / 2 + variance)
     first, spacing = float((distance - spread).min() - spread[-1] / _MARGIN), SPACING * error
     nodes = math.ceil(((distance + spread).max() - first) / spacing)
@@ -86,8 +89,11 @@ def table_of(chain: Chain, noise: Noise, interval: float, used: bool) -> Table:
     period = nodes * spacing
     k = 2 * np.pi / period * np.arange(math.ceil(_HIGHEST_FREQUENCY / error * period / (2 * np.pi)))
     exponents = np.repeat(generator[None].astype(complex), k.size, axis=0)
-    exponents[:, range(size), range(size)] -= 1j * k[:, None] * (distance - first) + k[:, None] ** 2 * variance / 2
-    transform = expm(exponents) * np.exp(-((k * error) ** 2) / 4)[:, None, None]
+    moves = 1j * k[:, None] * (distance - first) + k[:, None] ** 2 * variance / 2
+    exponents[:, range(size), range(size)] -= moves
+    transform = expm(exponents)
+    changing = (transform - np.exp(-moves)[:, :, None] * steady) * np.exp(-((k * error) ** 2) / 4)[:, None, None]
     # The frequencies pass the table's own highest, so invert at twice its resolution.
-    density = np.fft.irfft(transform, 2 * nodes, axis=0)[::2] * (2 / spacing)
-    return Table(np.maximum(density.transpose(1, 0, 2), 0, order="C"), first, np.maximum(transform[0].real, 0))
+    density = np.fft.irfft(changing, 2 * nodes, axis=0)[::2] * (2 / spacing)
+    density = np.maximum(density.transpose(1, 0, 2), 0, order="C")
+    return Table(density, first, steady, steady_step, transform[0].real.clip(0))

@@ -47,8 +47,8 @@ _NOTICE = _Notice()
 
 
 @cache
-def _cache_lock(package: Path) -> FileLock | None:
-    """The lock of the cache for the kernels of one package, or None if there can be no cache."""
+def _cache_folder(package: Path) -> Path | None:
+    """For the kernels of one package; or None if there can be no cache."""
     shared = (Path(__file__).parents[1] / name for name in ("numerics", "model", "passage"))
     sources = sorted({file for folder in (package, *shared) for file in folder.glob("*.py")})
     texts = [text for text in map(Path.read_bytes, sources) if b"numerics.compiled import" in text]
@@ -60,32 +60,38 @@ def _cache_lock(package: Path) -> FileLock | None:
         tempfile.TemporaryFile(dir=folder).close()
     except (OSError, RuntimeError):
         return None
-    return FileLock(folder / "lock")
+    return folder
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the interpreter lock, so threads run it at once."""
-    lock = _cache_lock(Path(inspect.getfile(function)).parent)
-    if lock is None:
+    folder = _cache_folder(Path(inspect.getfile(function)).parent)
+    if folder is None:
         return numba.njit(**_OPTIONS)(function)
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(Path(lock.lock_file).parent)
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = usual
     if not numba.config.DISABLE_JIT:
-        _compile_under(lock, dispatcher)
+        _compile_under_lock(folder, dispatcher)
     return dispatcher
 
 
-def _compile_under(lock: FileLock, dispatcher: Any) -> None:
+@cache
+def _lock(folder: Path, process: int) -> FileLock:
+    """One for each process, since a forked one may not use its parent's."""
+    return FileLock(folder / "lock")
+
+
+def _compile_under_lock(folder: Path, dispatcher: Any) -> None:
     """numba has no hook around its cache, so this one place reaches into it; hence the bound on its version."""
     load_or_compile = dispatcher.compile
 
     def compile_once(signature: Any) -> Any:
         with global_compiler_lock, ExitStack() as held:
             with suppress(OSError, NotImplementedError):  # a file system without locks
-                held.enter_context(lock)
+                held.enter_context(_lock(folder, os.getpid()))
             held.enter_context(event.install_listener("numba:compile", _NOTICE))
             if gc.isenabled():  # the compiler makes many objects, and looking through them takes a tenth of its time
                 gc.disable()

@@ -66,6 +66,12 @@ def test_threads_keep_to_the_allocation(monkeypatch):
     assert default_threads() == 1
 
 
+def test_a_forked_process_can_compile(tmp_path):
+    code = SMALL.replace("print(", "import os\nif os.fork():\n    raise SystemExit(os.wait()[1] > 0)\nprint(")
+    job = start(code, NUMBA_CACHE_DIR=str(tmp_path))
+    assert job.communicate()[0].split()[1] == "1" and job.returncode == 0
+
+
 def test_a_kernel_runs_though_its_cache_cannot_be_saved(tmp_path):
     full = "import resource, signal; signal.signal(signal.SIGXFSZ, signal.SIG_IGN)\n"
     full += "resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))"

@@ -57,7 +57,7 @@ def cost_of_fluid(model: Model, K: Sequence[float] | Floats, time: float, paths:
 def cost_of_diffusive(model: Model, K: Sequence[float] | Floats) -> Cost:
     check_scales(K)
     check_diffusive(model, K)
-    return Cost(2e-3 * max(K) * model.u, memory_bytes=2e3 * max(K) * model.u)
+    return Cost(2e-3 * max(K) * model.u, memory_bytes=2e3 * max(K) * model.u, serial=True)
 
 
 def _order(K: Floats, error: Floats, error_se: Floats) -> tuple[float, float]:

@@ -43,6 +43,7 @@ class Cost(NamedTuple):
     memory_bytes: float = 0.0
     events: float = 0.0
     steps: float = 0.0
+    serial: bool = False  # whether the work would leave further threads idle
 
 
 @dataclass(frozen=True, eq=False)

@@ -113,7 +113,7 @@ def check_stage(
         with within(path, point):
             scale = {"K": point["K"]} if "K" in point and takes_scale(stage, options) else {}
             costs.append(_cost(stage, model, revive(stage, options | scale) if scale else options))
-    typical, worst = (registry.Cost(*np.mean(costs, axis=0).tolist()), registry.Cost(*np.max(costs, axis=0).tolist()))
+    typical, worst = (registry.Cost(*summary(costs, axis=0).tolist()) for summary in (np.mean, np.max))
     with within(path):
         if stage.check:
             limits.enforce(

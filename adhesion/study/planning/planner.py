@@ -138,7 +138,7 @@ class _Planner:
             seconds=grid.size * checked.typical.seconds,
             data_bytes=grid.size * (checked.worst.output_bytes if stage.check else 100),
             working_bytes=checked.worst.memory_bytes + sum(self.jobs[name].data_bytes for name in needed),
-            threads=(checked.threads or 0) if "threads" in stage.arguments else 1,
+            threads=(checked.threads or int(checked.typical.serial)) if "threads" in stage.arguments else 1,
         )
 
     def _sharded(self, whole: Job, checked: CheckedStage, shards: list[dict[str, int]], size: int) -> list[Job]:

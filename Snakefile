@@ -20,7 +20,7 @@ try:
 except (_InputError, OSError) as _error:
     sys.exit(f"error: {_error}")
 
-ADHESION_JOB = [sys.executable, str(ADHESION_ROOT / "workflow" / "scripts" / "job.py")]
+ADHESION_JOB = ADHESION.command
 
 
 for _name in ADHESION.target_rules:

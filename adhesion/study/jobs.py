@@ -6,6 +6,7 @@ name. So freshness follows from the config, the data, the code and the results f
 """
 
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -51,6 +52,16 @@ class Plan:
     def is_fresh(self, job: Job) -> bool:
         output = self.folder / job.output
         return output.exists() if job.is_shard else is_made_from(output, job.digest)
+
+    @cached_property
+    def seconds_ahead(self) -> dict[str, float]:
+        """By output: the forecast for its job, and for the longest chain of jobs that wait on it."""
+        ahead = dict.fromkeys(self.by_output, 0.0)
+        for job in reversed(self.jobs):
+            ahead[job.output] += job.seconds
+            for name in job.inputs:
+                ahead[name] = max(ahead[name], ahead[job.output])
+        return ahead
 
     def post(self, job: Job) -> Path:
         """Write the file that tells a job what to do. It is named after its content, so no later plan changes it."""

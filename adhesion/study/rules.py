@@ -6,7 +6,9 @@ would rerun a fresh job is dropped. Those last two reach into Snakemake; hence t
 """
 
 import math
+import os
 import re
+import sys
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +20,7 @@ from snakemake.logging import logger
 from snakemake.utils import update_config
 
 from adhesion.errors import InputError
+from adhesion.study import job_server
 from adhesion.study.cache import load_plan, workflow_root
 from adhesion.study.files import write_receipt
 from adhesion.study.jobs import Job, Plan
@@ -58,6 +61,9 @@ class Wiring:
         # A parent that includes this workflow keeps the name `all` for its own rule.
         taken = not self.alone and self._modifier.parent_modifier is None and re.search(rb"(?m)^rule all\s*:", main)
         self.target_rules = ["adhesion_all"] if taken else ["all", "adhesion_all"]
+        self.command = [sys.executable, str(workflow_root() / "workflow/scripts/job.py")]
+        self._may_serve = self.alone  # a larger workflow may wrap its jobs in a container, or in a prefix of its own
+        os.environ.pop(job_server.ADDRESS, None)  # a cluster's job inherits it, and must stay in its allocation
         for warning in self.plan.warnings if workflow.is_main_process else ():
             logger.warning(f"warning: {warning}")
 
@@ -84,12 +90,18 @@ class Wiring:
         shards = {name for job in jobs if job.output in wanted for name in job.inputs if name.endswith(".npz")}
         return wanted | {name for name in shards if not (self.plan.folder / name).exists()}
 
+    def _start_server(self) -> None:
+        if self._may_serve and len(self._to_run) > 2 and not (self.workflow.dryrun or self.workflow.touch):
+            job_server.start(self.command)
+        self._may_serve = False
+
     def inputs(self, job: Job) -> list[str]:
         """A job's inputs. Snakemake asks for them as it adds the job to its DAG, which is the time to steer it."""
         output = self.plan.folder / job.output
         if not self.workflow.is_main_process:
             return [self._path(name) for name in job.inputs]
         if job.output in self._to_run:
+            self._start_server()
             if self.workflow.touch and output.exists():
                 write_receipt(output, output, job.digest)
             self.workflow.dag.forcefiles.add(self._prefixed(self._path(job.output)))
@@ -123,7 +135,7 @@ class Rule:
     """What one rule asks about its jobs, as functions of the wildcards."""
 
     def __init__(self, name: str, wiring: Wiring) -> None:
-        self.name, self._plan = name, wiring.plan
+        self.name, self._plan, self._alone = name, wiring.plan, wiring.alone
         own = [job for job in self._plan.jobs if job.rule == name]
         self._jobs = {(job.study, _part(job)): job for job in own}
         self.studies = "|".join(sorted({re.escape(job.study) for job in own})) or "(?!)"
@@ -140,6 +152,10 @@ class Rule:
     def threads(self, wildcards: Any) -> int:
         job = self._job(wildcards)
         return job.threads or min(1 + int(job.seconds / _SECONDS_A_THREAD), _MOST_THREADS)
+
+    def priority(self, wildcards: Any) -> int:
+        """Long work starts first, so that no core idles at the end. A larger workflow keeps its own order."""
+        return round(math.log2(1 + self._plan.seconds_ahead[self._job(wildcards).output])) if self._alone else 0
 
     def mem_mb(self, wildcards: Any, attempt: int) -> int:
         job = self._job(wildcards)

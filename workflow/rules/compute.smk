@@ -21,6 +21,7 @@ for _stage in ADHESION.plan.stages:
             wildcard_constraints:
                 study=_jobs.studies,
                 part=r"(\.\w+)?",
+            priority: _jobs.priority
             localrule: _jobs.local
             conda:
                 _jobs.no_environment

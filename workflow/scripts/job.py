@@ -1,15 +1,19 @@
-"""Run one job of the workflow: job.py SPEC LOG THREADS."""
+"""Run one job of the workflow, or serve those of this machine: job.py SPEC LOG THREADS, or job.py DESCRIPTOR."""
 
 import atexit
 import gc
 import os
 import sys
+from collections.abc import Sequence
 from pathlib import Path
+
+SERVING = len(sys.argv) == 2
+THREADS = "1" if SERVING else sys.argv[3]
 
 # The kernels use the job's threads. BLAS gets one, since its rounding would depend on their number.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
     os.environ[variable] = "1"
-os.environ["NUMBA_NUM_THREADS"] = os.environ["ADHESION_THREADS"] = sys.argv[3]
+os.environ["NUMBA_NUM_THREADS"] = os.environ["ADHESION_THREADS"] = THREADS
 # Each file has one writer and is read only once it is whole; HDF5's locks fail on some network file systems.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 gc.set_threshold(100_000)  # imports make many objects and no garbage
@@ -18,11 +22,30 @@ root = Path(__file__).resolve().parents[2]
 if (root / "adhesion").is_dir():  # a checkout runs its own library
     sys.path.insert(0, str(root))
 
-from adhesion.study.running import run_job  # noqa: E402
+from adhesion.study import job_server  # noqa: E402
 
-status = run_job(Path(sys.argv[1]), Path(sys.argv[2]), int(sys.argv[3]))
+
+def work(arguments: Sequence[str]) -> int:
+    spec, log, threads = arguments
+    from adhesion.study.running import run_job
+
+    status = run_job(Path(spec), Path(log), int(threads))
+    atexit._run_exitfuncs()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    return status
+
+
+def prepare() -> None:
+    from adhesion.study.running.warming import warm_up
+
+    warm_up()
+
+
+if SERVING:
+    job_server.serve(int(sys.argv[1]), prepare, work)
+    os._exit(0)
+# numba fixes its threads when it is imported, so a job with more of them starts afresh.
+served = job_server.submit(sys.argv[1:]) if THREADS == "1" else None
 # Every file is closed. Taking the interpreter and the compiler apart would only add to each job's time.
-atexit._run_exitfuncs()
-sys.stdout.flush()
-sys.stderr.flush()
-os._exit(status)
+os._exit(work(sys.argv[1:]) if served is None else served)

@@ -151,7 +151,7 @@ def _cumulants(edges: Floats, series: Floats, at_zero: float, a: float, n0: floa
             left = right
     for of in range(2):
         standardise(totals[of], logs[of])
-    return math.isfinite(logs.sum())
+    return True
 
 
 def stop_variables(model: Model, *, moments: int | None = None) -> Variables:
@@ -161,9 +161,10 @@ def stop_variables(model: Model, *, moments: int | None = None) -> Variables:
     if drift is None:
         return summary(log_probability, None, moments)
     cumulants = np.empty((2, max(moments or 2, 2)))
-    if not _cumulants(*drift, model.n0, cumulants):
+    crossed, logs = _cumulants(*drift, model.n0, cumulants), cumulants.tolist()
+    if not (crossed and math.isfinite(sum(logs[0] + logs[1]))):
         raise too_steep()
-    return summary(log_probability, cumulants.tolist(), moments)
+    return summary(log_probability, logs, moments)
 
 
 @checked

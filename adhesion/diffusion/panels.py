@@ -161,7 +161,9 @@ def _inverse(stretch: Floats, diagonal: Floats) -> Floats:
 @helper
 def smooth_solver(width: float, slopes: Floats) -> Floats:
     """The matrix that turns a source into the smooth solution of k' + slopes × k = source."""
-    return _inverse(np.full(SIZE, 1 / width), slopes)
+    stretch = np.empty(SIZE)
+    stretch[:] = 1 / width
+    return _inverse(stretch, slopes)
 
 
 @lean
@@ -186,7 +188,10 @@ def zero_solver(a: float, c: float, rise: Floats) -> Floats:
     The regular solution is k = k(0) + t q, and this matrix turns source - k(0) rise into q. Solving for q keeps
     the system well conditioned however small c is.
     """
-    return _inverse(a * NODES, a + c + NODES * rise)
+    stretch, diagonal = np.empty(SIZE), np.empty(SIZE)
+    for i in range(SIZE):
+        stretch[i], diagonal[i] = a * NODES[i], a + c + NODES[i] * rise[i]
+    return _inverse(stretch, diagonal)
 
 
 @inlined

@@ -24,6 +24,8 @@ from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
+from adhesion.numerics import linking
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -52,7 +54,9 @@ def _cache_folder(package: Path) -> Path | None:
     shared = (Path(__file__).parents[1] / name for name in ("numerics", "model", "passage"))
     sources = sorted({file for folder in (package, *shared) for file in folder.glob("*.py")})
     texts = [text for text in map(Path.read_bytes, sources) if b"numerics.compiled import" in text]
-    digest = hashlib.sha256(b"".join([Path(__file__).read_bytes(), *texts])).hexdigest()[:16]
+    digest = hashlib.sha256(
+        b"".join([*(Path(file).read_bytes() for file in (__file__, linking.__file__)), *texts])
+    ).hexdigest()[:16]
     try:
         home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "adhesion"
         folder = Path(os.environ.get("NUMBA_CACHE_DIR") or home) / f"{package.name}-{digest}"
@@ -104,24 +108,29 @@ def _compile_under_lock(folder: Path, dispatcher: Any) -> None:
     dispatcher.compile = compile_once
 
 
+def _linked(function: Function, **options: Any) -> Function:
+    linking.link_on_call(function, _OPTIONS | options)
+    return function
+
+
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return numba.njit(_nrt=True, **_OPTIONS)(function)
+    return _linked(function, _nrt=True)
 
 
 def lean(function: Function) -> Function:
     """A helper that makes no arrays, and so can skip the atomic reference counts on those that it is given."""
-    return numba.njit(_nrt=False, **_OPTIONS)(function)
+    return _linked(function, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
     """A lean helper in an innermost loop, which must not cost a call."""
-    return numba.njit(_nrt=False, forceinline=True, **_OPTIONS)(function)
+    return _linked(function, _nrt=False, forceinline=True)
 
 
 def summing(function: Function) -> Function:
     """A lean helper whose sums may be taken in any order, so that they use vector instructions."""
-    return numba.njit(_nrt=False, fastmath={"reassoc", "contract"}, **_OPTIONS)(function)
+    return _linked(function, _nrt=False, fastmath={"reassoc", "contract"})
 
 
 @intrinsic

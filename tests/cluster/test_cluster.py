@@ -9,7 +9,10 @@ import pytest
 from tests.studies import MODEL, load, snakemake, write_config
 from tests.support import ROOT
 
-pytestmark = pytest.mark.cluster
+pytestmark = [
+    pytest.mark.cluster,
+    pytest.mark.skipif("WITH_SLURM_STATE" not in os.environ, reason="must not submit to any SLURM but its own"),
+]
 
 PLUGIN = """
 from adhesion import law

@@ -20,6 +20,7 @@ from adhesion.numerics.arrays import Integers
 _HEADER_WITHIN = 100  # rows
 _HEAD = 2**20  # bytes in which those are sought
 _CHUNK = 2_000_000  # cells parsed at once
+_CHUNK_ROWS = 50_000  # and rows, so that a narrow table's chunk stays in the processor's cache
 
 # Given a row's column names: each wanted column's name or position by its role, or None if this row is not the header.
 Recogniser = Callable[[list[str]], Mapping[str, str | int] | None]
@@ -138,9 +139,11 @@ def _parse(body: _Body, delimiter: str, types: Mapping[int, Any], width: int, ro
 
     stream = io.BytesIO(body.data)
     stream.seek(body.offset)
-    options = {"sep": r"\s+" if delimiter == " " else delimiter, "encoding": body.encoding, "skipinitialspace": True}
+    options: dict[str, Any] = {"sep": r"\s+" if delimiter == " " else delimiter, "encoding": body.encoding}
+    options["skipinitialspace"] = body.data.find(b" ", body.offset) >= 0  # which slows the parser
     options |= {"header": None, "names": range(room), "index_col": False, "dtype": dict(types), "low_memory": False}
-    options |= {"keep_default_na": False, "na_values": [""], "skip_blank_lines": False, "chunksize": _CHUNK // room + 1}
+    options |= {"keep_default_na": False, "na_values": [""], "skip_blank_lines": False}
+    options["chunksize"] = min(_CHUNK // room + 1, _CHUNK_ROWS)
     parts: dict[int, list[Any]] = {place: [] for place in types}
     filled = []
     with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):

@@ -41,10 +41,11 @@ class Table:
         if isinstance(cells, np.ndarray):
             values, codes = np.unique(cells, return_inverse=True)
             return np.array(["" if np.isnan(x) else f"{x:.15g}" for x in values.tolist()], dtype=str), codes
-        used, codes = np.unique(cells.codes, return_inverse=True)
-        distinct, merged = np.unique(
-            np.char.strip(np.append(cells.categories.to_numpy(str), "")[used]), return_inverse=True
-        )
+        # An empty cell has the code -1, which picks the last entry.
+        labels, codes = np.append(cells.categories.to_numpy(str), ""), cells.codes.astype(np.intp)
+        used, merged = np.zeros(labels.size, dtype=bool), np.zeros(labels.size, dtype=np.intp)
+        used[codes] = True
+        distinct, merged[used] = np.unique(np.char.strip(labels[used]), return_inverse=True)
         return distinct, merged[codes]
 
     def cell(self, role: str, row: int) -> str:

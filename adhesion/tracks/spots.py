@@ -94,11 +94,12 @@ def _leave_out(table: Table, rows: Array, reason: str, notes: Notes) -> int:
     return rows.size
 
 
-def _in_order(table: Table, track: Array, time: Array, x: Array, y: Array, repeated: str) -> tuple[Array, Array]:
+def _in_order(
+    table: Table, track: Array, time: Array, x: Array, y: Array, repeated: str
+) -> tuple[Array | slice, Array]:
     """The rows by track and time, and those left out since they repeat a track's time."""
-    gaps, steps = np.diff(track), np.diff(time)
-    if ((gaps > 0) | ((gaps == 0) & (steps > 0))).all():
-        return np.arange(track.size), np.empty(0, dtype=int)
+    if ((track[1:] > track[:-1]) | ((track[1:] == track[:-1]) & (time[1:] > time[:-1]))).all():
+        return slice(None), np.empty(0, dtype=int)
     order = np.lexsort((time, track))
     again = (np.diff(track[order]) == 0) & (np.diff(time[order]) == 0)
     moved = again & ((np.diff(x[order]) != 0) | (np.diff(y[order]) != 0))
@@ -127,8 +128,9 @@ class _Spots(NamedTuple):
     """One document's spots. What is the same for a whole track is given once for each."""
 
     layout: str
-    by_spot: dict[str, Array]  # time, x, y and the index of the track
+    by_spot: dict[str, Array]  # time, x and y
     by_track: dict[str, Array]  # its number, and any movie, condition, cluster and flow
+    lengths: Array  # the spots of each track
     left_out: Counter[str]
 
 
@@ -156,13 +158,14 @@ def _read_one(document: Document, options: _Options, notes: Notes) -> _Spots:
     repeated = options.repeated or ("last" if layout in _CORRECTED_BY_REPEATING else "refuse")
     order, dropped = _in_order(table, track, time, x, y, repeated)
     left_out["repeated_spots"] = _leave_out(table, dropped, "that repeat a track's time", notes)
-    first = np.append(True, np.diff(track[order]) != 0)
+    firsts = np.append(0, np.flatnonzero(np.diff(track[order])) + 1)
     for role in {"condition", "flow"} & keys.keys():
         if (stray := np.bincount(keys[role].codes)[keys[role].codes] == 1).any() and stray.size > 1:
             cell = table.cell(role, int(stray.argmax()))
             notes.warn(f"{table.name}: only line {table.lines[stray.argmax()]} has the {role} {cell!r}; is it a slip?")
-    by_spot = {"track": np.cumsum(first) - 1, "time": time[order], "x": x[order], "y": y[order]}
-    return _Spots(layout, by_spot, {name: key.values[key.codes[order[first]]] for name, key in keys.items()}, left_out)
+    by_spot = {"time": time[order], "x": x[order], "y": y[order]}
+    by_track = {name: key.values[key.codes[order][firsts]] for name, key in keys.items()}
+    return _Spots(layout, by_spot, by_track, np.diff(firsts, append=by_spot["x"].size), left_out)
 
 
 def _read_all(files: Any, sheet: str | int | None, options: _Options, notes: Notes) -> dict[tuple[str, str], _Spots]:
@@ -252,9 +255,8 @@ def read(
             warning.message, stacklevel=2
         )
     parts = list(found.values())
-    offsets = np.cumsum([0, *(each.by_track["number"].size for each in parts)])
-    index = np.concatenate([each.by_spot["track"] + offset for each, offset in zip(parts, offsets, strict=False)])
-    variables: Variables = {name: ("spot", values[index]) for name, values in _by_track(found, chamber).items()}
+    lengths = np.concatenate([each.lengths for each in parts])
+    variables: Variables = {name: ("spot", each.repeat(lengths)) for name, each in _by_track(found, chamber).items()}
     for name, units in (("time", "s"), ("x", "um"), ("y", "um")):
         variables[name] = ("spot", np.concatenate([each.by_spot[name] for each in parts]), {"units": units})
     if "u" in variables:

@@ -13,7 +13,16 @@ from adhesion.model import Model
 from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.numerics.compiled import inlined, kernel, lean, muladd
 from adhesion.numerics.parallel import interrupted
-from adhesion.numerics.random import State, begin_exponential, draw, end_exponential, exponential_of, stream, uniform
+from adhesion.numerics.random import (
+    State,
+    as_float,
+    begin_exponential,
+    draw,
+    end_exponential,
+    exponential_of,
+    stream,
+    uniform,
+)
 from adhesion.passage.ensemble import Block
 
 LANES = 128
@@ -66,7 +75,7 @@ def _keep_stream(words: Array, lane: int, state: State) -> None:
 @inlined
 def _velocity(steps: Steps, k: Any, bond: float) -> float:
     below = steps.top - 1 - np.int64(k)
-    return muladd(float(below), bond, steps.top_velocity) if below >= 0 else 0.0
+    return muladd(as_float(below), bond, steps.top_velocity) if below >= 0 else 0.0
 
 
 @lean

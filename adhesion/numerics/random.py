@@ -19,7 +19,8 @@ LAYERS = 1024
 _U = np.uint64
 _EXACT_INTEGERS = 2.0**53
 _LOG_2 = math.log(2)
-_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_ROOT_HALF = np.float64(math.sqrt(0.5)).view(_U)
+_BITS_OF_2_52 = np.float64(2.0**52).view(_U)
 
 
 def fresh_seed() -> int:
@@ -89,6 +90,12 @@ def draw_lanes(states: Array, lanes: int, bits: Array) -> None:
 
 
 @inlined
+def as_float(whole: Any) -> float:
+    """A whole number from 0 to below 2^52, by way of its bits. AVX2 has no vector instruction to convert it."""
+    return np.uint64(_U(whole) | _BITS_OF_2_52).view(np.float64) - 2.0**52
+
+
+@inlined
 def uniform(state: State) -> tuple[State, float]:
     """Uniform between 0 and 1, and never either."""
     state, bits = draw(state)
@@ -98,10 +105,10 @@ def uniform(state: State) -> tuple[State, float]:
 @inlined
 def begin_exponential(bits: Any) -> tuple[float, float]:
     """Write the uniform variate in the upper 52 bits as 2^-e (1 + s) / (1 - s), with |s| below 0.18."""
-    pattern = np.float64(np.int64(bits >> _U(11)) | 1).view(np.int64)
-    exponent = (pattern - _ROOT_HALF) >> 52
-    mantissa = np.int64(pattern - (exponent << 52)).view(np.float64)
-    return float(53 - exponent), (mantissa - 1) / (mantissa + 1)
+    pattern = np.float64(muladd(as_float(bits >> _U(12)), 2.0, 1.0)).view(np.uint64)
+    exponent = (pattern - _ROOT_HALF) >> _U(52)
+    mantissa = np.uint64(pattern - (exponent << _U(52))).view(np.float64)
+    return 53 - as_float(exponent), (mantissa - 1) / (mantissa + 1)
 
 
 @inlined
@@ -155,7 +162,7 @@ def layer_of(bits: Any) -> Any:
 
 @inlined
 def signed_fraction(bits: Any) -> float:
-    return ((np.int64(bits) >> 11) | 1) * 2.0**-52
+    return muladd(as_float((bits >> _U(12)) ^ _U(2**51)), 2.0**-51, 2.0**-52 - 1)
 
 
 @helper

@@ -40,7 +40,7 @@ NO_CROSSING = 37.0  # a bridge with a larger exponent crosses with a probability
 _NO_TIME = 1e-30
 _U = np.uint64
 
-Scratch = tuple[Array, Array, Floats]  # for each cell: a random word, an index, and two entries of a table
+Scratch = tuple[Array, Array, Floats, Array]  # for each cell: a random word, an index, two entries of a table, a flag
 
 
 class Schedule(NamedTuple):
@@ -77,32 +77,28 @@ def _gather_pairs(table: Floats, live: int, index: Array, pairs: Floats) -> None
 
 @lean
 def _draw_normals(states: Array, live: int, z: Floats, scratch: Scratch) -> None:
-    bits, layers, widths = scratch
+    bits, _, _, rejected = scratch
     draw_lanes(states, live, bits)
     for lane in range(live):
-        layers[lane] = layer_of(bits[lane])
-    _gather_pairs(NORMAL_WIDTHS, live, layers, widths)
-    rejected = 0
-    for lane in range(live):
-        z[lane] = signed_fraction(bits[lane]) * widths[2 * lane]
-        layers[lane] = abs(z[lane]) >= widths[2 * lane + 1]
-        rejected += layers[lane] != 0
-    lane = 0
-    for _ in range(rejected):
-        while not layers[_U(lane)]:
-            lane += 1
-        state, z[lane] = finish_normal(load(states, lane), bits[lane])
-        store(states, lane, state)
-        lane += 1
+        layer = layer_of(bits[lane])
+        z[lane] = x = signed_fraction(bits[lane]) * NORMAL_WIDTHS[layer]
+        rejected[lane] = abs(x) >= NORMAL_WIDTHS[layer + _U(1)]
+    eights = rejected.view(np.uint64)  # they are few, so look at eight flags at once
+    for eight in range((live + 7) // 8):
+        if eights[eight]:
+            for lane in range(8 * eight, min(8 * eight + 8, live)):
+                if rejected[lane]:
+                    state, z[lane] = finish_normal(load(states, lane), bits[lane])
+                    store(states, lane, state)
 
 
 @lean
 def _interpolate(row: Floats, u: float, live: int, n: Floats, g: Floats, scratch: Scratch) -> None:
-    _, cells, ends = scratch
+    _, cells, ends, _ = scratch
     scale, last = (row.size - 1) / max(u, 1e-100), row.size - 1.000001
     for lane in range(live):
         place = min(n[lane] * scale, last)
-        cells[lane], g[lane] = np.int64(place), place - np.int64(place)
+        cells[lane], g[lane] = np.int32(place), place - np.int32(place)
     _gather_pairs(row, live, cells, ends)
     for lane in range(live):
         g[lane] = ends[2 * lane] + g[lane] * (ends[2 * lane + 1] - ends[2 * lane])
@@ -144,16 +140,23 @@ def _needs_care(n: float, new: float, ah: float, u: float, new_u: float, zone: f
 
 
 @lean
-def _euler(c: float, ah: float, h: float, live: int, n: Floats, g: Floats, z: Floats, new: Floats) -> None:
-    for lane in range(live):
-        new[lane] = abs(n[lane] + (c + n[lane] * g[lane]) * h + math.sqrt(2 * ah * n[lane]) * z[lane])
-
-
-@lean
-def _any_care(live: int, n: Floats, new: Floats, ah: float, u: float, new_u: float, zone: float) -> bool:
+def _euler(
+    c: float,
+    ah: float,
+    h: float,
+    bounds: tuple[float, float, float],
+    live: int,
+    n: Floats,
+    g: Floats,
+    z: Floats,
+    new: Floats,
+) -> bool:
+    """Fill in the new bonds, and say whether any cell needs care."""
     count = 0
     for lane in range(live):
-        count += _needs_care(n[lane], new[lane], ah, u, new_u, zone)
+        old = n[lane]
+        new[lane] = moved = abs(old + (c + old * g[lane]) * h + math.sqrt(2 * ah * old) * z[lane])
+        count += _needs_care(old, moved, ah, *bounds)
     return count > 0
 
 
@@ -259,9 +262,9 @@ def _advance(
             _above_arrest(table, schedule.stopped, (u + new_u) / 2, live, n, g)
         zone = math.inf if schedule.exact else NEAR_ZERO * ah if c < 2 * table.a else 0.0
         _draw_normals(states, live, z, scratch)
-        _euler(c, ah, h, live, n, g, z, new)
+        care = _euler(c, ah, h, (u, new_u, zone), live, n, g, z, new)
         done += live
-        for lane in range(live - 1 if _any_care(live, n, new, ah, u, new_u, zone) else -1, -1, -1):
+        for lane in range(live - 1 if care else -1, -1, -1):
             if not _needs_care(n[lane], new[lane], ah, u, new_u, zone):
                 continue
             state, variance = load(states, lane), 2 * ah * n[lane]
@@ -300,7 +303,7 @@ def _advance(
 @kernel
 def run(table: Table, schedule: Schedule, key: Array, first: int, out: Block, stop: Integers) -> int:
     live, steady, stops = out.bonds.shape[0], table.levels.size == 1, schedule.stops
-    scratch = np.empty(live, _U), np.empty(live, _U), np.empty(2 * live)
+    scratch = np.empty(live, _U), np.empty(live, _U), np.empty(2 * live), np.zeros(8 * (live // 8 + 1), np.uint8)
     n, x = np.full(live, schedule.n0), np.zeros(live)
     cells = _Cells(np.arange(live), np.empty((4, live), _U), n, x, x.copy(), x.copy(), x.copy(), scratch)
     for lane in range(live):

@@ -17,7 +17,7 @@ import sys
 import tempfile
 import threading
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
@@ -60,12 +60,15 @@ def submit(arguments: Sequence[str]) -> int | None:
     return _KILLED
 
 
-def serve(descriptor: int, prepare: Callable[[], None], work: Callable[[Sequence[str]], int]) -> None:
-    """Until standard input closes, as it does however Snakemake ends."""
+def serve(descriptor: int, warming: Iterator[str], work: Callable[[Sequence[str]], int]) -> None:
+    """Until standard input closes, as it does however Snakemake ends. It warms up a step whenever no job waits."""
     interrupt, jobs = signal.signal(signal.SIGINT, signal.SIG_IGN), set[int]()
     with socket.socket(fileno=descriptor) as listener:
-        prepare()
-        while sys.stdin not in select.select([sys.stdin, listener], [], [])[0]:
+        step = next(warming, None)
+        while sys.stdin not in (ready := select.select([sys.stdin, listener], [], [], 0 if step else None)[0]):
+            if not ready:
+                step = next(warming, None)
+                continue
             with listener.accept()[0] as connection:
                 if (job := os.fork()) == 0:
                     listener.close()

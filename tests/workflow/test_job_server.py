@@ -25,7 +25,7 @@ calls = []
 @stage
 def witness(model):
     calls.append(print("heard"))
-    facts = {"parent": os.getppid(), "calls": len(calls), "warm": "matplotlib" in sys.modules}
+    facts = {"parent": os.getppid(), "calls": len(calls), "warm": "adhesion.study.running.warming" in sys.modules}
     return xr.Dataset(facts | {"draw": np.random.random()})
 
 @stage

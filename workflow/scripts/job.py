@@ -36,14 +36,10 @@ def work(arguments: Sequence[str]) -> int:
     return status
 
 
-def prepare() -> None:
+if SERVING:
     from adhesion.study.running.warming import warm_up
 
-    warm_up()
-
-
-if SERVING:
-    job_server.serve(int(sys.argv[1]), prepare, work)
+    job_server.serve(int(sys.argv[1]), warm_up(), work)
     os._exit(0)
 # numba fixes its threads when it is imported, so a job with more of them starts afresh.
 served = job_server.submit(sys.argv[1:]) if THREADS == "1" else None

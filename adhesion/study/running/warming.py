@@ -3,35 +3,33 @@
 import gc
 import io
 import os
+from collections.abc import Iterator
 from importlib import import_module
 
-import matplotlib
 import numpy as np
-import xarray as xr
-from numba.core.registry import cpu_target
-
-from adhesion.plots.style import canvas
-
-_MODULES = (
-    "adhesion.stages",
-    "adhesion.study.running.compute",
-    "adhesion.study.running.drawing",
-    "netCDF4",
-    "pint",  # which xarray imports for every file that it opens
-    "scipy.optimize",
-)
 
 
-def warm_up() -> None:
-    """No plugin is loaded and no thread is started."""
-    for name in _MODULES:
-        import_module(name)
-    cpu_target.target_context.refresh()  # which numba needs even to load a kernel from its cache
-    xr.backends.list_engines()
-    matplotlib.use("agg")
-    figure, _ = canvas(1, 1)
-    figure.suptitle("$10^1$")  # loads the fonts, and builds the parser of formulas
-    figure.savefig(io.BytesIO())
+def warm_up() -> Iterator[str]:
+    """Step by step, in the order in which a run needs them. None loads a plugin or starts a thread."""
     # A plugin that draws from NumPy's global generator must not get the same numbers in every job.
     os.register_at_fork(after_in_child=np.random.seed)
+    for name in ("adhesion.stages", "adhesion.study.running.compute", "netCDF4"):
+        import_module(name)
+    yield "the stages"
+
+    import_module("numba.core.registry").cpu_target.target_context.refresh()
+    yield "numba's registries, which it needs even to load a kernel"
+
+    import_module("xarray").backends.list_engines()
+    import_module("pint")
+    yield "what xarray needs to open a file"
+
+    import_module("adhesion.study.running.drawing")
+    import_module("matplotlib").use("agg")
+    figure, _ = import_module("adhesion.plots.style").canvas(1, 1)
+    figure.suptitle("$10^1$")
+    figure.savefig(io.BytesIO())
+    yield "the fonts, and the parser of formulas"
+
+    import_module("scipy.optimize")
     gc.freeze()

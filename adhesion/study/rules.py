@@ -5,10 +5,13 @@ results copied from elsewhere. So a fresh job's inputs are marked ancient, each 
 would rerun a fresh job is dropped. Those last two reach into Snakemake; hence the bound on its version.
 """
 
+import atexit
+import gc
 import math
 import os
 import re
 import sys
+import threading
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
@@ -66,6 +69,13 @@ class Wiring:
         os.environ.pop(job_server.ADDRESS, None)  # a cluster's job inherits it, and must stay in its allocation
         for warning in self.plan.warnings if workflow.is_main_process else ():
             logger.warning(f"warning: {warning}")
+
+    def finish(self) -> None:
+        """Spare a finished run Snakemake's timer of a second, and a last search for garbage."""
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer) and thread.function.__module__.startswith("snakemake.scheduling"):
+                thread.cancel()
+        atexit.register(gc.freeze)
 
     def _prefixed(self, path: str) -> str:
         return self._modifier.path_modifier.replace_prefix(path)

@@ -38,6 +38,7 @@ def test_a_larger_workflow_runs_its_own_studies(tmp_path, snakefile, config, res
     assert load(tmp_path, results, "mine/grid.nc").c == 2
 
 
+@pytest.mark.long
 def test_the_recipe_for_grouping_shards_asks_for_little(tmp_path):
     recipe = shlex.split(re.search(r"`(--groups [^`]*)`", MANUAL)[1])
     study = {"model": MODEL, "sweep": {"c": list(range(1, 51))}, "shard_by": "c", "stages": {"stop_time": {}}}

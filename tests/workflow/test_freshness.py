@@ -70,6 +70,7 @@ def test_results_copied_over_a_pilot_are_fresh_whatever_their_dates(study, tmp_p
     assert (study.folder / "results/s/first.nc").stat().st_ino == before
 
 
+@pytest.mark.long
 def test_a_stale_result_reruns_though_it_is_dated_in_the_future_and_touch_makes_it_current(study):
     study.run({"s": {"model": MODEL}})
     redate(study.folder, 3600)
@@ -88,6 +89,7 @@ def test_a_job_stops_if_its_code_is_not_what_was_planned(study):
     assert set(stamps(study.folder / "results")) == {"s/grid.nc"}
 
 
+@pytest.mark.long
 def test_a_report_is_refused_while_a_figure_is_stale(study):
     studies = {"s": {"description": "Old", "model": MODEL, "stages": {"stationary": {"process": "linear"}}}}
     study.run(studies)

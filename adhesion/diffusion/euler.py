@@ -17,6 +17,7 @@ from adhesion.model.flow import Integral, travelled
 from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.numerics.chebyshev import Pieces, clenshaw
 from adhesion.numerics.compiled import helper, inlined, kernel, lean
+from adhesion.numerics.lanes import copy_pair, row_of
 from adhesion.numerics.parallel import interrupted
 from adhesion.numerics.random import (
     NORMAL_WIDTHS,
@@ -68,21 +69,15 @@ def _bulge(flow: Integral, t: float, h: float, u: float, new_u: float) -> float:
     return travelled(flow, t + h) - travelled(flow, t) - 0.5 * h * (u + new_u)
 
 
-@lean
-def _gather_pairs(table: Floats, live: int, index: Array, pairs: Floats) -> None:
-    """Two neighbouring entries for each cell. Only this needs scalar instructions, so it does nothing else."""
-    for lane in range(live):
-        pairs[2 * lane], pairs[2 * lane + 1] = table[index[lane]], table[index[lane] + _U(1)]
-
-
-@lean
+@inlined
 def _draw_normals(states: Array, live: int, z: Floats, scratch: Scratch) -> None:
-    bits, _, _, rejected = scratch
+    bits, _, widths, rejected = scratch
     draw_lanes(states, live, bits)
     for lane in range(live):
-        layer = layer_of(bits[lane])
-        z[lane] = x = signed_fraction(bits[lane]) * NORMAL_WIDTHS[layer]
-        rejected[lane] = abs(x) >= NORMAL_WIDTHS[layer + _U(1)]
+        copy_pair(NORMAL_WIDTHS, layer_of(bits[lane]), widths, lane)
+    for lane in range(live):
+        z[lane] = x = signed_fraction(bits[lane]) * widths[2 * lane]
+        rejected[lane] = abs(x) >= widths[2 * lane + 1]
     eights = rejected.view(np.uint64)  # they are few, so look at eight flags at once
     for eight in range((live + 7) // 8):
         if eights[eight]:
@@ -92,19 +87,20 @@ def _draw_normals(states: Array, live: int, z: Floats, scratch: Scratch) -> None
                     store(states, lane, state)
 
 
-@lean
+@inlined
 def _interpolate(row: Floats, u: float, live: int, n: Floats, g: Floats, scratch: Scratch) -> None:
     _, cells, ends, _ = scratch
     scale, last = (row.size - 1) / max(u, 1e-100), row.size - 1.000001
     for lane in range(live):
         place = min(n[lane] * scale, last)
         cells[lane], g[lane] = np.int32(place), place - np.int32(place)
-    _gather_pairs(row, live, cells, ends)
+    for lane in range(live):
+        copy_pair(row, _U(cells[lane]), ends, lane)
     for lane in range(live):
         g[lane] = ends[2 * lane] + g[lane] * (ends[2 * lane + 1] - ends[2 * lane])
 
 
-@lean
+@inlined
 def _per_bond(table: Table, u: float, live: int, n: Floats, g: Floats, spare: Floats, scratch: Scratch) -> float:
     """Fill in G for each cell, and return F(0)."""
     level = 0 if table.levels.size == 1 else np.searchsorted(table.levels[1:-1], u)
@@ -139,7 +135,7 @@ def _needs_care(n: float, new: float, ah: float, u: float, new_u: float, zone: f
     return (n < zone) | ((u - n) * (new_u - new) <= NO_CROSSING * ah * n)
 
 
-@lean
+@inlined
 def _euler(
     c: float,
     ah: float,
@@ -160,10 +156,10 @@ def _euler(
     return count > 0
 
 
-@lean
+@inlined
 def _move(u: float, new_u: float, bulge: float, h: float, live: int, n: Floats, new: Floats, x: Floats) -> None:
     for lane in range(live):
-        x[lane] += 0.5 * h * (max(u - n[lane], 0.0) + max(new_u - new[lane], 0.0)) + bulge * (n[lane] < u)
+        x[lane] += 0.5 * h * (max(u - n[lane], 0.0) + max(new_u - new[lane], 0.0)) + (bulge if n[lane] < u else 0.0)
         n[lane] = new[lane]
 
 
@@ -301,11 +297,9 @@ def _advance(
 
 
 @kernel
-def run(table: Table, schedule: Schedule, key: Array, first: int, out: Block, stop: Integers) -> int:
+def _run(table: Table, schedule: Schedule, key: Array, first: int, cells: _Cells, out: Block, stop: Integers) -> int:
     live, steady, stops = out.bonds.shape[0], table.levels.size == 1, schedule.stops
-    scratch = np.empty(live, _U), np.empty(live, _U), np.empty(2 * live), np.zeros(8 * (live // 8 + 1), np.uint8)
-    n, x = np.full(live, schedule.n0), np.zeros(live)
-    cells = _Cells(np.arange(live), np.empty((4, live), _U), n, x, x.copy(), x.copy(), x.copy(), scratch)
+    n, x = cells.n, cells.x
     for lane in range(live):
         store(cells.streams, lane, stream(key, first + lane))
     u = table.levels[0] if steady else _flow_at(schedule.flow, 0.0)
@@ -332,3 +326,14 @@ def run(table: Table, schedule: Schedule, key: Array, first: int, out: Block, st
         for lane in range(live):
             out.bonds[cells.number[lane], j], out.position[cells.number[lane], j] = n[lane], x[lane]
     return done
+
+
+def run(table: Table, schedule: Schedule, key: Array, first: int, out: Block, stop: Integers) -> int:
+    """Fill in a block of cells, and count their steps."""
+    size = out.bonds.shape[0]
+    padded = 8 * (size // 8 + 1)
+    scratch = row_of(size, _U), row_of(size, np.uint32), row_of(2 * size), row_of(padded, np.uint8)
+    streams, (n, x, g, z, new) = row_of(4 * padded, _U).reshape(4, padded), row_of(5 * padded).reshape(5, padded)
+    n[:] = schedule.n0
+    cells = _Cells(np.arange(size), streams, n, x, g, z, new, scratch)
+    return _run(table, schedule, key, first, cells, out, stop)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from adhesion.numerics.arrays import Array, Floats
-from adhesion.numerics.compiled import helper, inlined, kernel, lean, muladd
+from adhesion.numerics.compiled import helper, inlined, kernel, muladd
 
 State = tuple[Any, Any, Any, Any]
 
@@ -81,7 +81,7 @@ def streams_of(key: Array, paths: Array) -> Array:
     return states
 
 
-@lean
+@inlined
 def draw_lanes(states: Array, lanes: int, bits: Array) -> None:
     """The next 64 bits of each stream, by vector instructions."""
     a, b, c, counter = states[0], states[1], states[2], states[3]

@@ -10,26 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adhesion.diffusion.lookup import Scratch, above_arrest, draw_normals, per_bond_of, scratch_for
 from adhesion.diffusion.scheme import Table
 from adhesion.diffusion.steps import Stops
-from adhesion.diffusion.stopped import CELLS_A_FACTOR, Stopped
+from adhesion.diffusion.stopped import Stopped
 from adhesion.model.flow import Integral, travelled
 from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.numerics.chebyshev import Pieces, clenshaw
-from adhesion.numerics.compiled import helper, inlined, kernel, lean
-from adhesion.numerics.lanes import copy_pair, row_of
+from adhesion.numerics.compiled import helper, inlined, kernel
+from adhesion.numerics.lanes import row_of
 from adhesion.numerics.parallel import interrupted
 from adhesion.numerics.random import (
-    NORMAL_WIDTHS,
     State,
-    draw_lanes,
-    finish_normal,
     gamma,
-    layer_of,
     load,
     normal,
     poisson,
-    signed_fraction,
     store,
     stream,
     uniform,
@@ -39,9 +35,6 @@ from adhesion.passage.ensemble import Block
 NEAR_ZERO = 200.0  # in units of a × dt
 NO_CROSSING = 37.0  # a bridge with a larger exponent crosses with a probability below 1e-16
 _NO_TIME = 1e-30
-_U = np.uint64
-
-Scratch = tuple[Array, Array, Floats, Array]  # for each cell: a random word, an index, two entries of a table, a flag
 
 
 class Schedule(NamedTuple):
@@ -67,67 +60,6 @@ def _flow_at(flow: Pieces, t: float) -> float:
 def _bulge(flow: Integral, t: float, h: float, u: float, new_u: float) -> float:
     """How much further an unsteady flow goes in a step than the trapezoid between its ends says."""
     return travelled(flow, t + h) - travelled(flow, t) - 0.5 * h * (u + new_u)
-
-
-@inlined
-def _draw_normals(states: Array, live: int, z: Floats, scratch: Scratch) -> None:
-    bits, _, widths, rejected = scratch
-    draw_lanes(states, live, bits)
-    for lane in range(live):
-        copy_pair(NORMAL_WIDTHS, layer_of(bits[lane]), widths, lane)
-    for lane in range(live):
-        z[lane] = x = signed_fraction(bits[lane]) * widths[2 * lane]
-        rejected[lane] = abs(x) >= widths[2 * lane + 1]
-    eights = rejected.view(np.uint64)  # they are few, so look at eight flags at once
-    for eight in range((live + 7) // 8):
-        if eights[eight]:
-            for lane in range(8 * eight, min(8 * eight + 8, live)):
-                if rejected[lane]:
-                    state, z[lane] = finish_normal(load(states, lane), bits[lane])
-                    store(states, lane, state)
-
-
-@inlined
-def _interpolate(row: Floats, u: float, live: int, n: Floats, g: Floats, scratch: Scratch) -> None:
-    _, cells, ends, _ = scratch
-    scale, last = (row.size - 1) / max(u, 1e-100), row.size - 1.000001
-    for lane in range(live):
-        place = min(n[lane] * scale, last)
-        cells[lane], g[lane] = np.int32(place), place - np.int32(place)
-    for lane in range(live):
-        copy_pair(row, _U(cells[lane]), ends, lane)
-    for lane in range(live):
-        g[lane] = ends[2 * lane] + g[lane] * (ends[2 * lane + 1] - ends[2 * lane])
-
-
-@inlined
-def _per_bond(table: Table, u: float, live: int, n: Floats, g: Floats, spare: Floats, scratch: Scratch) -> float:
-    """Fill in G for each cell, and return F(0)."""
-    level = 0 if table.levels.size == 1 else np.searchsorted(table.levels[1:-1], u)
-    _interpolate(table.per_bond[level], u, live, n, g, scratch)
-    if table.levels.size == 1:
-        return table.at_zero[0]
-    share = min(max((u - table.levels[level]) / (table.levels[level + 1] - table.levels[level]), 0.0), 1.0)
-    _interpolate(table.per_bond[level + 1], u, live, n, spare, scratch)
-    for lane in range(live):
-        g[lane] += share * (spare[lane] - g[lane])
-    return table.at_zero[level] + share * (table.at_zero[level + 1] - table.at_zero[level])
-
-
-@lean
-def _above_arrest(table: Table, stopped: Stopped, u: float, live: int, n: Floats, g: Floats) -> None:
-    """G for the cells that are stopped."""
-    level = 0 if table.levels.size == 1 else np.searchsorted(table.levels[1:-1], u)
-    other = min(level + 1, table.levels.size - 1)
-    share = min(max((u - table.levels[level]) / (table.levels[other] - table.levels[level] + 1e-300), 0.0), 1.0)
-    rows = stopped.per_bond
-    for lane in range(live):
-        if n[lane] > u:
-            place = min(CELLS_A_FACTOR * math.log1p(n[lane] - u), rows.shape[1] - 1.000001)
-            cell = int(place)
-            low = rows[level, cell] + (place - cell) * (rows[level, cell + 1] - rows[level, cell])
-            high = rows[other, cell] + (place - cell) * (rows[other, cell + 1] - rows[other, cell])
-            g[lane] = low + share * (high - low)
 
 
 @inlined
@@ -253,11 +185,11 @@ def _advance(
             break
         t = begun + step * h
         new_u = last_u if steady or step == steps - 1 else _flow_at(schedule.flow, t + h)
-        c = _per_bond(table, (u + new_u) / 2, live, n, g, z, scratch)
+        c = per_bond_of(table, (u + new_u) / 2, live, n, g, z, scratch)
         if firm:
-            _above_arrest(table, schedule.stopped, (u + new_u) / 2, live, n, g)
+            above_arrest(table, schedule.stopped, (u + new_u) / 2, live, n, g)
         zone = math.inf if schedule.exact else NEAR_ZERO * ah if c < 2 * table.a else 0.0
-        _draw_normals(states, live, z, scratch)
+        draw_normals(states, live, z, scratch)
         care = _euler(c, ah, h, (u, new_u, zone), live, n, g, z, new)
         done += live
         for lane in range(live - 1 if care else -1, -1, -1):
@@ -331,9 +263,8 @@ def _run(table: Table, schedule: Schedule, key: Array, first: int, cells: _Cells
 def run(table: Table, schedule: Schedule, key: Array, first: int, out: Block, stop: Integers) -> int:
     """Fill in a block of cells, and count their steps."""
     size = out.bonds.shape[0]
-    padded = 8 * (size // 8 + 1)
-    scratch = row_of(size, _U), row_of(size, np.uint32), row_of(2 * size), row_of(padded, np.uint8)
-    streams, (n, x, g, z, new) = row_of(4 * padded, _U).reshape(4, padded), row_of(5 * padded).reshape(5, padded)
+    padded = 8 * (size // 8 + 1)  # whole cache lines, and rows that do not share cache sets
+    streams, (n, x, g, z, new) = row_of(4 * padded, np.uint64).reshape(4, padded), row_of(5 * padded).reshape(5, padded)
     n[:] = schedule.n0
-    cells = _Cells(np.arange(size), streams, n, x, g, z, new, scratch)
+    cells = _Cells(np.arange(size), streams, n, x, g, z, new, scratch_for(padded))
     return _run(table, schedule, key, first, cells, out, stop)

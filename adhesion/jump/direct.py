@@ -12,6 +12,7 @@ from adhesion.jump.chain import Chain
 from adhesion.model import Model
 from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.numerics.compiled import inlined, kernel, lean, muladd
+from adhesion.numerics.lanes import row_of
 from adhesion.numerics.parallel import interrupted
 from adhesion.numerics.random import (
     State,
@@ -147,7 +148,7 @@ def _finish_event(steps: Steps, K: float, times: Floats, lane: int, words: Array
     return True
 
 
-@lean
+@kernel
 def _run(
     steps: Steps,
     K: float,
@@ -186,9 +187,6 @@ def _run(
     return events
 
 
-@kernel
 def direct(steps: Steps, K: float, times: Floats, key: Array, first: int, out: Block, stop: Integers) -> int:
-    words, reals = np.empty(_WORDS + 8, _U), np.empty(_REALS + 8)
-    # Start each on a cache line, which a vector register then fills exactly.
-    words, reals = (words[-np.int64(words.ctypes.data) % 64 // 8 :], reals[-np.int64(reals.ctypes.data) % 64 // 8 :])
-    return _run(steps, K, times, key, first, out, stop, words, reals)
+    """Fill in a block of cells, and count their events."""
+    return _run(steps, K, times, key, first, out, stop, row_of(_WORDS, _U), row_of(_REALS))

@@ -9,24 +9,15 @@ _STEPS = 24
 
 
 @kernel
-def occupation(up: Floats, down: Floats, start: int, horizon: float) -> tuple[Floats, float]:
-    """Roughly, the expected time in each state up to the horizon, and the chance of leaving by the top.
+def _add_steps(up: Floats, down: Floats, clock: float, p: Floats, pivot: Floats, time: Floats) -> None:
+    """Implicit Euler steps of the forward equation, from the law ``p``.
 
-    These are implicit Euler steps of the forward equation. The pivots are formed without subtraction, so a
-    horizon of 1e15 is not rounded away beside the rates.
+    The pivots are formed without subtraction, so a horizon of 1e15 is not rounded away beside the rates.
     """
-    size = up.size
-    time = np.zeros(size)
-    if start >= size or horizon < 1e-290:
-        return time, 1.0 if start >= size else 0.0
-    clock = _STEPS / horizon
-    pivot = np.empty(size)
-    leak = 0.0
+    size, leak = up.size, 0.0
     for k in range(size):
         leak = clock + (down[k] * (leak / pivot[k - 1]) if k else 0.0)
         pivot[k] = up[k] + leak
-    p = np.zeros(size)
-    p[start] = 1
     for _ in range(_STEPS):
         for k in range(1, size):
             p[k] += p[k - 1] * (up[k - 1] / pivot[k - 1])
@@ -35,4 +26,13 @@ def occupation(up: Floats, down: Floats, start: int, horizon: float) -> tuple[Fl
             spent = (p[k] + (down[k + 1] * spent if k + 1 < size else 0.0)) / pivot[k]
             time[k] += spent
             p[k] = clock * spent
-    return time, time[-1] * up[-1]
+
+
+def occupation(up: Floats, down: Floats, start: int, horizon: float) -> tuple[Floats, float]:
+    """Roughly, the expected time in each state up to the horizon, and the chance of leaving by the top."""
+    p, pivot, time = np.zeros((3, up.size))
+    if start >= up.size or horizon < 1e-290:
+        return time, 1.0 if start >= up.size else 0.0
+    p[start] = 1
+    _add_steps(up, down, _STEPS / horizon, p, pivot, time)
+    return time, float(time[-1]) * float(up[-1])

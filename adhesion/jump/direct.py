@@ -11,7 +11,7 @@ import numpy as np
 from adhesion.jump.chain import Chain
 from adhesion.model import Model
 from adhesion.numerics.arrays import Array, Floats, Integers
-from adhesion.numerics.compiled import inlined, kernel, lean, muladd
+from adhesion.numerics.compiled import inlined, lean, lean_kernel, muladd
 from adhesion.numerics.lanes import row_of
 from adhesion.numerics.parallel import interrupted
 from adhesion.numerics.random import (
@@ -148,7 +148,7 @@ def _finish_event(steps: Steps, K: float, times: Floats, lane: int, words: Array
     return True
 
 
-@kernel
+@lean_kernel
 def _run(
     steps: Steps,
     K: float,

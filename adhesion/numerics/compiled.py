@@ -67,19 +67,28 @@ def _cache_folder(package: Path) -> Path | None:
     return folder
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It releases the interpreter lock, so threads run it at once."""
+def _kernel(function: Function, options: dict[str, Any]) -> Function:
     folder = _cache_folder(Path(inspect.getfile(function)).parent)
     if folder is None:
-        return numba.njit(**_OPTIONS)(function)
+        return numba.njit(**options)(function)
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+        dispatcher = numba.njit(cache=True, **options)(function)
     finally:
         numba.config.CACHE_DIR = usual
     if not numba.config.DISABLE_JIT:
         _compile_under_lock(folder, dispatcher)
     return dispatcher
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the interpreter lock, so threads run it at once."""
+    return _kernel(function, _OPTIONS)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that makes and returns no arrays. Without their reference counts, it compiles and runs sooner."""
+    return _kernel(function, _OPTIONS | {"_nrt": False})
 
 
 @cache
@@ -109,7 +118,8 @@ def _compile_under_lock(folder: Path, dispatcher: Any) -> None:
 
 
 def _linked(function: Function, **options: Any) -> Function:
-    linking.link_on_call(function, _OPTIONS | options)
+    # numba would otherwise take these two from whichever function calls this one first.
+    linking.link_on_call(function, _OPTIONS | {"forceinline": False, "fastmath": False} | options)
     return function
 
 

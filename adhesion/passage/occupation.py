@@ -3,12 +3,12 @@
 import numpy as np
 
 from adhesion.numerics.arrays import Floats
-from adhesion.numerics.compiled import kernel
+from adhesion.numerics.compiled import lean_kernel
 
 _STEPS = 24
 
 
-@kernel
+@lean_kernel
 def _add_steps(up: Floats, down: Floats, clock: float, p: Floats, pivot: Floats, time: Floats) -> None:
     """Implicit Euler steps of the forward equation, from the law ``p``.
 

@@ -18,6 +18,7 @@ from adhesion.diffusion.panels import (
     AT_RIGHT,
     NODES,
     SIZE,
+    SOLVER_SHAPE,
     WEIGHTS,
     apply,
     dot,
@@ -35,7 +36,7 @@ from adhesion.inputs.validation import Moments, checked
 from adhesion.model import Model
 from adhesion.model.lab_units import in_lab_units
 from adhesion.numerics.arrays import Complexes, Floats
-from adhesion.numerics.compiled import helper, kernel, lean
+from adhesion.numerics.compiled import lean, lean_kernel
 from adhesion.numerics.wide import ONE, ZERO, add, div, exp, mul, narrow, scale, wide
 from adhesion.outputs.labels import Dataset, Variables, dataset
 from adhesion.passage.moments import standardise, summary
@@ -49,12 +50,19 @@ def _products(values: Floats, j: int, out: Floats) -> None:
             out[i] += values[first, i] * values[j - 1 - first, i]
 
 
-@helper
+@lean
 def _from_zero(
-    drift: Drift, width: float, rise: Floats, solver: Floats, of: int, k: Complexes, sums: Complexes, values: Floats
+    drift: Drift,
+    width: float,
+    rise: Floats,
+    solver: Floats,
+    of: int,
+    source: Floats,
+    k: Complexes,
+    sums: Complexes,
+    values: Floats,
 ) -> None:
     u, c = drift.edges[-1], drift.at_zero
-    source = np.empty(SIZE)
     factor = unit = div(wide(u if of else 1.0), wide(c))
     for j in range(k.size):
         _products(values, j, source)
@@ -94,14 +102,16 @@ def _cross_gentle(
         sums[j] = scale(units[j], width * dot(WEIGHTS, values[j]))
 
 
-@helper
-def _cross_steep(width: float, slopes: Floats, source: Floats, k: Complexes, sums: Complexes, values: Floats) -> None:
+@lean
+def _cross_steep(
+    width: float, slopes: Floats, solver: Floats, source: Floats, k: Complexes, sums: Complexes, values: Floats
+) -> None:
     decay = exp(-width * dot(WEIGHTS, slopes))
     if slopes[0] < 0:  # up a barrier, where the sources and the integrals count only near its ends
         for j in range(k.size):
             k[j], sums[j] = mul(k[j], decay), ZERO
         return
-    solver = smooth_solver(width, slopes)
+    smooth_solver(width, slopes, solver)
     factor = unit = wide(source[0] / slopes[0])
     for j in range(k.size):
         size = slopes[0] if j else slopes[0] / source[0]
@@ -116,17 +126,32 @@ def _cross_steep(width: float, slopes: Floats, source: Floats, k: Complexes, sum
         factor = scale(mul(factor, unit), 1 / slopes[0])
 
 
-@kernel
-def _cumulants(edges: Floats, series: Floats, at_zero: float, a: float, n0: float, logs: Floats) -> bool:
-    """Fill in the standardised cumulants (time or distance, order). False if the drift is too steep."""
+@lean_kernel
+def _cumulants(
+    edges: Floats,
+    series: Floats,
+    at_zero: float,
+    a: float,
+    n0: float,
+    logs: Floats,
+    wides: Complexes,
+    rows: Floats,
+    solver: Floats,
+) -> bool:
+    """Fill in the standardised cumulants (time or distance, order). False if the drift is too steep.
+
+    The last three arguments are room to work in.
+    """
     drift = Drift(edges, series, at_zero, a)  # plain arguments are quicker to pass in
     order, u = logs.shape[1], edges[-1]
-    k, sums, totals = np.full((2, order), ZERO), np.full((2, order), ZERO), np.full((2, order), ZERO)
-    slopes, factors, source, values = np.empty(SIZE), np.empty(SIZE), np.empty(SIZE), np.empty((order, SIZE))
+    k, sums, totals = wides[0], wides[1], wides[2]
+    slopes, factors, source, values = rows[-1], rows[-2], rows[-3], rows
+    for j in range(order):
+        totals[0, j] = totals[1, j] = ZERO
     left = width = first_panel(drift, 1.5 * u / order**1.5, slopes)  # k_j grows from 0 as a power of n
-    solver = zero_solver(drift.a, drift.at_zero, slopes)
+    zero_solver(drift.a, drift.at_zero, slopes, solver)
     for of in range(2):
-        _from_zero(drift, width, slopes, solver, of, k[of], totals[of] if n0 == 0 else sums[of], values)
+        _from_zero(drift, width, slopes, solver, of, source, k[of], totals[of] if n0 == 0 else sums[of], values)
     slopes[:] = 0
     change = 22 / order
     for piece in range(drift.series.shape[0]):
@@ -143,7 +168,7 @@ def _cumulants(edges: Floats, series: Floats, at_zero: float, a: float, n0: floa
                 for i in range(SIZE):
                     source[i] = (u - left - width * NODES[i] if of else 1.0) / (drift.a * (left + width * NODES[i]))
                 if steep:
-                    _cross_steep(width, slopes, source, k[of], sums[of], values)
+                    _cross_steep(width, slopes, solver, source, k[of], sums[of], values)
                 else:
                     _cross_gentle(width, factors, decay, source, k[of], sums[of], values)
                 for j in range(order if left >= n0 else 0):
@@ -160,8 +185,10 @@ def stop_variables(model: Model, *, moments: int | None = None) -> Variables:
     drift, log_probability = conditioned_drift(model)
     if drift is None:
         return summary(log_probability, None, moments)
-    cumulants = np.empty((2, max(moments or 2, 2)))
-    crossed, logs = _cumulants(*drift, model.n0, cumulants), cumulants.tolist()
+    order = max(moments or 2, 2)
+    cumulants = np.empty((2, order))
+    room = np.empty((3, 2, order), complex), np.empty((order + 3, SIZE)), np.empty(SOLVER_SHAPE)
+    crossed, logs = _cumulants(*drift, model.n0, cumulants, *room), cumulants.tolist()
     if not (crossed and math.isfinite(sum(logs[0] + logs[1]))):
         raise too_steep()
     return summary(log_probability, logs, moments)

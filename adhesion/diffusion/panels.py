@@ -13,9 +13,10 @@ from adhesion.diffusion.drift import Drift
 from adhesion.errors import AccuracyError
 from adhesion.numerics.arrays import Floats
 from adhesion.numerics.chebyshev import TERMS
-from adhesion.numerics.compiled import helper, inlined, lean, muladd, summing
+from adhesion.numerics.compiled import inlined, lean, muladd, summing
 
 SIZE = 16
+SOLVER_SHAPE = (SIZE + 1, 2 * SIZE)  # a square matrix for `apply`, and the room that it takes to find it
 _STEEP = 100.0
 _RESOLVED = 1e-9
 
@@ -81,6 +82,15 @@ def _tail(values: Floats) -> float:
     return abs(dot(TO_CHEBYSHEV[-1], values)) + abs(dot(TO_CHEBYSHEV[-2], values))
 
 
+@summing
+def _tail_of_inverse(values: Floats) -> float:
+    last = before = 0.0
+    for i in range(SIZE):
+        last += TO_CHEBYSHEV[SIZE - 1, i] / values[i]
+        before += TO_CHEBYSHEV[SIZE - 2, i] / values[i]
+    return abs(last) + abs(before)
+
+
 @lean
 def gentle_panel(drift: Drift, piece: int, left: float, most: float, change: float, slopes: Floats) -> float:
     """The right end of a panel, at most ``most`` wide, across which Φ varies by at most ``change``.
@@ -103,7 +113,7 @@ def gentle_panel(drift: Drift, piece: int, left: float, most: float, change: flo
         width = shrunk
 
 
-@helper
+@lean
 def _find_steep(drift: Drift, piece: int, left: float, width: float, slopes: Floats) -> float:
     slope = abs(slopes[-1])
     while width * slope > _STEEP:
@@ -112,7 +122,7 @@ def _find_steep(drift: Drift, piece: int, left: float, width: float, slopes: Flo
         gentlest = max(least, -greatest)
         if gentlest * width > _STEEP and max(-least, greatest) < 2 * gentlest:
             _slopes_at(drift, piece, left, width, slopes)
-            if _tail(1 / slopes) * gentlest < 0.01 * _RESOLVED:
+            if _tail_of_inverse(slopes) * gentlest < 0.01 * _RESOLVED:
                 return left + width
         width /= 3
     slopes[-1] = slope
@@ -128,42 +138,37 @@ def steep_panel(drift: Drift, piece: int, left: float, most: float, slopes: Floa
 
 @summing
 def _invert(matrix: Floats) -> None:
-    """Gauss-Jordan elimination of [A | I] in place. For one small system it beats a call to LAPACK."""
+    """Gauss-Jordan elimination of [I | A] in place, with a spare row. For one small system it beats LAPACK."""
     for k in range(SIZE):
         pivot = k
         for i in range(k + 1, SIZE):
-            if abs(matrix[i, k]) > abs(matrix[pivot, k]):
+            if abs(matrix[i, SIZE + k]) > abs(matrix[pivot, SIZE + k]):
                 pivot = i
-        scale = 1 / matrix[pivot, k]
+        scale = 1 / matrix[pivot, SIZE + k]
         for j in range(2 * SIZE):
             matrix[SIZE, j], matrix[pivot, j] = scale * matrix[pivot, j], matrix[k, j]
         for i in range(SIZE):
-            factor = matrix[i, k]
+            factor = matrix[i, SIZE + k]
             for j in range(2 * SIZE):
                 matrix[i, j] -= factor * matrix[SIZE, j]
         for j in range(2 * SIZE):
             matrix[k, j] = matrix[SIZE, j]
 
 
-@helper
-def _inverse(stretch: Floats, diagonal: Floats) -> Floats:
-    """The inverse of the collocation matrix of stretch × d/dt + diagonal."""
-    matrix = np.zeros((SIZE + 1, 2 * SIZE))  # with a spare row
+@lean
+def _collocate(solver: Floats, node: int, stretch: float, diagonal: float) -> None:
+    """One row of [I | A], where A stands for stretch × d/dt + diagonal."""
+    for j in range(SIZE):
+        solver[node, j], solver[node, SIZE + j] = node == j, stretch * DIFFERENTIATE[node, j]
+    solver[node, SIZE + node] += diagonal
+
+
+@lean
+def smooth_solver(width: float, slopes: Floats, solver: Floats) -> None:
+    """Fill in the matrix that turns a source into the smooth solution of k' + slopes × k = source."""
     for i in range(SIZE):
-        for j in range(SIZE):
-            matrix[i, j] = stretch[i] * DIFFERENTIATE[i, j]
-        matrix[i, i] += diagonal[i]
-        matrix[i, SIZE + i] = 1
-    _invert(matrix)
-    return matrix[:SIZE, SIZE:].copy()
-
-
-@helper
-def smooth_solver(width: float, slopes: Floats) -> Floats:
-    """The matrix that turns a source into the smooth solution of k' + slopes × k = source."""
-    stretch = np.empty(SIZE)
-    stretch[:] = 1 / width
-    return _inverse(stretch, slopes)
+        _collocate(solver, i, 1 / width, slopes[i])
+    _invert(solver)
 
 
 @lean
@@ -181,17 +186,16 @@ def first_panel(drift: Drift, most: float, rise: Floats) -> float:
         width /= 2
 
 
-@helper
-def zero_solver(a: float, c: float, rise: Floats) -> Floats:
+@lean
+def zero_solver(a: float, c: float, rise: Floats, solver: Floats) -> None:
     """For a t k' + (c + t rise) k = c k(0) + t source on the first panel, with t from 0 to 1.
 
     The regular solution is k = k(0) + t q, and this matrix turns source - k(0) rise into q. Solving for q keeps
     the system well conditioned however small c is.
     """
-    stretch, diagonal = np.empty(SIZE), np.empty(SIZE)
     for i in range(SIZE):
-        stretch[i], diagonal[i] = a * NODES[i], a + c + NODES[i] * rise[i]
-    return _inverse(stretch, diagonal)
+        _collocate(solver, i, a * NODES[i], a + c + NODES[i] * rise[i])
+    _invert(solver)
 
 
 @inlined

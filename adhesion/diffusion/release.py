@@ -15,6 +15,7 @@ from adhesion.diffusion.panels import (
     AT_RIGHT,
     NODES,
     SIZE,
+    SOLVER_SHAPE,
     TO_CHEBYSHEV,
     WEIGHTS,
     apply,
@@ -37,13 +38,14 @@ from adhesion.numerics.wide import ONE, Wide, div, exp, log_abs, mul, narrow, sc
 
 
 @helper
-def _cross_steep(width: float, slopes: Floats, rho: Wide, pull: Floats) -> Wide:
+def _cross_steep(width: float, slopes: Floats, rho: Wide, pull: Floats, solver: Floats) -> Wide:
     """Fill in pull = 1 / ρ and return ρ at the right end; or 0 if ρ joins its smooth branch near this panel."""
     change = width * dot(WEIGHTS, slopes)
     if change > 0 or log_abs(scale(rho, slopes[0])) + change > 40:
         pull[:] = 0
         return mul(rho, exp(change))
-    apply(smooth_solver(width, -slopes), np.ones(SIZE), pull)
+    smooth_solver(width, -slopes, solver)
+    apply(solver, np.ones(SIZE), pull)
     if not abs(narrow(rho) / dot(AT_LEFT, pull) - 1) < 1e-9:
         return wide(0.0)
     rho = wide(dot(AT_RIGHT, pull))
@@ -58,7 +60,9 @@ def _condition(drift: Drift, n0: float, edges: Floats, series: Floats) -> tuple[
     slopes, pull, factors, g = np.empty(SIZE), np.empty(SIZE), np.empty(SIZE), np.empty(SIZE)
     left = width = first_panel(drift, drift.edges[-1] / 8, g)
     # Here ρ = n k, where a t k' + (a - t rise) k = a.
-    apply(zero_solver(drift.a, drift.a, -g), g, pull)
+    solver = np.empty(SOLVER_SHAPE)
+    zero_solver(drift.a, drift.a, -g, solver)
+    apply(solver, g, pull)
     rho = wide(width * (1 + dot(AT_RIGHT, pull)))
     for i in range(SIZE):
         g[i] = (g[i] - 2 * drift.a * pull[i] / (1 + NODES[i] * pull[i])) / width
@@ -70,7 +74,7 @@ def _condition(drift: Drift, n0: float, edges: Floats, series: Floats) -> tuple[
         while left < drift.edges[piece + 1] and count < series.shape[0]:
             right = steep_panel(drift, piece, left, 8 * width + 400 / abs(slopes[-1]), slopes)
             while right > left:
-                crossed = _cross_steep(right - left, slopes, rho, pull)
+                crossed = _cross_steep(right - left, slopes, rho, pull, solver)
                 if crossed.real != 0:
                     rho = crossed
                     break

@@ -10,6 +10,7 @@ from adhesion.diffusion.panels import (
     INTEGRATE,
     NODES,
     SIZE,
+    SOLVER_SHAPE,
     WEIGHTS,
     apply,
     dot,
@@ -33,7 +34,8 @@ _PHASE = 2.0
 def _rung_from_zero(drift: Drift, width: float, rise: Floats, load: Floats, slope: float, rung: Floats) -> None:
     """``load`` is unit × w at the nodes, and ``slope`` its change across the panel."""
     y, p, source = np.empty(SIZE), np.empty(SIZE), np.empty(SIZE)
-    solver = zero_solver(drift.a, drift.at_zero, rise)
+    solver = np.empty(SOLVER_SHAPE)
+    zero_solver(drift.a, drift.at_zero, rise, solver)
     for power in range(POWERS):
         at_zero = 0.0 if power else (load[0] - slope * NODES[0]) / drift.at_zero
         for i in range(SIZE):

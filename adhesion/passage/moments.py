@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from adhesion.numerics.arrays import Complexes, Floats
-from adhesion.numerics.compiled import helper
+from adhesion.numerics.compiled import lean
 from adhesion.numerics.wide import ONE, div, log_abs, mul
 from adhesion.outputs.labels import Variables
 
@@ -15,7 +15,7 @@ LN10 = math.log(10)
 _NAMES = [(f"log10_mean_{of}", f"cv_{of}", f"log10_moment_{of}") for of in ("time", "distance")]
 
 
-@helper
+@lean
 def standardise(series: Complexes, logs: Floats) -> None:
     """From the wide coefficients κ_j / j! of a cumulant series: log κ_1, then log(κ_j / (j! κ_1^j))."""
     power = ONE

@@ -13,7 +13,7 @@ from adhesion.diffusion.drift import Drift
 from adhesion.errors import AccuracyError
 from adhesion.numerics.arrays import Floats
 from adhesion.numerics.chebyshev import TERMS
-from adhesion.numerics.compiled import inlined, lean, muladd, summing
+from adhesion.numerics.compiled import inlined, larger, lean, muladd, smaller, summing
 
 SIZE = 16
 SOLVER_SHAPE = (SIZE + 1, 2 * SIZE)  # a square matrix for `apply`, and the room that it takes to find it
@@ -73,7 +73,7 @@ def _slopes_at(drift: Drift, piece: int, left: float, width: float, out: Floats)
         out[i] = (drift.at_zero / (left + width * NODES[i]) + out[i]) * (1 / drift.a)
     least, greatest = np.inf, -np.inf
     for i in range(SIZE):
-        least, greatest = min(least, out[i]), max(greatest, out[i])
+        least, greatest = smaller(least, out[i]), larger(greatest, out[i])
     return least, greatest
 
 
@@ -97,17 +97,17 @@ def gentle_panel(drift: Drift, piece: int, left: float, most: float, change: flo
 
     Fills in the slopes. Returns ``left`` if no such panel can be told from a point.
     """
-    width = min(most, left)
+    width = smaller(most, left)
     while True:
-        right = min(left + width, drift.edges[piece + 1])
+        right = smaller(left + width, drift.edges[piece + 1])
         width = right - left
         if width == 0:
             return left
         least, greatest = _slopes_at(drift, piece, left, width, slopes)
-        variation = width * max(-least, greatest)
+        variation = width * larger(-least, greatest)
         if variation <= change and width * _tail(slopes) <= _RESOLVED:
             return right
-        shrunk = width * max(0.25, min(0.7, 0.9 * change / variation))
+        shrunk = width * larger(0.25, smaller(0.7, 0.9 * change / variation))
         if not left + shrunk < right:
             return left
         width = shrunk
@@ -119,8 +119,8 @@ def _find_steep(drift: Drift, piece: int, left: float, width: float, slopes: Flo
     while width * slope > _STEEP:
         width = (left + width) - left
         least, greatest = _slopes_at(drift, piece, left - width / 2, 2 * width, slopes)
-        gentlest = max(least, -greatest)
-        if gentlest * width > _STEEP and max(-least, greatest) < 2 * gentlest:
+        gentlest = larger(least, -greatest)
+        if gentlest * width > _STEEP and larger(-least, greatest) < 2 * gentlest:
             _slopes_at(drift, piece, left, width, slopes)
             if _tail_of_inverse(slopes) * gentlest < 0.01 * _RESOLVED:
                 return left + width
@@ -132,7 +132,8 @@ def _find_steep(drift: Drift, piece: int, left: float, width: float, slopes: Flo
 @inlined
 def steep_panel(drift: Drift, piece: int, left: float, most: float, slopes: Floats) -> float:
     """The right end of a steep panel, or ``left`` if there is none. ``slopes`` come from the panel before."""
-    width = min(most, 2 * (left - drift.edges[piece]), (drift.edges[piece + 1] - left) / 1.5, left / 2)
+    room = smaller(2 * (left - drift.edges[piece]), (drift.edges[piece + 1] - left) / 1.5)
+    width = smaller(most, smaller(room, left / 2))
     return _find_steep(drift, piece, left, width, slopes) if width * abs(slopes[-1]) > _STEEP else left
 
 
@@ -174,13 +175,13 @@ def smooth_solver(width: float, slopes: Floats, solver: Floats) -> None:
 @lean
 def first_panel(drift: Drift, most: float, rise: Floats) -> float:
     """The width of the panel that starts at the singular point 0. Fills in rise = width × G."""
-    width = min(most, drift.edges[1], drift.edges[-1] / 3)
+    width = smaller(most, smaller(drift.edges[1], drift.edges[-1] / 3))
     while True:
         per_bond_at(drift, 0, 0.0, width, rise)
         largest = 0.0
         for i in range(SIZE):
             rise[i] *= width
-            largest = max(largest, abs(rise[i]))
+            largest = larger(largest, abs(rise[i]))
         if not (largest > 0.2 * drift.at_zero + 0.5 * drift.a or _tail(rise) > 1e-13 * (drift.a + drift.at_zero)):
             return width
         width /= 2

@@ -11,7 +11,7 @@ import numpy as np
 from adhesion.jump.chain import Chain
 from adhesion.model import Model
 from adhesion.numerics.arrays import Array, Floats, Integers
-from adhesion.numerics.compiled import inlined, lean, lean_kernel, muladd
+from adhesion.numerics.compiled import inlined, larger, lean, lean_kernel, muladd
 from adhesion.numerics.lanes import row_of
 from adhesion.numerics.parallel import interrupted
 from adhesion.numerics.random import (
@@ -165,7 +165,7 @@ def _run(
         while live < LANES and begun < out.bonds.shape[0]:
             _keep_stream(words, live, stream(key, first + begun))
             words[_CELL + live], words[_BONDS + live], words[_OUTPUT + live] = begun, steps.start, 0
-            words[_WATCH + live] = max(steps.top, steps.start)
+            words[_WATCH + live] = larger(steps.top, steps.start)
             reals[_T + live], reals[_X + live], reals[_UNTIL + live] = 0.0, 0.0, times[0]
             live, begun = live + 1, begun + 1
         if live == 0:

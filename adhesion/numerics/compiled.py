@@ -143,6 +143,18 @@ def summing(function: Function) -> Function:
     return _linked(function, _nrt=False, fastmath={"reassoc", "contract"})
 
 
+@inlined
+def smaller(x: Any, y: Any) -> Any:
+    """`min`, for the kernels that every first call waits for: numba takes far longer to compile its own."""
+    return y if y < x else x
+
+
+@inlined
+def larger(x: Any, y: Any) -> Any:
+    """And `max`."""
+    return y if y > x else x
+
+
 @intrinsic
 def muladd(context: Any, x: Any, y: Any, z: Any) -> Any:
     """x y + z, in one instruction where the processor has one, and then in every kernel alike."""

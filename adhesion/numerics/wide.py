@@ -6,7 +6,7 @@ stored as ``complex(m, e)``, which NumPy arrays can hold, and stands for ``m * 2
 
 import math
 
-from adhesion.numerics.compiled import helper, inlined
+from adhesion.numerics.compiled import helper, inlined, smaller
 
 Wide = complex
 
@@ -81,6 +81,6 @@ def log_abs(x: Wide) -> float:
 def narrow(x: Wide) -> float:
     """The nearest double, which may be 0 or infinite."""
     value = x.real
-    for _ in range(int(min(abs(x.imag), 5))):
+    for _ in range(int(smaller(abs(x.imag), 5.0))):
         value = value * _STEP if x.imag > 0 else value / _STEP
     return value

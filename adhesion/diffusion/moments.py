@@ -46,7 +46,7 @@ from adhesion.passage.moments import standardise, summary
 def _products(values: Floats, j: int, out: Floats) -> None:
     out[:] = 0
     for first in range(j):
-        for i in range(SIZE):
+        for i in range(out.size):
             out[i] += values[first, i] * values[j - 1 - first, i]
 
 
@@ -67,11 +67,11 @@ def _from_zero(
     for j in range(k.size):
         _products(values, j, source)
         at_zero = 0.0 if j else 1.0
-        for i in range(SIZE):
+        for i in range(source.size):
             source[i] = drift.a * source[i] if j else -of * c * width / u - rise[i]
         apply(solver, source, values[j])
         k[j] = scale(factor, at_zero + dot(AT_RIGHT, values[j]))
-        for i in range(SIZE):
+        for i in range(source.size):
             values[j, i] = at_zero + NODES[i] * values[j, i]
         sums[j] = scale(factor, width * dot(WEIGHTS, values[j]))
         factor = scale(mul(factor, unit), width)
@@ -91,11 +91,11 @@ def _cross_gentle(
             source[:] = 0
         else:
             share = narrow(div(ONE, units[0]))
-            for i in range(SIZE):
+            for i in range(source.size):
                 source[i] *= share
         for first in range(j):
             share = narrow(div(mul(units[first], units[j - 1 - first]), units[j]))
-            for i in range(SIZE):
+            for i in range(source.size):
                 source[i] += share * values[first, i] * values[j - 1 - first, i]
         k[j] = scale(units[j], decay * solve_gentle(width, factors, narrow(div(k[j], units[j])), source, values[j]))
     for j in range(k.size):
@@ -117,7 +117,7 @@ def _cross_steep(
         size = slopes[0] if j else slopes[0] / source[0]
         if j:
             _products(values, j, source)
-        for i in range(SIZE):
+        for i in range(source.size):
             source[i] *= size
         apply(solver, source, values[j])
         transient = add(k[j], scale(factor, -dot(AT_LEFT, values[j])))
@@ -165,7 +165,7 @@ def _cumulants(
                 decay = math.exp(-potential(right - left, slopes, factors))
             width = right - left
             for of in range(2):
-                for i in range(SIZE):
+                for i in range(source.size):
                     source[i] = (u - left - width * NODES[i] if of else 1.0) / (drift.a * (left + width * NODES[i]))
                 if steep:
                     _cross_steep(width, slopes, solver, source, k[of], sums[of], values)

@@ -4,6 +4,8 @@ A panel is *gentle* if Φ changes little across it; the equation is then integra
 if Φ changes by over 100, and goes on doing so for half a panel on either side. Then whatever grows or
 decays like exp(-Φ) is negligible there beside its value in the margin, and only the smooth particular
 solution is needed, which Levin's collocation gives. So a barrier of any height takes a few hundred panels.
+
+The busiest loops run to an array's size, not to SIZE. The compiler would unroll those before it could vectorise them.
 """
 
 import numpy as np
@@ -23,10 +25,12 @@ _RESOLVED = 1e-9
 _points, _weights = legendre.leggauss(SIZE)
 _to_legendre = np.linalg.inv(legendre.legvander(_points, SIZE - 1))
 NODES, WEIGHTS = (_points + 1) / 2, _weights / 2
-INTEGRATE = np.ascontiguousarray(legendre.legval(_points, legendre.legint(_to_legendre, lbnd=-1, scl=0.5)).T)
-DIFFERENTIATE = np.ascontiguousarray(legendre.legval(_points, legendre.legder(_to_legendre, scl=2)).T)
+# A matrix has a row for each value that goes in, and a column for each that comes out.
+INTEGRATE = np.ascontiguousarray(legendre.legval(_points, legendre.legint(_to_legendre, lbnd=-1, scl=0.5)))
+DIFFERENTIATE = np.ascontiguousarray(legendre.legval(_points, legendre.legder(_to_legendre, scl=2)))
 AT_LEFT, AT_RIGHT = legendre.legval(-1, _to_legendre), legendre.legval(1, _to_legendre)
-TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_points, SIZE - 1))
+TO_CHEBYSHEV = np.ascontiguousarray(np.linalg.inv(chebyshev.chebvander(_points, SIZE - 1)).T)
+_LAST_TERM, _TERM_BEFORE = TO_CHEBYSHEV[:, -1].copy(), TO_CHEBYSHEV[:, -2].copy()
 
 
 def too_steep() -> AccuracyError:
@@ -46,10 +50,10 @@ def dot(first: Floats, second: Floats) -> float:
 
 @summing
 def apply(matrix: Floats, values: Floats, out: Floats) -> None:
-    for i in range(SIZE):
+    for i in range(values.size):
         total = 0.0
         for j in range(SIZE):
-            total += matrix[i, j] * values[j]
+            total += matrix[j, i] * values[j]
         out[i] = total
 
 
@@ -69,7 +73,7 @@ def per_bond_at(drift: Drift, piece: int, left: float, width: float, out: Floats
 def _slopes_at(drift: Drift, piece: int, left: float, width: float, out: Floats) -> tuple[float, float]:
     """Φ' at the nodes of a panel, and its least and greatest value."""
     per_bond_at(drift, piece, left, width, out)
-    for i in range(SIZE):
+    for i in range(out.size):
         out[i] = (drift.at_zero / (left + width * NODES[i]) + out[i]) * (1 / drift.a)
     least, greatest = np.inf, -np.inf
     for i in range(SIZE):
@@ -79,15 +83,15 @@ def _slopes_at(drift: Drift, piece: int, left: float, width: float, out: Floats)
 
 @lean
 def _tail(values: Floats) -> float:
-    return abs(dot(TO_CHEBYSHEV[-1], values)) + abs(dot(TO_CHEBYSHEV[-2], values))
+    return abs(dot(_LAST_TERM, values)) + abs(dot(_TERM_BEFORE, values))
 
 
 @summing
 def _tail_of_inverse(values: Floats) -> float:
     last = before = 0.0
     for i in range(SIZE):
-        last += TO_CHEBYSHEV[SIZE - 1, i] / values[i]
-        before += TO_CHEBYSHEV[SIZE - 2, i] / values[i]
+        last += _LAST_TERM[i] / values[i]
+        before += _TERM_BEFORE[i] / values[i]
     return abs(last) + abs(before)
 
 
@@ -137,30 +141,31 @@ def steep_panel(drift: Drift, piece: int, left: float, most: float, slopes: Floa
     return _find_steep(drift, piece, left, width, slopes) if width * abs(slopes[-1]) > _STEEP else left
 
 
-@summing
+@lean
 def _invert(matrix: Floats) -> None:
     """Gauss-Jordan elimination of [I | A] in place, with a spare row. For one small system it beats LAPACK."""
-    for k in range(SIZE):
+    spare, columns = matrix.shape[0] - 1, matrix.shape[1]
+    for k in range(spare):
         pivot = k
-        for i in range(k + 1, SIZE):
+        for i in range(k + 1, spare):
             if abs(matrix[i, SIZE + k]) > abs(matrix[pivot, SIZE + k]):
                 pivot = i
         scale = 1 / matrix[pivot, SIZE + k]
-        for j in range(2 * SIZE):
-            matrix[SIZE, j], matrix[pivot, j] = scale * matrix[pivot, j], matrix[k, j]
-        for i in range(SIZE):
+        for j in range(columns):
+            matrix[spare, j], matrix[pivot, j] = scale * matrix[pivot, j], matrix[k, j]
+        for i in range(spare):
             factor = matrix[i, SIZE + k]
-            for j in range(2 * SIZE):
-                matrix[i, j] -= factor * matrix[SIZE, j]
-        for j in range(2 * SIZE):
-            matrix[k, j] = matrix[SIZE, j]
+            for j in range(columns):
+                matrix[i, j] = muladd(-factor, matrix[spare, j], matrix[i, j])
+        for j in range(columns):
+            matrix[k, j] = matrix[spare, j]
 
 
 @lean
 def _collocate(solver: Floats, node: int, stretch: float, diagonal: float) -> None:
-    """One row of [I | A], where A stands for stretch × d/dt + diagonal."""
+    """One column of each half of [I | A], where A stands for stretch × d/dt + diagonal."""
     for j in range(SIZE):
-        solver[node, j], solver[node, SIZE + j] = node == j, stretch * DIFFERENTIATE[node, j]
+        solver[j, node], solver[j, SIZE + node] = node == j, stretch * DIFFERENTIATE[j, node]
     solver[node, SIZE + node] += diagonal
 
 
@@ -214,7 +219,7 @@ def _exp(x: float) -> float:
 def potential(width: float, slopes: Floats, factors: Floats) -> float:
     """Fill in exp(Φ - Φ(left)) at the nodes of a gentle panel, and return the change of Φ across it."""
     apply(INTEGRATE, slopes, factors)
-    for i in range(SIZE):
+    for i in range(factors.size):
         factors[i] = _exp(width * factors[i])
     return width * dot(WEIGHTS, slopes)
 
@@ -222,9 +227,9 @@ def potential(width: float, slopes: Floats, factors: Floats) -> float:
 @lean
 def solve_gentle(width: float, factors: Floats, at_left: float, source: Floats, out: Floats) -> float:
     """Fill in the solution of k' + Φ' k = source, and return exp(Φ - Φ(left)) k at the right end."""
-    for i in range(SIZE):
+    for i in range(source.size):
         source[i] *= width * factors[i]
     apply(INTEGRATE, source, out)
-    for i in range(SIZE):
+    for i in range(out.size):
         out[i] = (at_left + out[i]) / factors[i]
     return at_left + dot(WEIGHTS, source)

@@ -14,9 +14,9 @@ from adhesion.numerics.parallel import default_threads
 from tests.support import ROOT
 
 SMALL = """
-from adhesion.passage.occupation import occupation as kernel
+from adhesion.passage.occupation import _add_steps as kernel, occupation
 import numpy as np
-print(kernel(np.ones(3), np.zeros(3), 0, 9.0)[0].sum(), sum(kernel.stats.cache_misses.values()))
+print(occupation(np.ones(3), np.zeros(3), 0, 9.0)[0].sum(), sum(kernel.stats.cache_misses.values()))
 """
 
 

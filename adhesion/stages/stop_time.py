@@ -1,5 +1,6 @@
 """The ``stop_time`` stage."""
 
+from functools import lru_cache
 from typing import Annotated, Any
 
 from adhesion.inputs.validation import Moments, Positive, Scaling
@@ -9,6 +10,12 @@ from adhesion.outputs.labels import Variables
 from adhesion.passage.process import FirstPassage
 from adhesion.processes import DEFAULT, choose, named
 from adhesion.registry import Cost, stage
+
+
+@lru_cache(16, typed=True)
+def _chosen(process: str, K: float | None, scaling: Scaling | None) -> FirstPassage:
+    """Choosing anew would take a tenth of the time of each point of a map."""
+    return choose(FirstPassage, process, K=K, scaling=scaling)
 
 
 @in_own_units
@@ -31,7 +38,7 @@ def stop_time(
     """The probability of arrest, and the mean and CV of its time and distance, with the ODE's shear threshold."""
     from adhesion.ode.threshold import threshold_or_nan
 
-    result = choose(FirstPassage, process, K=K, scaling=scaling).stop_variables(model, moments)
+    result = _chosen(process, K, scaling).stop_variables(model, moments)
     # For other laws the threshold takes a search, which is worth it only if there is an axis of u to draw it on.
     if model.steady and ("u" in swept or model.has_paper_laws):
         result["shear_threshold"] = threshold_or_nan(model)

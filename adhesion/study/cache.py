@@ -8,7 +8,8 @@ import glob
 import json
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,11 @@ def workflow_root() -> Path:
     return _PACKAGE / "_workflow" if (_PACKAGE / "_workflow").is_dir() else _PACKAGE.parent
 
 
+def library_stamps() -> dict[Path, int]:
+    """When each of the package's files was last changed."""
+    return {file: file.stat().st_mtime_ns for file in _PACKAGE.rglob("*.py")}
+
+
 def default_config() -> Path:
     candidates = [Path("config/config.yaml"), Path("config.yaml"), workflow_root() / "config/config.yaml"]
     for file in candidates:
@@ -41,11 +47,16 @@ def _unchanged(files: Mapping[str, str], patterns: Mapping[str, list[str]]) -> b
 
 
 def load_plan(
-    files: Sequence[str | Path], overrides: Mapping[str, Any], *, shared: bool = False, folder: Path | None = None
+    files: Sequence[str | Path],
+    overrides: Mapping[str, Any],
+    *,
+    shared: bool = False,
+    folder: Path | None = None,
+    meanwhile: Callable[[], AbstractContextManager[None]] = nullcontext,
 ) -> Plan:
     """The plan for the config files; or for the overrides alone, given their ``folder``; or for the default config.
 
-    A ``shared`` config also holds the keys of a larger workflow.
+    A ``shared`` config also holds the keys of a larger workflow. ``meanwhile`` surrounds the planning, if there is any.
     """
     paths = [Path(file).absolute() for file in files or ([] if folder else [default_config()])]
     context = [
@@ -61,9 +72,10 @@ def load_plan(
             return Plan(data)
     except (OSError, ValueError, KeyError):  # no cache, a damaged one, or a watched file that is gone
         pass
-    from adhesion.study.planning import make_plan
+    with meanwhile():
+        from adhesion.study.planning import make_plan
 
-    data = make_plan(paths, overrides, shared=shared, folder=folder)
+        data = make_plan(paths, overrides, shared=shared, folder=folder)
     with replacing(cached) as temporary:
         temporary.write_text(json.dumps(data))
     return Plan(data)

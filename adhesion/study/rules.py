@@ -12,7 +12,8 @@ import os
 import re
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,7 @@ from snakemake.utils import update_config
 
 from adhesion.errors import InputError
 from adhesion.study import job_server
-from adhesion.study.cache import load_plan, workflow_root
+from adhesion.study.cache import library_stamps, load_plan, workflow_root
 from adhesion.study.files import write_receipt
 from adhesion.study.jobs import Job, Plan
 
@@ -57,16 +58,20 @@ class Wiring:
         main = Path(workflow.main_snakefile).read_bytes()
         ours = (workflow_root() / name for name in ("Snakefile", "workflow/starter/Snakefile"))
         self.alone = any(main.split() == file.read_bytes().split() for file in ours)
-        settings = workflow.config_settings
-        self.plan = load_plan(settings.configfiles, settings.config) if self.alone else _embedded_plan(workflow, config)
+        self.command = [sys.executable, str(workflow_root() / "workflow/scripts/job.py")]
+        # A larger workflow may wrap its jobs in a container, or in a prefix of its own.
+        self._may_serve = self.alone and workflow.is_main_process and not workflow.output_settings.dryrun
+        os.environ.pop(job_server.ADDRESS, None)  # a cluster's job inherits it, and must stay in its allocation
+        if self.alone:
+            settings = workflow.config_settings
+            self.plan = load_plan(settings.configfiles, settings.config, meanwhile=self._server_warming)
+        else:
+            self.plan = _embedded_plan(workflow, config)
         self.plan.folder = Path(self._prefixed(f"{self.plan.results}/"))
         self.study = f"{Path(self.plan.results).as_posix()}/{{study}}"
         # A parent that includes this workflow keeps the name `all` for its own rule.
         taken = not self.alone and self._modifier.parent_modifier is None and re.search(rb"(?m)^rule all\s*:", main)
         self.target_rules = ["adhesion_all"] if taken else ["all", "adhesion_all"]
-        self.command = [sys.executable, str(workflow_root() / "workflow/scripts/job.py")]
-        self._may_serve = self.alone  # a larger workflow may wrap its jobs in a container, or in a prefix of its own
-        os.environ.pop(job_server.ADDRESS, None)  # a cluster's job inherits it, and must stay in its allocation
         for warning in self.plan.warnings if workflow.is_main_process else ():
             logger.warning(f"warning: {warning}")
 
@@ -101,9 +106,18 @@ class Wiring:
         return wanted | {name for name in shards if not (self.plan.folder / name).exists()}
 
     def _start_server(self) -> None:
-        if self._may_serve and len(self._to_run) > 2 and not (self.workflow.dryrun or self.workflow.touch):
+        if self._may_serve:
             job_server.start(self.command)
         self._may_serve = False
+
+    @contextmanager
+    def _server_warming(self) -> Iterator[None]:
+        """A config that needs planning is about to need jobs, so their imports need not wait for the plan."""
+        before = library_stamps()
+        self._start_server()
+        yield
+        if library_stamps() != before:  # the server may hold older code than the plan describes
+            os.environ.pop(job_server.ADDRESS, None)
 
     def inputs(self, job: Job) -> list[str]:
         """A job's inputs. Snakemake asks for them as it adds the job to its DAG, which is the time to steer it."""
@@ -111,7 +125,8 @@ class Wiring:
         if not self.workflow.is_main_process:
             return [self._path(name) for name in job.inputs]
         if job.output in self._to_run:
-            self._start_server()
+            if len(self._to_run) > 2 and not (self.workflow.dryrun or self.workflow.touch):
+                self._start_server()
             if self.workflow.touch and output.exists():
                 write_receipt(output, output, job.digest)
             self.workflow.dag.forcefiles.add(self._prefixed(self._path(job.output)))

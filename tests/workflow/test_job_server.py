@@ -1,6 +1,7 @@
 """Jobs that fork from one warm process behave as if each had started afresh."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -58,6 +59,19 @@ def test_jobs_share_their_imports_and_no_state(tmp_path):
     assert result.warm.all() and len(set(result.parent.values)) == 1 and not is_running(result.parent.values[0])
     assert (result.calls == 1).all() and len(set(result.draw.values)) == 3
     assert done.stdout.count("heard") == 3
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("edited", [False, True])
+def test_a_server_is_not_trusted_if_the_library_changes_while_the_run_is_planned(tmp_path, edited):
+    for name in ("adhesion", "workflow"):
+        shutil.copytree(ROOT / name, tmp_path / "checkout" / name)
+    shutil.copy(ROOT / "Snakefile", tmp_path / "checkout")
+    config = config_of(tmp_path, "witness", [1])
+    if edited:  # the planner is the first to import the plugin
+        (tmp_path / "mine.py").write_text(PLUGIN + "os.utime('checkout/adhesion/linear.py')\n")
+    snakemake(config, "results/s/witness.nc", root=tmp_path / "checkout")
+    assert load(tmp_path, "results/s/witness.nc").warm.item() != edited
 
 
 @pytest.mark.long

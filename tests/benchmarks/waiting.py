@@ -27,7 +27,7 @@ with tempfile.TemporaryDirectory() as cache:
 FIT = """
 from adhesion import fit
 from tests.experiments import START, experiment
-fit(START, experiment(0, 100, (2, 3, 4, 5)), free=["c", "r", "d", "alpha"][:%d])
+fit(START, experiment(0, 100, (2, 3, 4, 5)), free=["c", "r", "d", "alpha"])
 """
 
 
@@ -40,8 +40,8 @@ def both_trees():
         yield {"release": Path(folder), "ours": ROOT}
 
 
-def _against_release(what, calls, least):
-    seconds = {name: call()[0] for name, call in calls.items()}
+def _against_release(what, calls, least, rounds):
+    seconds, _ = race(calls, rounds)  # whose warm-up fills the compile cache
     detail = f"{seconds['ours']:.1f} s against {seconds['release']:.1f} s"
     return Row(f"{what}, against the release", seconds["release"] / seconds["ours"], least, detail=detail)
 
@@ -49,15 +49,13 @@ def _against_release(what, calls, least):
 def first_calls():
     with both_trees() as trees:
         calls = {name: partial(process, tree, "-c", FIRST_CALLS) for name, tree in trees.items()}
-        yield _against_release("first calls with an empty compile cache", calls, 2)
+        yield _against_release("first calls with an empty compile cache", calls, 2, rounds=5)
 
 
 def four_parameters():
     with both_trees() as trees:
-        for tree in trees.values():
-            process(tree, "-c", FIT % 1)  # compiles
-        calls = {name: partial(process, tree, "-c", FIT % 4) for name, tree in trees.items()}
-        yield _against_release("fit of c, r, d and alpha to 400 cells", calls, 4)
+        calls = {name: partial(process, tree, "-c", FIT) for name, tree in trees.items()}
+        yield _against_release("fit of c, r, d and alpha to 400 cells", calls, 4, rounds=1)
 
 
 def default_config():
@@ -68,9 +66,7 @@ def default_config():
 
     with both_trees() as trees:
         calls = {name: partial(run, tree, trees["release"] / "config/config.yaml") for name, tree in trees.items()}
-        for call in calls.values():
-            call()  # compiles
-        yield _against_release("the release's default config", calls, 1.5)
+        yield _against_release("the release's default config", calls, 1.5, rounds=3)
 
 
 def reading():

@@ -63,6 +63,7 @@ class Wiring:
         self._may_serve = self.alone and workflow.is_main_process and not workflow.output_settings.dryrun
         os.environ.pop(job_server.ADDRESS, None)  # a cluster's job inherits it, and must stay in its allocation
         if self.alone:
+            gc.set_threshold(100_000)  # planning imports the library, which makes many objects and no garbage
             settings = workflow.config_settings
             self.plan = load_plan(settings.configfiles, settings.config, meanwhile=self._server_warming)
         else:

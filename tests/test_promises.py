@@ -4,6 +4,8 @@ import importlib
 import inspect
 import re
 import shutil
+import subprocess
+import sys
 import types
 
 import pytest
@@ -96,3 +98,18 @@ def test_released_import_paths(path):
 
 if __name__ == "__main__":
     print("\n".join(interface(ROOT)))
+
+
+def test_solvers_load_on_first_use_and_are_found_as_if_they_had_not():
+    code = """
+import sys
+import adhesion.stages, adhesion.diffusion.process
+from adhesion import diffusion, jump, vessels
+assert "numba" not in sys.modules
+for front in (diffusion, jump, vessels):
+    assert set(front.__all__) <= set(dir(front)) and not hasattr(front, "nothing")
+assert diffusion.moments.stop_time is diffusion.stop_time
+from adhesion.jump import *
+assert simulate is jump.simulation.simulate
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

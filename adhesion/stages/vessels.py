@@ -14,9 +14,7 @@ from adhesion.model import Model
 from adhesion.outputs.labels import Dataset
 from adhesion.registry import Cost, newcomer, stage
 from adhesion.tracks.notes import Notes
-from adhesion.vessels.arrests import Patches, capture, velocities
-from adhesion.vessels.chains import chains_of
-from adhesion.vessels.network import network_of
+from adhesion.vessels.network import Patches, network_of
 from adhesion.vessels.reading import read
 
 
@@ -33,6 +31,9 @@ def _segments(network: Any, nodes: Path | None, decimal: Any, sheet: Any) -> Any
 
 
 def _check(model: Model, *, network: Path, nodes: Any, decimal: Any, sheet: Any, patches: Any, **given: Any) -> Cost:
+    from adhesion.vessels.arrests import velocities
+    from adhesion.vessels.chains import chains_of
+
     segments = network_of(
         _segments(network, nodes, decimal, sheet), Notes(), given["inflow"], list(map(dict, patches or ()))
     )
@@ -65,6 +66,8 @@ def vessels(
     swept: tuple[str, ...] = (),
 ) -> Dataset:
     """Where in a network of vessels cells are arrested."""
+    from adhesion.vessels.arrests import capture
+
     segments = _segments(network, nodes, decimal, sheet)
     if "u" in swept and ("u" in segments or "diameter" in segments):
         raise InputError("sweep.u: the network has its own velocities; sweep `flow_factor` to scale them")

@@ -2,15 +2,14 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict
 
 from adhesion.chamber import Chamber
 from adhesion.errors import InputError
 from adhesion.inputs import limits
-from adhesion.inputs.validation import Count, Positive, Real, Scaling, checked, listed
+from adhesion.inputs.validation import Count, Positive, Scaling, checked
 from adhesion.model import Model
 from adhesion.numerics.arrays import Floats, Integers
 from adhesion.numerics.parallel import progress
@@ -18,22 +17,11 @@ from adhesion.outputs.labels import Dataset, Variables, dataset, label
 from adhesion.tracks.notes import Notes
 from adhesion.vessels.chains import chains_of, wall_columns
 from adhesion.vessels.columns import ENDS
-from adhesion.vessels.network import Network, network_of
+from adhesion.vessels.network import Network, Patches, network_of
 from adhesion.vessels.reading import read
 from adhesion.vessels.transport import Chains, Routes, carry
 
 _AT_ONCE = 256  # segments between two looks at Ctrl-C
-
-
-class Patch(BaseModel):
-    """Segments by name, with the values of the model's parameters on them."""
-
-    model_config = ConfigDict(extra="allow")
-    __pydantic_extra__: dict[str, Real]
-    segments: Annotated[list[str | int], BeforeValidator(listed)]
-
-
-Patches = Annotated[list[Patch], BeforeValidator(listed)]
 
 
 def velocities(model: Model, network: Network, cell_radius: str | None, gap: str | None) -> Floats:

@@ -3,19 +3,32 @@
 import math
 from collections.abc import Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict
 
 from adhesion.chamber import Chamber
 from adhesion.errors import InputError, choices
 from adhesion.inputs.memory import column, unit_of
 from adhesion.inputs.units import measure, split_header
+from adhesion.inputs.validation import Real, listed
 from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.tracks.notes import Notes
 from adhesion.vessels.columns import ENDS, KINDS, NAMES, role_of
 
 _UNBALANCED = 0.02  # of a node's flow
+
+
+class Patch(BaseModel):
+    """Segments by name, with the values of the model's parameters on them."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Real]
+    segments: Annotated[list[str | int], BeforeValidator(listed)]
+
+
+Patches = Annotated[list[Patch], BeforeValidator(listed)]
 
 
 class Network(NamedTuple):

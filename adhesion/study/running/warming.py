@@ -17,8 +17,15 @@ def warm_up() -> Iterator[str]:
         import_module(name)
     yield "the stages"
 
+    import_module("adhesion.numerics.compiled")
+    yield "numba"
+
     import_module("numba.core.registry").cpu_target.target_context.refresh()
     yield "numba's registries, which it needs even to load a kernel"
+
+    for name in ("jump.moments", "jump.simulation", "jump.hitting", "diffusion.moments", "ode.threshold"):
+        import_module(f"adhesion.{name}")
+        yield "one of the usual solvers"
 
     import_module("xarray").backends.list_engines()
     import_module("pint")

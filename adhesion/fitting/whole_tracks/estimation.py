@@ -166,12 +166,15 @@ def fit_whole_tracks(likelihood: TrackLikelihood, movies: Sequence[Tracks], opti
     sentences = [f"With {count} tracks, fewer than the {_LEAST_TRACKS} needed, no parameter is pinned down."] * (
         count < _LEAST_TRACKS
     )
+    unbounded = np.flatnonzero(~np.isfinite(ends).all(axis=0)).tolist()
     if failed:
         sentences.append(
             f"The model does not describe the data: it misses {', and '.join(failed)}. No interval is to be trusted."
         )
-    sentences.append(bounds_in_words(values, *ends))
-    unbounded = np.flatnonzero(~np.isfinite(ends).all(axis=0)).tolist()
+    if failed and unbounded:  # their profiles were not searched, so the data may yet bound them
+        sentences.append(f"Those of {', '.join(likelihood.free[index].name for index in unbounded)} are left open.")
+    else:
+        sentences.append(bounds_in_words(values, *ends))
     if (
         count >= _LEAST_TRACKS
         and not failed

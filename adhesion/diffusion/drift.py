@@ -47,8 +47,7 @@ def _tabulate(model: Model, at_zero: float) -> tuple[Floats, Floats]:
         return values[None], 2e-12 * size[None]
 
     edges = np.unique([0.0, model.n0, model.u, *features.bond_breakpoints(model, model.u, model.u)])
-    owner = np.zeros(edges.size - 1, dtype=np.int64)
-    survey = None if model.has_paper_laws else features.bond_survey(model, model.u)[None, 1:-1]  # those have no feature
+    owner, survey = np.zeros(edges.size - 1, dtype=np.int64), features.bond_survey(model, model.u)[None, 1:-1]
     pieces = approximate(sample, owner, edges[:-1], edges[1:], Accuracy(200, model.u, 1e-14 * model.a), survey)
     return np.append(pieces.left, model.u), pieces.coefficients[:, 0].copy()
 

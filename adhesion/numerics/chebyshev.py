@@ -9,7 +9,7 @@ from numpy.polynomial import chebyshev
 
 from adhesion.errors import AccuracyError
 from adhesion.numerics.arrays import Array, Floats, Integers
-from adhesion.numerics.compiled import inlined, kernel
+from adhesion.numerics.compiled import inlined, lean_kernel
 
 TERMS = 24
 _NARROWEST = 2.0**-50
@@ -113,12 +113,18 @@ def _corner(sample: Sampler, owner: Integers, left: Floats, right: Floats, accur
     return _bisect(sample, pieces.owner[starts], pieces.left[starts], pieces.right[ends], accuracy)
 
 
-@kernel
-def _misses(
-    pieces: Pieces, owners: Integers, x: Floats, values: Floats, allowed: Floats, negligible: float, rounding: Floats
-) -> Floats:
-    """For each piece, the point at which it is furthest off the values; NaN if it is good at all of them."""
-    misses = np.full(pieces.left.size, np.nan)
+@lean_kernel
+def _find_misses(
+    pieces: Pieces,
+    owners: Integers,
+    x: Floats,
+    values: Floats,
+    allowed: Floats,
+    negligible: float,
+    rounding: Floats,
+    misses: Floats,
+) -> None:
+    """For each piece that is off the values anywhere, fill in the point at which it is furthest off."""
     row = point = 0
     for piece in range(pieces.left.size):
         left, right, narrowest = pieces.left[piece], pieces.right[piece], rounding[piece]
@@ -139,7 +145,6 @@ def _misses(
                 if excess > worst:
                     worst, misses[piece] = excess, x[row, at]
                 at += 1
-    return misses
 
 
 def approximate(
@@ -158,7 +163,8 @@ def approximate(
     arguments = (owners, survey, np.ascontiguousarray(values), np.broadcast_to(allowed, values.shape).copy())
     while True:
         pieces = Pieces._make(map(np.ascontiguousarray, pieces))
-        misses = _misses(pieces, *arguments, accuracy.negligible, accuracy.narrowest(pieces.right))
+        misses = np.full(pieces.left.size, np.nan)
+        _find_misses(pieces, *arguments, accuracy.negligible, accuracy.narrowest(pieces.right), misses)
         found = ~np.isnan(misses)
         if not found.any():
             return pieces

@@ -35,7 +35,7 @@ def _at_all_nodes(series: Floats, x: Floats, values: Floats, later: Floats) -> N
         degree -= 1
     values[:], later[:] = 0, 0
     for j in range(degree, -1, -1):
-        for i in range(_TERMS):
+        for i in range(x.size):
             values[i], later[i] = series[j] + (2 if j else 1) * x[i] * values[i] - later[i], values[i]
 
 
@@ -70,7 +70,7 @@ def _add_term(term: Floats, factor: float, p: Floats) -> bool:
 def _rate_powers(table: Timetable, pieces: Integers, t: float, h: float) -> tuple[Floats, int]:
     """h × each rate as a series in (time - t) / h, indexed (up or down, power, 1 + state); and the powers in use."""
     powers = np.zeros((2, _TERMS, pieces.size + 2))
-    x, values, later, terms = np.empty((4, _TERMS))
+    x, values, later, terms = np.empty(_TERMS), np.empty(_TERMS), np.empty(_TERMS), np.empty(_TERMS)
     used = 1
     for k, piece in enumerate(pieces):
         width = table.right[piece] - table.left[piece]
@@ -94,7 +94,8 @@ def _rate_powers(table: Timetable, pieces: Integers, t: float, h: float) -> tupl
 def _step(table: Timetable, pieces: Integers, t: float, h: float, p: Floats, arrests: Floats) -> None:
     """One Taylor step for exp(shift × time) p, whose terms are positive but for the rates' slow change."""
     live, columns = pieces.size, p.shape[1]
-    (up, down), used = _rate_powers(table, pieces, t, h)
+    powers, used = _rate_powers(table, pieces, t, h)
+    up, down = powers[0], powers[1]  # if unpacked, numba would not know that they are contiguous
     shift = np.max(up[0] + down[0])
     terms = np.zeros((_TERMS + 1, live + 2, columns))  # the latest ones, with an empty state on either side
     at_top = np.zeros((_GAUSS.size, columns))

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from adhesion import diffusion, jump
 from tests.benchmarks import peers
-from tests.benchmarks.measuring import Row, agree, race
+from tests.benchmarks.measuring import Row, agree, on_one_core, race
 from tests.support import JUMP_EXAMPLE, SHEAR, mean_agrees, z_bound
 
 HASWELL = os.environ.get("NUMBA_CPU_NAME") == "haswell"
@@ -29,8 +29,8 @@ def jump_paths():
         path = peer(MODEL, K, times)
         return lambda: samples.setdefault(peer.__name__, []).extend(path(next(seeds))[1:] / K)
 
-    calls = {peer.__name__: entrant(peer) for peer in (peers.rebop, peers.gillespy2, peers.roadrunner)}
-    seconds, results = race({"ours": _paths, "two": partial(_paths, threads=2), **calls}, rounds=11)
+    calls = {peer.__name__: on_one_core(entrant(peer)) for peer in (peers.rebop, peers.gillespy2, peers.roadrunner)}
+    seconds, results = race({"ours": on_one_core(_paths), "two": partial(_paths, threads=2), **calls}, rounds=11)
     ours = results["ours"]
     agree(ours.identical(results["two"]), "one thread and two")
     events = ours.events.item() / (2048 * 1000) * times[-1]
@@ -60,7 +60,7 @@ def euler():
         return n
 
     ours = partial(diffusion.simulate, MODEL, [steps * dt], paths=paths, dt=dt, seed=1, threads=1)
-    seconds, results = race({"ours": ours, "numpy": in_numpy})
+    seconds, results = race({"ours": on_one_core(ours), "numpy": on_one_core(in_numpy)}, rounds=15)
     gap = abs(results["ours"].mean_bonds.item() - results["numpy"].mean())
     agree(gap < z_bound() * results["numpy"].std() * np.sqrt(2 / paths), "Euler")
     detail = ", ".join(f"{name} {1e9 * time / (paths * steps):.3g}" for name, time in seconds.items())

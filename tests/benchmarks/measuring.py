@@ -37,6 +37,20 @@ def race(calls, rounds=7):
     return {name: float(np.median(each)) for name, each in seconds.items()}, results
 
 
+def on_one_core(call):
+    """The same call, kept with its threads to the first core. A virtual machine's cores can differ in speed."""
+
+    def pinned():
+        cores = os.sched_getaffinity(0)
+        os.sched_setaffinity(0, {min(cores)})
+        try:
+            return call()
+        finally:
+            os.sched_setaffinity(0, cores)
+
+    return pinned if hasattr(os, "sched_setaffinity") else call
+
+
 def agree(condition, what):
     if not condition:
         raise SystemExit(f"the answers differ: {what}")

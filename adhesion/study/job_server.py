@@ -24,6 +24,7 @@ from typing import NoReturn
 
 ADDRESS = "ADHESION_JOB_SOCKET"  # the variable that tells a command where the server is
 _STREAMS = (0, 1, 2)
+_LULL = 0.3  # seconds after a job, within which a short one is followed by the next
 _KILLED = 137  # as a shell reports it
 
 
@@ -61,14 +62,15 @@ def submit(arguments: Sequence[str]) -> int | None:
 
 
 def serve(descriptor: int, warming: Iterator[str], work: Callable[[Sequence[str]], int]) -> None:
-    """Until standard input closes, as it does however Snakemake ends. It warms up a step whenever no job waits."""
+    """Until standard input closes, as it does however Snakemake ends. It warms up a step whenever no job is near."""
     interrupt, jobs = signal.signal(signal.SIGINT, signal.SIG_IGN), set[int]()
     with socket.socket(fileno=descriptor) as listener:
-        step = next(warming, None)
-        while sys.stdin not in (ready := select.select([sys.stdin, listener], [], [], 0 if step else None)[0]):
+        step, wait = next(warming, None), 0.0
+        while sys.stdin not in (ready := select.select([sys.stdin, listener], [], [], wait if step else None)[0]):
             if not ready:
-                step = next(warming, None)
+                step, wait = next(warming, None), 0.0
                 continue
+            wait = _LULL
             with listener.accept()[0] as connection:
                 if (job := os.fork()) == 0:
                     listener.close()

@@ -104,9 +104,9 @@ def test_solvers_load_on_first_use_and_are_found_as_if_they_had_not():
     code = """
 import sys
 import adhesion.stages, adhesion.diffusion.process
-from adhesion import diffusion, jump, vessels
+from adhesion import diffusion, jump, ode, vessels
 assert "numba" not in sys.modules
-for front in (diffusion, jump, vessels):
+for front in (diffusion, jump, ode, vessels):
     assert set(front.__all__) <= set(dir(front)) and not hasattr(front, "nothing")
 assert diffusion.moments.stop_time is diffusion.stop_time
 from adhesion.jump import *

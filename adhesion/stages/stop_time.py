@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from adhesion.inputs.validation import Moments, Positive, Scaling
 from adhesion.model import Model
 from adhesion.model.lab_units import in_lab_units, in_own_units
+from adhesion.ode.threshold import threshold_or_nan
 from adhesion.outputs.labels import Variables
 from adhesion.passage.process import FirstPassage
 from adhesion.processes import DEFAULT, choose, named
@@ -36,8 +37,6 @@ def stop_time(
     swept: tuple[str, ...] = (),
 ) -> Variables:
     """The probability of arrest, and the mean and CV of its time and distance, with the ODE's shear threshold."""
-    from adhesion.ode.threshold import threshold_or_nan
-
     result = _chosen(process, K, scaling).stop_variables(model, moments)
     # For other laws the threshold takes a search, which is worth it only if there is an axis of u to draw it on.
     if model.steady and ("u" in swept or model.has_paper_laws):

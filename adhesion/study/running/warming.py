@@ -23,7 +23,7 @@ def warm_up() -> Iterator[str]:
     import_module("numba.core.registry").cpu_target.target_context.refresh()
     yield "numba's registries, which it needs even to load a kernel"
 
-    for name in ("jump.moments", "jump.simulation", "jump.hitting", "diffusion.moments", "ode.threshold"):
+    for name in ("jump.moments", "jump.simulation", "jump.hitting", "diffusion.moments"):
         import_module(f"adhesion.{name}")
         yield "one of the usual solvers"
 

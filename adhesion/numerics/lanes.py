@@ -32,7 +32,8 @@ def _copy_two(context: Any, source: Any, start: Any, target: Any, place: Any) ->
 
         builder.store(builder.load(address(0), align=8), address(2), align=8)
 
-    return types.void(source, types.int64, target, types.int64), generate
+    contiguous = types.Array(types.float64, 1, "C")
+    return types.void(contiguous.copy(readonly=True), types.int64, contiguous, types.int64), generate
 
 
 @inlined

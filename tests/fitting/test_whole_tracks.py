@@ -139,7 +139,7 @@ def test_cells_that_differ_widen_the_intervals_and_another_process_is_rejected()
     other = fit(MODEL, two_speed_cells(ERROR, RATE, [30, 70], 1, tracks=10), free=KINETICS, of="track", starts=1)
     assert "does not describe the data: it misses" in other.verdict and other.goodness_of_fit < 0.01
     left_open = other.parameter.values[~other.identifiable.values]
-    assert f"Those of {', '.join(left_open)} are left open" in other.verdict and "do not bound" not in other.verdict
+    assert f"It is left open for {', '.join(left_open)}." in other.verdict and "do not bound" not in other.verdict
 
 
 @pytest.mark.long

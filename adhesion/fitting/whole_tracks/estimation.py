@@ -172,7 +172,7 @@ def fit_whole_tracks(likelihood: TrackLikelihood, movies: Sequence[Tracks], opti
             f"The model does not describe the data: it misses {', and '.join(failed)}. No interval is to be trusted."
         )
     if failed and unbounded:  # their profiles were not searched, so the data may yet bound them
-        sentences.append(f"Those of {', '.join(likelihood.free[index].name for index in unbounded)} are left open.")
+        sentences.append(f"It is left open for {', '.join(likelihood.free[index].name for index in unbounded)}.")
     else:
         sentences.append(bounds_in_words(values, *ends))
     if (

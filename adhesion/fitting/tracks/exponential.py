@@ -11,8 +11,7 @@ import numpy as np
 
 from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.numerics.compiled import inlined, kernel, lean
-from adhesion.numerics.products import set_complex_product
-from adhesion.numerics.vectors import WIDE
+from adhesion.numerics.vectors import WIDE, filled, largest_of, load, muladd, store
 
 _TERMS = 15  # of the series, for a matrix whose norm is below 1
 _UNDERFLOW = 1e-100  # below which a chance is 0, since its powers would be slow to compute with
@@ -26,8 +25,22 @@ Banded = tuple[Floats, Integers]
 @inlined
 def _clear(entries: Floats, row: int, low: int, high: int) -> None:
     for column in range(low, high):
-        for lane in range(WIDE):
-            entries[row, column, 0, lane] = entries[row, column, 1, lane] = 0.0
+        store(entries, (row, column, 0, 0), filled(0.0))
+        store(entries, (row, column, 1, 0), filled(0.0))
+
+
+@inlined
+def _set_entry(a: Floats, b: Floats, product: Floats, i: int, j: int, first: int, last: int, factor: float) -> float:
+    """To ``factor × Σ a[i, k] b[k, j]``, for first <= k < last. Returns the largest square of its size."""
+    reals = imaginaries = mixed = crossed = filled(0.0)
+    for k in range(first, last):
+        x, y, u, v = load(a, (i, k, 0, 0)), load(a, (i, k, 1, 0)), load(b, (k, j, 0, 0)), load(b, (k, j, 1, 0))
+        reals, imaginaries = muladd(x, u, reals), muladd(y, v, imaginaries)
+        mixed, crossed = muladd(x, v, mixed), muladd(y, u, crossed)
+    real, imaginary = factor * (reals - imaginaries), factor * (mixed + crossed)
+    store(product, (i, j, 0, 0), real)
+    store(product, (i, j, 1, 0), imaginary)
+    return largest_of(muladd(real, real, imaginary * imaginary))
 
 
 @lean
@@ -44,7 +57,7 @@ def _multiply(left: Banded, right: Banded, product: Banded, factor: float, least
         for j in range(low, high):
             while first < last and rows[first, 1] <= j:
                 first += 1
-            if set_complex_product(left[0], right[0], entries, i, j, first, last, factor, least):
+            if _set_entry(left[0], right[0], entries, i, j, first, last, factor) > least * least:
                 kept_low, kept_high = min(kept_low, j), j + 1
         ends[i, 0], ends[i, 1] = (kept_low, kept_high) if kept_high else (i, i)
         _clear(entries, i, low, ends[i, 0])

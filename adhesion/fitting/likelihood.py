@@ -14,6 +14,7 @@ from adhesion.outputs.labels import Variables
 from adhesion.registry import Cost
 
 _LEAST_REPLICATES = 3
+_NUDGES = {True: 1e-6, False: 3e-4}  # of a coordinate, by whether the likelihood is quick; a slow one has more noise
 
 
 class Checks(NamedTuple):
@@ -118,7 +119,7 @@ class Likelihood(ABC):
         They are differences of the probabilities, and not of their logarithms. Those would all err the same way, by the
         curvature, which across a thin ridge is enough to hide the slope along it.
         """
-        nudges = (1e-6 if self.is_quick else 1e-4) * np.where(x < self.parameters.box[1] - 1e-4, 1, -1)
+        nudges = _NUDGES[self.is_quick] * np.where(x < self.parameters.box[1] - _NUDGES[False], 1, -1)
         scores, indices = np.zeros((x.size, terms.size)), np.flatnonzero(wanted)
         for index, nudged in zip(indices, self.terms(list(x + np.diag(nudges)[indices])), strict=True):
             if nudged is not None:

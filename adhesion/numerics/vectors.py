@@ -1,9 +1,11 @@
-"""Eight doubles that a kernel treats as one number, so that short loops run on vector instructions.
+"""Eight numbers that a kernel treats as one, so that short loops run on vector instructions.
 
 numba leaves a loop scalar unless it is long. These take the four operators, with each other and with plain numbers.
-LLVM splits them to suit the processor, and every lane's arithmetic is the same on any.
+They are doubles, or singles if they come from an array of those. LLVM splits them to suit the processor, and every
+lane's arithmetic is the same on any.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -16,32 +18,39 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from adhesion.numerics.compiled import inlined
 
 WIDE = 8
-LARGEST_EXPONENT = 30.0  # in size, for which `exp` holds to 1e-9
 Vector = Any  # it exists only within kernels
-_LLVM = ir.VectorType(ir.DoubleType(), WIDE)
+_LOG_2 = math.log(2)
 
 
 class _VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Vector")
+    def __init__(self, number: Any, element: Any, fraction_bits: int) -> None:
+        super().__init__(f"Vector({number})")
+        self.number, self.llvm, self.fraction_bits = number, ir.VectorType(element, WIDE), fraction_bits
 
 
-_VECTOR = _VectorType()
+_DOUBLES, _SINGLES = _VectorType(types.float64, ir.DoubleType(), 52), _VectorType(types.float32, ir.FloatType(), 23)
+_VECTOR_OF = {each.number: each for each in (_DOUBLES, _SINGLES)}
 
 
 @register_model(_VectorType)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _LLVM)
+        super().__init__(manager, kind, kind.llvm)
+
+
+def _common(*kinds: Any) -> _VectorType | None:
+    """The type of the vectors among a call's arguments, which must agree."""
+    found = {kind for kind in kinds if isinstance(kind, _VectorType)}
+    return found.pop() if len(found) == 1 else None
 
 
 def _vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
     """A call's arguments, with each plain number in every lane."""
-    vectors = []
+    vectors, wanted = [], signature.return_type
     for kind, value in zip(signature.args, arguments, strict=True):
-        if kind != _VECTOR:
-            number = context.cast(builder, value, kind, types.float64)
-            first = builder.insert_element(_LLVM(ir.Undefined), number, ir.IntType(32)(0))
+        if kind != wanted:
+            number = context.cast(builder, value, kind, wanted.number)
+            first = builder.insert_element(wanted.llvm(ir.Undefined), number, ir.IntType(32)(0))
             value = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDE)([0] * WIDE))
         vectors.append(value)
     return vectors
@@ -49,7 +58,7 @@ def _vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> list
 
 def _operator(function: Callable[..., Any], instruction: str) -> None:
     def typer(x: Any, y: Any) -> Any:
-        return _VECTOR if _VECTOR in (x, y) else None
+        return _common(x, y)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return getattr(builder, instruction)(*_vectors(context, builder, signature, arguments))
@@ -67,8 +76,9 @@ _operator(operator.truediv, "fdiv")
 
 def _calling(name: str) -> Callable[..., Any]:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(_LLVM, [_LLVM] * len(arguments))
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDE}f64")
+        vector = signature.return_type
+        kind, suffix = ir.FunctionType(vector.llvm, [vector.llvm] * len(arguments)), f"v{WIDE}f{vector.number.bitwidth}"
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}")
         return builder.call(function, _vectors(context, builder, signature, arguments))
 
     return generate
@@ -84,34 +94,39 @@ def _choosing(comparison: str) -> Callable[..., Any]:
 
 @intrinsic
 def filled(context: Any, number: Any) -> Any:
-    return _VECTOR(number), lambda *call: _vectors(*call)[0]
+    return _VECTOR_OF[number](number), lambda *call: _vectors(*call)[0]
+
+
+@intrinsic
+def as_doubles(context: Any, singles: Any) -> Any:
+    return _DOUBLES(_SINGLES), lambda context, builder, _, arguments: builder.fpext(arguments[0], _DOUBLES.llvm)
 
 
 @intrinsic
 def muladd(context: Any, x: Any, y: Any, z: Any) -> Any:
     """x y + z."""
-    return _VECTOR(x, y, z), _calling("fmuladd")
+    return x(x, y, z), _calling("fmuladd")
 
 
 @intrinsic
 def sqrt(context: Any, x: Any) -> Any:
-    return _VECTOR(x), _calling("sqrt")
+    return x(x), _calling("sqrt")
 
 
 @intrinsic
 def ceil(context: Any, x: Any) -> Any:
-    return _VECTOR(x), _calling("ceil")
+    return x(x), _calling("ceil")
 
 
 @intrinsic
 def larger(context: Any, x: Any, y: Any) -> Any:
     """y, if x is NaN."""
-    return _VECTOR(x, y), _choosing(">")
+    return x(x, y), _choosing(">")
 
 
 @intrinsic
 def smaller(context: Any, x: Any, y: Any) -> Any:
-    return _VECTOR(x, y), _choosing("<")
+    return x(x, y), _choosing("<")
 
 
 def _lanes(builder: Any, vector: Any) -> list[Any]:
@@ -131,12 +146,12 @@ def _folding(pair: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
 
 @intrinsic
 def total_of(context: Any, x: Any) -> Any:
-    return types.float64(x), _folding(lambda builder, x, y: builder.fadd(x, y))
+    return x.number(x), _folding(lambda builder, x, y: builder.fadd(x, y))
 
 
 @intrinsic
 def largest_of(context: Any, x: Any) -> Any:
-    return types.float64(x), _folding(lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y))
+    return x.number(x), _folding(lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y))
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -152,10 +167,12 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 def load(context: Any, array: Any, index: Any) -> Any:
     """`WIDE` entries along the last axis, from a tuple of indices that are neither checked nor negative."""
 
-    def generate(context: Any, builder: Any, *call: Any) -> Any:
-        return builder.load(builder.bitcast(_address(context, builder, *call), _LLVM.as_pointer()), align=8)
+    vector = _VECTOR_OF[array.dtype]
 
-    return _VECTOR(array, index), generate
+    def generate(context: Any, builder: Any, *call: Any) -> Any:
+        return builder.load(builder.bitcast(_address(context, builder, *call), vector.llvm.as_pointer()), align=4)
+
+    return vector(array, index), generate
 
 
 @intrinsic
@@ -167,20 +184,31 @@ def entry(context: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def store(context: Any, array: Any, index: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = builder.bitcast(_address(context, builder, signature, arguments), _LLVM.as_pointer())
-        builder.store(arguments[2], address, align=8)
+        address = builder.bitcast(_address(context, builder, signature, arguments), vector.llvm.as_pointer())
+        builder.store(arguments[2], address, align=4)
 
-    return types.void(array, index, vector), generate
+    return types.void(array, index, _VECTOR_OF[array.dtype]), generate
+
+
+@intrinsic
+def _power_of_two(context: Any, whole: Any) -> Any:
+    """Added to a large enough number, a whole one becomes its last bits. Those are then shifted into the exponent."""
+    bits, fraction = whole.number.bitwidth, whole.fraction_bits
+    offset, integers = 2.0**fraction + 2 ** (bits - fraction - 2) - 1, ir.VectorType(ir.IntType(bits), WIDE)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        last_bits = builder.bitcast(builder.fadd(arguments[0], whole.llvm([offset] * WIDE)), integers)
+        return builder.bitcast(builder.shl(last_bits, integers([fraction] * WIDE)), whole.llvm)
+
+    return whole(whole), generate
 
 
 @inlined
 def exp(x: Vector) -> Vector:
-    """Taylor's series of x / 64, squared six times."""
-    y = x * (1 / 64)
-    square = y * y
-    even = muladd(muladd(muladd(muladd(square, 1 / 3628800, 1 / 40320), square, 1 / 720), square, 1 / 24), square, 0.5)
-    odd = muladd(muladd(muladd(muladd(square, 1 / 362880, 1 / 5040), square, 1 / 120), square, 1 / 6), square, 1.0)
-    power = muladd(odd, y, muladd(even, square, 1.0))
-    for _ in range(6):
-        power = power * power
-    return power
+    """A power of two, times Taylor's series of the rest. It holds to 1e-9, for an x of up to 80 in size."""
+    whole = ceil(muladd(x, 1 / _LOG_2, -0.5))
+    rest = muladd(whole, -_LOG_2, x)
+    square = rest * rest
+    even = muladd(muladd(muladd(square, 1 / 40320, 1 / 720), square, 1 / 24), square, 0.5)
+    odd = muladd(muladd(muladd(square, 1 / 5040, 1 / 120), square, 1 / 6), square, 1.0)
+    return (muladd(odd, rest, even * square) + 1.0) * _power_of_two(whole)

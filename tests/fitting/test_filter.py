@@ -9,8 +9,9 @@ from scipy.stats import cauchy, norm
 
 from adhesion import fit
 from adhesion.fitting.tracks.exponential import chances_over
-from adhesion.fitting.tracks.filter import AGES, LEAST_MOVING, NEGLIGIBLE, log_densities
+from adhesion.fitting.tracks.filter import log_densities
 from adhesion.fitting.tracks.transitions import SPACING
+from adhesion.fitting.tracks.weights import AGES, LEAST_MOVING, NEGLIGIBLE
 from tests.movies import ROLLING, as_spots, likelihood_of, random_experiment, rolling_cells
 from tests.random_laws import cases
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from adhesion.errors import InputError
 from adhesion.fitting.parameters import model_at
-from adhesion.fitting.tracks.filter import Law, log_densities
+from adhesion.fitting.tracks.filter import log_densities
+from adhesion.fitting.tracks.law import Law
 from adhesion.fitting.tracks.steps import Group
 from adhesion.fitting.tracks.transitions import Chain, Noise, tables_of
 from adhesion.model import Model

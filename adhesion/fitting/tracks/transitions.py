@@ -1,7 +1,7 @@
 """The joint law of a cell's next bonds and of how far it goes, from one frame to the next.
 
 Its Laplace transform is exp(Δt (Q - s diag(v))). The noise that every step has is shared out evenly: one half
-smooths the table, which at 0.9 of that width then holds all of it, and the filter adds the other.
+smooths the table, which at 1.1 times that width then holds all of it, and the filter adds the other.
 Where a cell could go much further than any was seen to, the table
 ends early, and the real part of s damps what lies beyond so that it does not wrap round.
 
@@ -25,7 +25,7 @@ from adhesion.model import Model
 from adhesion.model.thresholds import at_most
 from adhesion.numerics.arrays import Array, Floats
 
-SPACING = 0.9  # of the table, in standard deviations of its smoothing
+SPACING = 1.1  # of the table, in standard deviations of its smoothing
 _HIGHEST_FREQUENCY = math.sqrt(32)  # over that; the smoothing leaves e^-16 of it
 _MARGIN = 5.5  # standard deviations, on either side of the distances that a cell can go
 _PADDING, _DAMPING = 1.5, 14.0  # of a table that ends early: its period over its length, and the decay in a period

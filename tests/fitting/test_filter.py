@@ -101,6 +101,15 @@ def test_a_cell_can_end_a_long_pause_in_which_its_bonds_would_mostly_multiply(d)
     assert abs(fast.sum() - exact.sum()) < 0.05
 
 
+@pytest.mark.parametrize("exposure", [0, 0.04])
+def test_the_likelihood_does_not_jump_where_a_flow_needs_one_more_bond_to_stop_a_cell(exposure):
+    model, error, rate, _ = ROLLING["fast bonds"]
+    data = [each | {"exposure": exposure} for each in rolling_cells(model, error, rate, [40], 0, tracks=10)]
+    likelihood = likelihood_of(model, data, {"localisation_error": error}, ["velocity_per_bond"])
+    below, above = likelihood.terms([likelihood.parameters.start + shift for shift in (-1e-7, 1e-7)])
+    assert np.abs(below - above).max() < 1e-3
+
+
 @pytest.mark.parametrize("seed", cases(6))
 def test_the_chances_over_a_time_are_scipy_s(seed):
     random = np.random.default_rng(seed)

@@ -31,6 +31,7 @@ _MARGIN = 5.5  # standard deviations, on either side of the distances that a cel
 _PADDING, _DAMPING = 1.5, 14.0  # of a table that ends early: its period over its length, and the decay in a period
 _DAMPED_BEYOND = 4.0  # times the length of such a table, past which nothing can come back into it
 _SPARE_STATES = 3
+_BARELY = 0.25  # localisation errors a frame. With more, what is left of the step's density could be negative.
 _MOST_ENTRIES = 2e7
 _MOST_EVENTS = 1e11  # in a frame, past which squaring loses the slow rates
 _SLICES = 4  # of an exposure, in each of which the motion has one weight
@@ -159,6 +160,27 @@ def _least_variance(chain: Chain, noise: Noise, walk: Floats, interval: float, l
     return max(least, float(walk[~flies].min() * (interval - damped / chain.velocity[flies].min())))
 
 
+def _steady_chances(chain: Chain, noise: Noise, walk: Floats, intervals: Floats) -> Floats:
+    """Of a step (interval, state, next state) in which every change of state keeps the velocity.
+
+    A state that barely moves counts in part as stopped. Or else the filter, which knows less after a change of velocity,
+    would give a likelihood that jumps where a flow comes to need one more bond to stop a cell.
+    """
+
+    def within(stays: Array) -> Floats:
+        up, down = chain.up * np.append(stays, 0), chain.down * np.append(0, stays)
+        return chances_over(up, down, chain.up + chain.down, intervals)
+
+    stays, slowest = chain.velocity[1:] == chain.velocity[:-1], np.count_nonzero(chain.velocity) - 1
+    steady = within(stays)
+    if 0 <= slowest < stays.size:
+        apart = chain.velocity[slowest] * intervals + np.sqrt(abs(walk[slowest] - walk[-1]) * intervals)
+        if (shares := np.maximum(1 - apart / (_BARELY * noise.localisation_error), 0)).any():
+            stays[slowest] = True
+            steady += shares[:, None, None] * (within(stays) - steady)
+    return steady
+
+
 def tables_of(
     chain: Chain, noise: Noise, intervals: Floats, exposure: float, longest: Sequence[float | None]
 ) -> list[Table]:
@@ -170,15 +192,12 @@ def tables_of(
     leads = np.outer(exposures / 2, chain.velocity)
     steady_steps = np.stack([np.outer(intervals, chain.velocity) - leads, np.outer(intervals, walk), leads], axis=1)
     chances = chances_over(chain.up, chain.down, chain.up + chain.down, intervals)
-    stays = chain.velocity[1:] == chain.velocity[:-1]  # a change of state that keeps the velocity
-    steady = chances_over(
-        chain.up * np.append(stays, 0), chain.down * np.append(0, stays), chain.up + chain.down, intervals
-    )
+    steady = _steady_chances(chain, noise, walk, intervals)
     nothing, tables = np.empty((3 if exposure else 1, chain.up.size, chain.up.size, 0)), []
     for index, (interval, reach) in enumerate(zip(intervals.tolist(), longest, strict=True)):
         smoothing = (noise.localisation_error**2 + _least_variance(chain, noise, walk, interval, reach)) / 2
         table = Table(nothing, 0.0, smoothing, steady[index], steady_steps[index], chances[index])
-        has_changes = reach is not None and not stays.all()
+        has_changes = reach is not None and np.ptp(chain.velocity) > 0
         tables.append(
             _changing(chain, noise, (interval, exposures[index]), reach or 0.0, table) if has_changes else table
         )

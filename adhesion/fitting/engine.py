@@ -9,7 +9,7 @@ from adhesion.errors import AccuracyError
 from adhesion.fitting import intervals
 from adhesion.fitting.climbing import Peak
 from adhesion.fitting.intervals import Profile
-from adhesion.fitting.likelihood import Likelihood
+from adhesion.fitting.likelihood import Checks, Likelihood
 from adhesion.fitting.progress import Progress
 from adhesion.fitting.sampling import Sampler, ridge_of
 from adhesion.fitting.search import Branch, by_height, rises, search
@@ -99,21 +99,26 @@ def _maxima(branch: Branch, uncertainty: Uncertainty) -> dict[str, list[float]]:
     return {label: values for label, values in found.items() if len(values) > 1}
 
 
+def _refined_and_checked(branches: list[Branch], progress: Progress) -> tuple[str, Peak, Checks]:
+    """A sentence if the likelihood cannot be made fine enough; its top; and the checks there."""
+    best = branches[0]
+    inaccuracy = best.refine() if len(branches) == 1 else ""
+    progress.begin("checking the model")
+    return inaccuracy, best.top, best.likelihood.check(best.top.x)
+
+
 def estimate(likelihood: Likelihood, starts: int, progress: Progress) -> Estimate:
     branches = search(likelihood, starts, progress)
     if branches[0].top.terms is None:
         cause = branches[0].likelihood.failure(branches[0].top.x)
         raise AccuracyError(f"the likelihood cannot be computed at any start: {cause}")
     branches[0].scan()
-    progress.begin("checking the model")
-    checked, checks = branches[0].top, branches[0].likelihood.check(branches[0].top.x)
+    inaccuracy, checked, checks = _refined_and_checked(branches, progress)
     if checks.misses or not checked.is_settled:
         progress.begin("searching from more starts")
         branches[0].widen(_HARDER)
-    inaccuracy = branches[0].refine() if len(branches) == 1 else ""
-    if abs(branches[0].top.height - checked.height) > _MOVED:
-        progress.begin("checking the model")
-        checked, checks = branches[0].top, branches[0].likelihood.check(branches[0].top.x)
+    if branches[0].top.height > checked.height + _MOVED:
+        inaccuracy, checked, checks = _refined_and_checked(branches, progress)
 
     shortage, size = likelihood.shortage(), len(likelihood.parameters)
     ends, profiles, has_stayed = np.tile([-math.inf, math.inf], (size, 1)), None, True

@@ -100,6 +100,10 @@ class Likelihood(ABC):
         """Those along which a step from a known point costs next to nothing."""
         return np.zeros(len(self.parameters), dtype=bool)
 
+    def nuisances(self) -> Array:
+        """The coordinates that are much the same at every top, so that a search need find them only once."""
+        return np.zeros(len(self.parameters), dtype=bool)
+
     def rough(self) -> Sequence["Likelihood"]:
         """Cheaper stand-ins for the search, the cheapest first."""
         return []

@@ -88,7 +88,8 @@ class Branch:
         """Search from so many more starts. The first is the given one."""
         roughest, *finer = [*self._rough, self.likelihood]
         points = [] if self._scouts else [roughest.parameters.start]
-        starts = [Peak(x, None) for x in points + roughest.starts(count - len(points), self._random)]
+        points += roughest.starts(count - len(points), self._random)
+        starts = [Peak(np.where(roughest.nuisances(), self.top.x, x), None) for x in points]
         if not roughest.is_quick:  # a few steps from the likelier starts show which are worth following
             trials = self._climbs(roughest, starts, _TRIAL_ROUNDS, best=min(count + 1, _MOST_TRIALS))
             starts = trials[:_MOST_RIVALS]

@@ -116,6 +116,9 @@ class TrackLikelihood(Likelihood):
         population = self.cells.population
         return self.parameters.named(*population.spread, *population.differences)
 
+    def nuisances(self) -> Array:
+        return self.parameters.named(*Noise._fields)
+
     def rough(self) -> Sequence[Likelihood]:
         groups, differ = self.cells.groups, self.cells.differ
         dynamics = self.cells.dynamics._replace(beyond=12, negligible=1e-3)

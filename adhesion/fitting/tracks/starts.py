@@ -24,6 +24,7 @@ from adhesion.numerics.arrays import Floats
 _LAGS = np.array([0, 1, 2, 4, 8])  # frames
 _RUNG, _RUNGS = 1.22, 6  # of the ladder of velocity_per_bond: the factor between its values, and how many lie each way
 _BONDS_TO_STOP = (0.95, 2.5, 5, 9, 16)  # at the fastest flow, for a start that is far off
+_RATES_WITHIN, _FLOW_WITHIN = 1.5, 0.1  # of their logarithms, in a random start
 _ALIKE = 6.0  # successive steps that count as one, in the errors of the moments
 _LEEWAY = 1.0  # of each coordinate, within which the moments are matched at little cost
 _TIPS = np.linspace(-2, 2, 9)  # of the logarithms of the rates, towards more bonds
@@ -114,7 +115,8 @@ def starts_for(cells: TrackedCells, count: int, random: np.random.Generator) -> 
         if is_scale.any()
         else [given]
     )
-    points += [given + is_rate * random.uniform(-1.5, 1.5, given.size) for _ in range(count - len(points))]
+    scatter = _RATES_WITHIN * is_rate + _FLOW_WITHIN * cells.parameters.named(FLOW_FACTOR)
+    points += [given + scatter * random.uniform(-1, 1, given.size) for _ in range(count - len(points))]
     return [_matched(cells, seen, np.clip(x, *cells.parameters.box)) for x in points]
 
 

@@ -163,8 +163,8 @@ def _least_variance(chain: Chain, noise: Noise, walk: Floats, interval: float, l
 def _steady_chances(chain: Chain, noise: Noise, walk: Floats, intervals: Floats) -> Floats:
     """Of a step (interval, state, next state) in which every change of state keeps the velocity.
 
-    A state that barely moves counts in part as stopped. Or else the filter, which knows less after a change of velocity,
-    would give a likelihood that jumps where a flow comes to need one more bond to stop a cell.
+    A state that barely moves counts in part as stopped. The filter knows less after a change of velocity, so the
+    likelihood would otherwise jump where a flow comes to need one more bond to stop a cell.
     """
 
     def within(stays: Array) -> Floats:

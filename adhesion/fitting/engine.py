@@ -42,13 +42,16 @@ def _profiled(
     for _ in range(_RESTARTS):
         summit, likelihood = branches[0].top.height, branches[0].likelihood
         progress.begin("measuring the curvature")
-        uncertainty, profiles = uncertainty_at(likelihood, branches[0].top), {}
+        uncertainty, profiles = uncertainty_at(likelihood, branches[0].top), dict[int, list[Profile]]()
         near = [branch for branch in branches if branch.top.height > summit - _FAR_BELOW]
         # A higher top most often lies along the velocity that a bond takes away, so that comes first.
         is_scale = likelihood.parameters.named(likelihood.parameters.scale)
         for index in np.argsort(~is_scale, kind="stable").tolist():
             progress.begin(f"finding the interval of {likelihood.parameters[index].label}")
-            profiles[index] = [Profile(branch, uncertainty, index, summit) for branch in near]
+            seen = [[peak for own in profiles.values() for peak in own[place].visited] for place in range(len(near))]
+            profiles[index] = [
+                Profile(branch, uncertainty, index, summit, its) for branch, its in zip(near, seen, strict=True)
+            ]
             found = [max(each.visited, key=lambda peak: peak.height) for each in profiles[index]]
             if max(peak.height for peak in found) > summit + max(0.01, 15 * likelihood.tolerance):
                 break

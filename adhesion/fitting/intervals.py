@@ -40,7 +40,10 @@ _RUGGED = _Effort(0.5, 0.02, 2e-3, 15, math.inf)  # where climbs end on kinks, w
 class Profile:
     """The ridge of one branch along one coordinate, with its drop counted from the highest top of all branches."""
 
-    def __init__(self, branch: Branch, uncertainty: Uncertainty, index: int, summit: float) -> None:
+    def __init__(
+        self, branch: Branch, uncertainty: Uncertainty, index: int, summit: float, seen: Sequence[Peak]
+    ) -> None:
+        """``seen`` are the points that other profiles of the branch have visited."""
         self.likelihood, self.progress, self.index, self.summit = branch.likelihood, branch.progress, index, summit
         self.effort = _RUGGED if branch.scans else _QUICK if self.likelihood.is_quick else _SLOW
         self.limit, self.has_many_tops = uncertainty.limit(index), bool(branch.scans) and index not in branch.scans
@@ -49,7 +52,9 @@ class Profile:
         self.smooth_ridge = self._ridge_between_kinks(uncertainty)
         self.rivals = [peak for peak in branch.peaks if self.depth(peak) < self.limit]
         self.visited = branch.peaks[:1] + branch.scans.get(index, [])
-        self.ends = (self._outermost(-1), self._outermost(1)) if self.rivals else (math.inf, -math.inf)
+        self.ends = [
+            self._past(seen, side, self._outermost(side)) if self.rivals else -side * math.inf for side in (-1, 1)
+        ]
 
     def _ridge_between_kinks(self, uncertainty: Uncertainty) -> Floats | None:
         """With the velocity that a bond takes away held, so that no flow comes to need another bond to stop a cell.
@@ -120,6 +125,19 @@ class Profile:
             if self.depth(there) < self.limit:
                 return self._end(side, there)
         return end
+
+    def _past(self, seen: Sequence[Peak], side: int, end: float) -> float:
+        """The end; or a further one, if a point beyond it is well within the limit. The profile then lost the ridge."""
+        index, top, value = self.index, self.rivals[0], self.likelihood.parameters[self.index].transform.value
+        within = [peak for peak in seen if self.depth(peak) < self.limit and not self._is_at_the_end(peak)]
+        furthest = max([top, *within], key=lambda peak: side * peak.x[index])
+        if side * (value(furthest.x[index]) - end) <= 0 or furthest is top:
+            return end
+        self.visited = [
+            peak for peak in self.visited if peak.height >= furthest.height or side * (peak.x - top.x)[index] <= 0
+        ] + [furthest]
+        self.ridge = (furthest.x - top.x) / (furthest.x - top.x)[index]
+        return self._end(side, furthest)
 
     def _end(self, side: int, inside: Peak) -> float:
         parameter, index = self.likelihood.parameters[self.index], self.index

@@ -80,13 +80,13 @@ def given(covariance: Floats, known: Sequence[int]) -> Floats:
     return covariance
 
 
-def _turn_to_cheap_axes(axes: Floats, is_cheap: Array) -> tuple[Floats, Floats]:
-    """A rotation after which as many axes (coordinate, axis) as may be move only cheap coordinates; and those axes."""
-    if not (axes.size and is_cheap.any()) or is_cheap.all():
+def _turned_into(axes: Floats, chosen: Array) -> tuple[Floats, Floats]:
+    """A rotation after which as many axes (coordinate, axis) as may be move only chosen coordinates; and those axes."""
+    if not (axes.size and chosen.any()) or chosen.all():
         return np.eye(axes.shape[1]), axes
-    rotation = np.linalg.svd(axes[~is_cheap])[2].T
+    rotation = np.linalg.svd(axes[~chosen])[2].T
     turned = axes @ rotation
-    turned[~is_cheap, np.count_nonzero(~is_cheap) :] = 0  # which they are, but for rounding
+    turned[~chosen, np.count_nonzero(~chosen) :] = 0  # which they are, but for rounding
     return rotation, turned
 
 
@@ -106,7 +106,10 @@ def _curvature(likelihood: Likelihood, top: Peak, whitening: Floats) -> Floats:
     room = np.minimum(top.x - low, high - top.x) + _OVERSTEP
     is_inside = (room > np.abs(whitening * shares_of(whitening)).T).all(axis=1)
     measured = np.flatnonzero(is_inside & (np.linalg.norm(whitening, axis=0) < 1))
-    rotation, axes = _turn_to_cheap_axes(whitening[:, measured], likelihood.cheap_coordinates())
+    kept_to = likelihood.cheap_coordinates()
+    if not kept_to.any() and not likelihood.is_quick:  # then only one axis crosses a kink, and needs its pairs
+        kept_to = ~likelihood.parameters.named(likelihood.parameters.scale)
+    rotation, axes = _turned_into(whitening[:, measured], kept_to)
     shares = shares_of(axes)
     steps = (axes * shares).T
 

@@ -24,6 +24,7 @@ _STIFF = 100.0  # the curvature from which a direction is across a ridge
 _SHORT_STEP = 0.04  # in every coordinate: the two ways to take so short a step end at nearly the same point
 _DEEPEST_CUT = -0.8  # of a value, in one step along a straight line
 _NEARLY = 6  # times the tolerance: a step that gains less leaves far less than that to the next
+_AS_PROMISED, _NEARLY_IF_FORESEEN = 0.15, 20  # the same, for a step that gains within that share of its promise
 _AT_A_KINK = 0.5  # the promised gain below which a point that no step improves is a top
 _PUSHING = 0.05  # the slope against an edge of the box that counts
 _SECANT_WITHIN = 0.7  # the longest step that the curvature is learnt from
@@ -175,7 +176,12 @@ def climb(
             relative = np.eye(size)
         if there is None or (there.height - here.height < tolerance and min(promised) < tolerance):
             return (there or here)._replace(is_settled=min(promised) < _AT_A_KINK, is_at_edge=here.is_at_edge)
-        if max(promised[0], there.height - here.height) < _NEARLY * tolerance and len(promised) == 2:
+        gain = there.height - here.height
+        is_foreseen = held is not None and not likelihood.is_quick and abs(gain - promised[0]) < _AS_PROMISED * gain
+        if (
+            max(promised[0], gain) < (_NEARLY_IF_FORESEEN if is_foreseen else _NEARLY) * tolerance
+            and len(promised) == 2
+        ):
             return there._replace(is_settled=True, is_at_edge=here.is_at_edge, relative=relative)
         here = there._replace(relative=relative)
     return here

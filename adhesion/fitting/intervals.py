@@ -33,7 +33,7 @@ class _Effort(NamedTuple):
     furthest: float  # from the top, past which an end is open
 
 
-_QUICK, _SLOW = _Effort(0.28, 0.01, 1e-5, 60, math.inf), _Effort(1.0, 0.15, 0.06, 8, 5.0)
+_QUICK, _SLOW = _Effort(0.28, 0.01, 1e-5, 60, math.inf), _Effort(1.0, 0.1, 0.06, 8, 5.0)
 _RUGGED = _Effort(0.5, 0.02, 2e-3, 15, math.inf)  # where climbs end on kinks, which they near only slowly
 
 
@@ -112,7 +112,10 @@ class Profile:
 
     def _between(self, inside: Peak, outside: Peak) -> tuple[float, float]:
         """The share of the way from one to the other at which the limit is reached, and the coordinate there."""
-        share = (self.limit - self.depth(inside)) / max(self.depth(outside) - self.depth(inside), 1e-9)
+        near, far = self.depth(inside), self.depth(outside)
+        share = (self.limit - near) / max(far - near, 1e-9)
+        if near < far < self.limit:  # from a top on a kink it is the drop that is straight, and not its root
+            share *= (self.limit + near) / (far + near)
         return share, inside.x[self.index] + share * (outside.x - inside.x)[self.index]
 
     def _outermost(self, side: int) -> float:

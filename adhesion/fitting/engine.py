@@ -138,7 +138,8 @@ def estimate(likelihood: Likelihood, starts: int, progress: Progress) -> Estimat
         ends = np.array([intervals.hull(branches, own, index) for index, own in enumerate(profiles)])
     if shortage:  # an interval that is bounded on one side only keeps that bound
         ends[np.isfinite(ends).all(axis=1)] = -math.inf, math.inf
-    if top.height > checked.height + _MOVED:
+    # Far along an open ridge the rates may be too fast to simulate, and a model that has passed needs no better point.
+    if top.height > checked.height + _MOVED and (likelihood.is_quick or np.isfinite(ends).all()):
         checks = likelihood.check(top.x)
 
     curves = [_curve(branches, profiles[index] if profiles else [], index) for index in range(size)]

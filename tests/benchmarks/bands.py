@@ -13,7 +13,7 @@ from tests.predictions import EXPERIMENTS, bands_cover
 
 def coverage():
     for kind in EXPERIMENTS:
-        covered = repeats(partial(bands_cover, kind), 50 if kind == "whole tracks" else 150)
+        covered = repeats(partial(bands_cover, kind), 150)
         for what, rate in zip(("rolling velocity", "fraction captured"), covered.mean(axis=0), strict=True):
             yield Row(f"bands from {kind}, {len(covered)} repeats: {what}", rate, 0.9, 0.99)
 

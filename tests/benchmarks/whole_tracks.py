@@ -61,7 +61,7 @@ def coverage_rows(what, outcomes, least):
 
 def coverage():
     for name in ROLLING:
-        yield from coverage_rows(f"whole tracks, {name}", repeats(partial(repeat, name), 50), 0.93)
+        yield from coverage_rows(f"whole tracks, {name}", repeats(partial(repeat, name), 150), 0.93)
 
 
 def repeat_differing(name, seed):

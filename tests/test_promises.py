@@ -14,19 +14,27 @@ import xarray as xr
 import adhesion
 from adhesion import registry
 from adhesion.fitting.result import Fit
+from adhesion.model.draws import Draws
 from adhesion.plots import plot_for
 from adhesion.study.config import Config, Study
-from adhesion.tracks.entries import TableSource, TracksSource
+from adhesion.tracks.entries import MeansSource, TableSource, TracksSource
 from tests.studies import command, run_here
 from tests.support import ROOT
 
 RELEASED = ROOT / "tests/data/format_1"
 STOP_AND_GO = ROOT / "tests/data/format_1_stop_and_go"
+POPULATIONS = ROOT / "tests/data/format_1_populations"
 METHODS = {
-    adhesion.Model: ("replace", "rates", "drift", "flow_velocity", "velocity", "value", "to_dict", "in_own_units"),
-    adhesion.Chamber: ("shear_rate", "velocity", "shear_at"),
-    Fit: ("model_for",),
+    adhesion.Model: (
+        *("replace", "rates", "drift", "flow_velocity", "velocity", "value", "to_dict", "in_own_units"),
+        *("force", "load"),
+    ),
+    adhesion.Population: ("replace", "value"),
+    adhesion.Chamber: ("shear_rate", "velocity", "shear_at", "tether_force"),
+    Fit: ("model_for", "population_for", "draws"),
+    Draws: ("replace",),
 }
+PROPERTIES = {adhesion.Chamber: ("drag",), Fit: ("model", "population")}
 
 
 def signature(name, function):
@@ -51,19 +59,33 @@ def interface(folder):
     for owner, names in METHODS.items():
         for name in names:
             yield from signature(f"{owner.__name__}.{name}", getattr(owner, name))
+    for owner, names in PROPERTIES.items():
+        yield from (f"{owner.__name__}.{name}" for name in names if isinstance(getattr(owner, name), property))
     yield from (f"entry {key}" for key in (*TracksSource.model_fields, *TableSource.model_fields))
+    yield from (f"entry of means {key}" for key in MeansSource.model_fields)
     yield from signature("registry.Cost", registry.Cost)
+    yield from signature("registry.Mean", registry.Mean)
     for plugins in (*registry.laws.values(), registry.stages):
         for plugin in plugins.values():
             if plugin.origin == "built in":
                 yield from signature(f"{plugin.kind} {plugin.name}", plugin.function)
     yield from (f"config {key}" for key in (*Config.model_fields, *Study.model_fields))
     commands = re.findall(r"^    (\w+)  ", command(folder, "adhesion", "--help").stdout, re.MULTILINE)
-    yield from (f"command {name}" for name in commands)
+    for name in commands:
+        yield f"command {name}"
+        usage = command(folder, "adhesion", name, "--help").stdout
+        yield from (f"command {name} {flag}" for flag in sorted(set(re.findall(r"(?<![\w-])--?[a-z][\w-]*", usage))))
     options = ["--snakefile", ROOT / "Snakefile", "--configfile", RELEASED / "config.yaml", "--list-rules"]
     yield from sorted(
         f"rule {name}" for name in re.findall(r"^[a-z_]+$", command(folder, "snakemake", *options).stdout, re.MULTILINE)
     )
+
+
+def assert_has_the_columns(promised, results):
+    for line in promised.read_text().splitlines():
+        file, *columns = line.split(",")
+        header = (results / file).read_text().splitlines()[0]
+        assert set(columns) <= set(header.split(","))
 
 
 def test_the_public_interface_has_only_grown(tmp_path):
@@ -103,10 +125,30 @@ def test_the_config_the_results_and_the_tables_of_the_second_release(here):
             names = [name for name in old.data_vars if not re.match("model_|step_survival|relative_error", name)]
             shear = [name for name in names if name.startswith("shear")]  # from a table that had a wrong entry
             xr.testing.assert_allclose(new[names].drop_vars(shear), old[names].drop_vars(shear), rtol=1e-6)
-    for line in (STOP_AND_GO / "columns.txt").read_text().splitlines():
-        file, *columns = line.split(",")
-        header = (here / "results/released" / file).read_text().splitlines()[0]
-        assert set(columns) <= set(header.split(","))
+    assert_has_the_columns(STOP_AND_GO / "columns.txt", here / "results/released")
+
+
+@pytest.mark.long
+def test_the_config_the_results_and_the_tables_of_the_third_release(here):
+    run_here(POPULATIONS / "config.yaml", figures=False)
+    files = sorted(POPULATIONS.glob("*/*.nc"))
+    assert len(files) == 8
+    for file in files:
+        old, new = xr.load_dataset(file), xr.load_dataset(here / "results" / file.relative_to(POPULATIONS))
+        assert old.format_version == 1 and adhesion.figure(file).axes
+        assert {name: new[name].dims for name in old.variables} == {name: old[name].dims for name in old.variables}
+        assert set(old.attrs) <= set(new.attrs)
+        if file.stem == "fit":
+            assert new.parameter.values.tolist() == old.parameter.values.tolist()
+            assert (abs(new.estimate - old.estimate) < (old.upper - old.lower) / 10).all()
+            continue
+        if "draw" in old.dims:  # the others are random
+            old, new = old.isel(draw=0), new.isel(draw=0)
+        # That release weighed each replicate by the time for which its cells were tracked.
+        corrected = r"relative_error|.*_(lower|upper|ratio)$|(model_)?condition_"
+        names = [name for name in old.data_vars if not re.match(corrected, name)]
+        xr.testing.assert_allclose(new[names], old[names], rtol=1e-3 if file.parent.name == "draws" else 1e-6)
+    assert_has_the_columns(POPULATIONS / "columns.txt", here / "results")
 
 
 @pytest.mark.long

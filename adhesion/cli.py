@@ -89,7 +89,8 @@ def _add_look_options(parser: argparse.ArgumentParser) -> None:
     add("--pixel-size", type=float, metavar="MICRONS", help="for files whose positions are in pixels")
     add("--frame-interval", type=float, metavar="SECONDS", help="for files whose times are in frames")
     add("--condition", **each, help="for each file; by default from a column, or from the files' names")
-    add("--replicate", **each, help="the donor or the day of each file; by default from a column")
+    add("--replicate", **each, help="the donor or the day of each file; by default from a column or its name")
+    add("--reference", metavar="NAME", help="the condition that the others are compared with; by default the control")
     add(
         "--u",
         nargs="+",

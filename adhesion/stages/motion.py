@@ -6,12 +6,13 @@ import numpy as np
 
 from adhesion.chamber import Chamber
 from adhesion.errors import InputError
+from adhesion.inputs.spelling import as_spelt
 from adhesion.inputs.validation import Positive, Scaling
 from adhesion.model import Model
 from adhesion.outputs.labels import Dataset, Variables, dataset, variables_of
 from adhesion.registry import Cost, newcomer, stage
-from adhesion.tracks.entries import Sources, load_movies
-from adhesion.tracks.measuring import measure
+from adhesion.tracks.entries import Label, Sources, load_movies
+from adhesion.tracks.measuring import measure, names_and_labels
 from adhesion.tracks.movement import Axes, curves, motion_of
 from adhesion.tracks.paths import Tracks
 
@@ -27,8 +28,11 @@ def _detector(data: list[Any], radius: float | None, dwell: float | None) -> tup
     return pair
 
 
-def _check(model: Model | None, *, data: list[Any], radius: Any, dwell: Any, chamber: Any, **_: Any) -> Cost:
-    spots = sum(tracks.time.size for tracks in load_movies(data, chamber))
+def _check(model: Model | None, *, data: list[Any], radius: Any, dwell: Any, chamber: Any, **given: Any) -> Cost:
+    movies = load_movies(data, chamber)
+    spots = sum(tracks.time.size for tracks in movies)
+    if given["reference"] is not None:
+        as_spelt(given["reference"], names_and_labels(movies), "reference")
     _detector(data, radius, dwell)
     return Cost(1 + 2e-5 * spots + 3 * (model is not None), 1e5 + 20 * spots, 400 * spots)
 
@@ -66,6 +70,7 @@ def motion(
     data: Sources,
     radius: Positive | None = None,
     dwell: Positive | None = None,
+    reference: Label | None = None,
     chamber: Chamber | None = None,
     K: Positive = 1.0,
     scaling: Scaling = "fluid",
@@ -73,7 +78,7 @@ def motion(
 ) -> Dataset:
     """The velocities, pauses and steps of tracked cells, with those that the study's model predicts."""
     movies, detector = load_movies(data, chamber), _detector(data, radius, dwell)
-    result, axes = motion_of(movies, *detector, chamber)
+    result, axes = motion_of(movies, *detector, chamber, reference)
     if model is None:
         return result
     predicted = _predicted(model, movies, detector, axes, seed, K=K, scaling=scaling)

@@ -1,7 +1,6 @@
 """From a tracker's files to a summary, a figure and tables, with no config; and to a study that gives the same."""
 
 import os
-import re
 import shlex
 import warnings
 from collections.abc import Mapping, Sequence
@@ -15,17 +14,20 @@ from adhesion.chamber import Chamber
 from adhesion.errors import DataWarning, InputError, MissingOptions
 from adhesion.inputs.files import matching
 from adhesion.numerics.arrays import Floats
-from adhesion.outputs.labels import Dataset
+from adhesion.outputs.estimates import aligned
+from adhesion.outputs.labels import Dataset, printed
 from adhesion.plots.finishing import figure
 from adhesion.study.running.tables import write_table
 from adhesion.study.summary import findings, warnings_of
 from adhesion.tracks import read
 from adhesion.tracks.doubts import least_radius
-from adhesion.tracks.entries import checked_entries, load_movies
+from adhesion.tracks.entries import batches_in, checked_entries, grouped, load_entry, load_movies
+from adhesion.tracks.groups import LABELS, Batch, listing
+from adhesion.tracks.measuring import labels_as_typed
 from adhesion.tracks.movement import motion_of
 from adhesion.tracks.paths import Tracks
+from adhesion.tracks.spots import ReaderOptions
 
-_READER = ("pixel_size", "frame_interval", "columns", "decimal", "repeated", "sheet", "where")
 _PLACEHOLDERS = {"pixel_size": "MICRONS", "frame_interval": "SECONDS", "repeated": "first"}
 _FEW_REPEATS = 0.03  # of the rows. More may be several movies in one file.
 _DWELL_FRAMES, _RADIUS_MARGIN = 3.9, 1.5
@@ -39,24 +41,10 @@ Entries = list[dict[str, Any]]
 class Look(NamedTuple):
     entries: Entries
     chamber: Mapping[str, str]
+    reference: str | None
     movies: list[Tracks]
     result: Dataset
     choices: list[str]  # what was chosen for the user, in words
-
-
-def _names_of(files: Sequence[Path]) -> list[str]:
-    """What tells the files apart, less any number at the end: control_1 and control_2 are one condition."""
-    stems = [file.name.split(".")[0] if file.suffix == ".gz" else file.stem for file in files]
-    words = [
-        re.split(r"[_\s-]+", stem)
-        for stem in (stems if len(set(stems)) > 1 else [file.resolve().parent.name for file in files])
-    ]
-    for end in (0, -1):
-        while min(map(len, words)) > 1 and len({each[end] for each in words}) == 1:
-            words = [each[1:] if end == 0 else each[:-1] for each in words]
-    names = [" ".join(each) for each in words]
-    unnumbered = [re.sub(r"(?<=\D)\s*\d+$", "", name).strip() for name in names]
-    return unnumbered if len(set(unnumbered)) > 1 else names
 
 
 def _one_for_each(files: Sequence[Path], name: str, values: Sequence[Any] | None) -> list[Any]:
@@ -65,21 +53,25 @@ def _one_for_each(files: Sequence[Path], name: str, values: Sequence[Any] | None
     return list(values or [None]) * (len(files) // len(values or [None]))
 
 
-def _made_readable(entries: Entries, command: Sequence[str]) -> tuple[list[str], bool]:
-    """Returns what was chosen, and whether the files name their own conditions. One error lists all that is missing."""
-    faults, choices, has_conditions = [], [], False
-    for entry in entries:
-        options = {name: entry[name] for name in _READER if name in entry}
+def _has_few_repeats(entry: Mapping[str, Any]) -> bool:
+    options = {name: entry[name] for name in ReaderOptions._fields if name in entry}
+    spots = read(entry["tracks"], **options, repeated="first")
+    return spots.repeated_spots <= _FEW_REPEATS * spots.sizes["spot"]
+
+
+def _loaded(entries: Entries, chamber: Chamber | None, command: Sequence[str]) -> tuple[list[Tracks], list[str]]:
+    """With what was chosen to make the files readable. One error lists all that is missing."""
+    movies, faults, choices = [], [], []
+    for index, entry in enumerate(entries):
         try:
-            spots: Dataset | None = read(entry["tracks"], **options)
+            movies.append(load_entry(checked_entries(entry)[0], index, chamber))
         except MissingOptions as error:
-            spots = read(entry["tracks"], **options, repeated="first") if error.options == ("repeated",) else None
-            if spots is None or spots.repeated_spots > _FEW_REPEATS * spots.sizes["spot"]:
+            if error.options != ("repeated",) or not _has_few_repeats(entry):
                 faults.append(error)
                 continue
             entry["repeated"] = "first"
             choices = ["Where a track has two positions at one time, the first counts (--repeated)."]
-        has_conditions |= spots is not None and "condition" in spots
+            movies.append(load_entry(checked_entries(entry)[0], index, chamber))
     if faults:
         missing = dict.fromkeys(name for error in faults for name in error.options)
         flags = [part for name in missing for part in (f"--{name.replace('_', '-')}", _PLACEHOLDERS[name])]
@@ -87,7 +79,46 @@ def _made_readable(entries: Entries, command: Sequence[str]) -> tuple[list[str],
         raise InputError(
             f"{causes}\nRun this, with your own values for any capitals:\n  {shlex.join([*command, *flags])}"
         )
-    return choices, has_conditions
+    return movies, choices
+
+
+def _with_names(entry: dict[str, Any], before: list[Batch], after: list[Batch]) -> Entries:
+    """An entry that states what was read from its file's name; or one for each sheet, if their names differ so."""
+    named: dict[str, dict[str, str]] = {}
+    for old, new in dict.fromkeys(zip(before, after, strict=True)):
+        own = {role: getattr(new, role) for role in LABELS if getattr(new, role) and not getattr(old, role)}
+        named[old.origin.sheet if old.origin else ""] = own
+    first, *others = named.values()
+    if all(each == first for each in others):
+        return [entry | first]
+    return [entry | {"sheet": sheet} | own for sheet, own in named.items()]
+
+
+def _grouped_by_name(entries: Entries, movies: list[Tracks], chamber: Chamber | None) -> tuple[Entries, list[Tracks]]:
+    """The entries say all that was decided, so that a config with them gives the same."""
+    before, movies = list(map(batches_in, movies)), grouped(movies, by_name=True)
+    named = [
+        each for parts in zip(entries, before, map(batches_in, movies), strict=True) for each in _with_names(*parts)
+    ]
+    return named, movies if len(named) == len(entries) else load_movies(checked_entries(named), chamber)
+
+
+def _whereabouts(look: Look) -> list[str]:
+    """A table of which files went where, unless there is one movie."""
+    rows = []
+    for entry, tracks in zip(look.entries, look.movies, strict=True):
+        name = f"{entry['tracks']}, sheet {entry['sheet']}" if "sheet" in entry else str(entry["tracks"])
+        pairs = list(zip(labels_as_typed(tracks).tolist(), batches_in(tracks), strict=True))
+        for label in dict.fromkeys(label for label, _ in pairs):
+            own = [batch for its, batch in pairs if its == label]
+            replicates, movies = sorted({batch.replicate for batch in own}), {batch.movie for batch in own}
+            rows.append([name, printed(label), listing(replicates), str(len(movies)), str(len(own))])
+    if sum(int(count) for *_, count, _ in rows) == 1:
+        return []
+    columns = zip(["file", "condition", "replicate", "movies", "tracks"], *rows, strict=True)
+    filled = [column for column in columns if any(column[1:])]
+    advice = "If that is not how they belong, give --condition or --replicate, with a name for each file."
+    return [*aligned(list(map(list, zip(*filled, strict=True)))), advice]
 
 
 def _steps(movies: Sequence[Tracks]) -> Floats:
@@ -126,21 +157,18 @@ def look_at(files: Sequence[Path], options: Mapping[str, Any], command: Sequence
     files, shared = matching(list(files)), dict(options)
     own = {name: _one_for_each(files, name, shared.pop(name, None)) for name in ("condition", "replicate", "u")}
     radius, dwell, chamber = shared.pop("radius", None), shared.pop("dwell", None), shared.pop("chamber", {})
+    reference = shared.pop("reference", None)
     entries: Entries = [
         {"tracks": file, **shared, **{name: values[index] for name, values in own.items() if values[index] is not None}}
         for index, file in enumerate(files)
     ]
+    walls = Chamber(**chamber) if chamber else None
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # the result holds them all
-        choices, has_conditions = _made_readable(entries, command)
-        if len(files) > 1 and not (has_conditions or options.get("condition") or len(set(own["u"])) > 1):
-            for entry, name in zip(entries, _names_of(files), strict=True):
-                entry["condition"] = name
-            names = ", ".join(dict.fromkeys(entry["condition"] for entry in entries))
-            choices.insert(0, f"The conditions are named after the files: {names} (--condition).")
-        walls = Chamber(**chamber) if chamber else None
-        movies = load_movies(checked_entries(entries), walls)
+        movies, choices = _loaded(entries, walls, command)
+        entries, movies = _grouped_by_name(entries, movies, walls)
         radius, dwell, chosen = _detector(movies, radius, dwell)
-        return Look(entries, chamber, movies, motion_of(movies, radius, dwell, walls)[0], choices + chosen)
+        result = motion_of(movies, radius, dwell, walls, reference)[0]
+    return Look(entries, chamber, reference, movies, result, choices + chosen)
 
 
 def report(look: Look, folder: Path) -> str:
@@ -154,7 +182,8 @@ def report(look: Look, folder: Path) -> str:
         f"Figure: {folder / 'motion.png'}",
         f"Tables: {', '.join(str(folder / name) for name in _TABLES.values())}",
     ]
-    return "\n\n".join("\n".join(part) for part in (look.choices, findings(look.result), doubts, files) if part)
+    parts = (_whereabouts(look), look.choices, findings(look.result), doubts, files)
+    return "\n\n".join("\n".join(part) for part in parts if part)
 
 
 def _first_fit(look: Look, data: Entries) -> dict[str, Any]:
@@ -191,6 +220,8 @@ def study_files(look: Look) -> dict[str, bytes]:
     ]
     data = [entry | {"tracks": copy} for entry, copy in zip(look.entries, copies, strict=True)]
     options = {"data": data, "radius": look.result.radius, "dwell": look.result.dwell}
+    if look.reference is not None:
+        options["reference"] = look.reference
     studies = {"config": ("look", {"stages": {"motion": options}}), "fit": ("bonds", _first_fit(look, data))}
     files = {f"config/{copy}": path.read_bytes() for copy, path in zip(copies, paths, strict=True)}
     for file, (name, study) in studies.items():

@@ -17,7 +17,8 @@ from adhesion.inputs.validation import checked
 from adhesion.numerics.arrays import Array, Floats
 from adhesion.outputs.labels import Dataset, Variables, dataset
 from adhesion.tracks.formats import GROUPS
-from adhesion.tracks.spots import conditions_of, flows_of
+from adhesion.tracks.groups import LABELS
+from adhesion.tracks.spots import flows_of, names_of
 
 _NAMES = {name: name for name in ("time", "distance", "arrested", "count", "entry")} | GROUPS
 _VOCABULARY = Vocabulary("cell", " ".join(_NAMES.values()).split(), "(cell|track)(id|name|number|no)?|id|name")
@@ -98,6 +99,7 @@ def read_cells(
         expected, texts = "the columns u, time or distance, and arrested", ("arrested", *GROUPS)
         document = only_document(path, sheet)
         table = read_table(document, _recognise, expected, _VOCABULARY, text_roles=texts, where=where, decimal=decimal)
+        labels = {role: np.take(*names_of(table, role)) for role in LABELS if role in table.columns}
     ends = {role: kind for role, kind in (("time", "time"), ("distance", "length")) if role in table.columns}
     mark = decimal or table.decimal_mark([role for role in (*ends, "flow", "entry") if role in table.columns])
     variables: Variables = {"u": ("cell", velocities_of(table, mark, chamber), {"units": "um/s"})}
@@ -118,9 +120,6 @@ def read_cells(
         variables["entry"] = ("cell", entry, {"units": UNITS[kind]})
     if "count" in table.columns:
         variables["count"] = ("cell", table.numbers("count", table.decimal_mark(["count"])))
-    if "condition" in table.columns:
-        variables["condition"] = ("cell", np.take(*conditions_of(table)))
-    if "replicate" in table.columns:
-        variables["replicate"] = ("cell", np.take(*table.text("replicate")))
+    variables |= {role: ("cell", names) for role, names in labels.items()}
     variables["line"] = ("cell", table.lines, {"long_name": "line of the file"})
     return dataset(variables, first_flow=str(np.take(*flows_of(table, mark))[0]), **notes.attribute)

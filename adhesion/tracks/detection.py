@@ -5,15 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from adhesion.inputs.spelling import Warn
 from adhesion.inputs.validation import Positive, Real, checked
 from adhesion.numerics.arrays import Floats, Integers
 from adhesion.outputs.labels import Dataset, Variables, dataset
 from adhesion.tracks.direction import UNSTATED
 from adhesion.tracks.doubts import check_radius
 from adhesion.tracks.field import rooms
+from adhesion.tracks.groups import LABELS, as_text
 from adhesion.tracks.paths import Track, Tracks, tracks_of
 
 _ROUNDING = 1e-3  # of a frame, by which a file's times may be off
+_OF_A_TRACK = ("movie", *LABELS)
 _APPROACH = 100  # frames, within which a cell covers the last of its way
 
 
@@ -170,22 +173,49 @@ def arrests_of(tracks: Tracks, radius: float, dwell: float) -> Dataset:
     # A fit must not lose the cells that were seen to arrive, though within the radius.
     early = {name: values[~kept & (after > 0)].tolist() for name, (values, _) in columns.items()}
     about |= {"least_move": least_move(radius, noise), "early_arrests": json.dumps([int(kept.sum()), early])}
+    about["stuck_labels"] = json.dumps(
+        {
+            name: [as_text(values[~kept & ~(after > 0)]).tolist(), np.unique(as_text(values[kept])).tolist()]
+            for name, values in tracks.about.items()
+            if name in _OF_A_TRACK
+        }
+    )
     return dataset(variables, stuck=int((~kept).sum()), **about, **tracks.notes.attribute)
 
 
-def with_early_arrests(cells: Dataset) -> tuple[Dataset, int]:
-    """A result of `arrests` with those cells back in it, unless the user has since chosen some; and the stuck ones."""
-    count, early = json.loads(cells.attrs.get("early_arrests", "[-1, {}]"))
-    more, stuck = len(early.get("track", [])), cells.attrs.get("stuck", 0)
-    if count != cells.sizes.get("track") or not more:
-        return cells, stuck
-    if "u" in cells and cells["u"].dims and "u" not in early:  # given since, for each cell
-        if np.ptp(cells["u"].values):
-            return cells, stuck
-        early["u"] = [cells["u"].values[0]] * more
-    joined = {
-        name: ("track", np.append(cells[name], early[name]), cells[name].attrs)
-        for name in early
-        if name in cells and cells[name].dims
-    }
-    return cells.drop_dims("track").assign(joined), stuck - more
+def _labels_left_out(cells: Dataset, name: str, count: int) -> list[str | None] | None:
+    """Of the stuck tracks and then the early ones, as the cells are labelled now.
+
+    One is None if the user has since dropped all cells of its kind; and the list is, if the labels cannot be told.
+    """
+    now = set(as_text(cells[name]).ravel().tolist()) if name in cells else {""}
+    if name in (recorded := json.loads(cells.attrs.get("stuck_labels", "{}"))):
+        stuck, before = recorded[name]
+        if now <= {*before}:
+            early = as_text(json.loads(cells.attrs["early_arrests"])[1][name]).tolist()
+            return [None if each in {*before} - now else each for each in (*stuck, *early)]
+    return [now.pop()] * count if len(now) == 1 else None
+
+
+def with_early_arrests(cells: Dataset, warn: Warn) -> tuple[Dataset, dict[str, list[str]]]:
+    """A result of `arrests` with those cells back in it, unless the user has since chosen some.
+
+    With it come the movie, the condition and the replicate of each track that is still left out, as stuck.
+    """
+    kept, early = json.loads(cells.attrs.get("early_arrests", "[-1, {}]"))
+    more, count = len(early.get("track", [])), int(cells.attrs.get("stuck", 0))
+    labels = {name: _labels_left_out(cells, name, count) for name in _OF_A_TRACK}
+    known = {name: each for name, each in labels.items() if each is not None}
+    if unknown := [name for name in LABELS if name not in known]:
+        if count:
+            warn(f"left out {count} stuck tracks, whose {unknown[0]} is not known; give it to the spots instead")
+        return cells, {name: [] for name in _OF_A_TRACK}
+    early |= {name: each[count - more :] for name, each in known.items()}
+    own = [str(name) for name, variable in cells.variables.items() if variable.dims == ("track",)]
+    added = [name for name in own if name not in early]  # given since, for each cell
+    if more and kept == cells.sizes.get("track") and all(np.unique(cells[name]).size == 1 for name in added):
+        early |= {name: [cells[name].values[0]] * more for name in added}
+        whole = {name: ("track", np.append(cells[name], early[name]), cells[name].attrs) for name in own}
+        cells, count = cells.drop_dims("track").assign(whole), count - more
+    rows = [row for row in range(count) if all(each[row] is not None for each in known.values())]
+    return cells, {name: [str(each[row]) for row in rows] for name, each in known.items()}

@@ -13,6 +13,7 @@ from adhesion.chamber import Chamber, velocity_of
 from adhesion.errors import InputError
 from adhesion.inputs.files import Files, matching
 from adhesion.inputs.memory import is_in_memory, key_of
+from adhesion.inputs.notes import Notes
 from adhesion.inputs.units import FLOWS, has_unit, measure
 from adhesion.inputs.validation import (
     Count,
@@ -30,11 +31,12 @@ from adhesion.numerics.arrays import Array, Floats
 from adhesion.tracks.cells import read_cells
 from adhesion.tracks.direction import UNSTATED
 from adhesion.tracks.doubts import check_flow
+from adhesion.tracks.groups import Batch, batches_of, labels_of, settled, stated_labels
+from adhesion.tracks.names import Origin
 from adhesion.tracks.paths import Tracks, tracks_of
-from adhesion.tracks.spots import ColumnNames, Repeated, read
+from adhesion.tracks.spots import ColumnNames, ReaderOptions, Repeated, spots_in
 
 _LONGEST_EXPOSURE = 1.05  # frames, which allows for rounding
-LABELS = ("condition", "replicate")
 Label = Annotated[str, BeforeValidator(lambda name: str(name) if isinstance(name, int | float | date) else name)]
 Entry = Any  # one item of `data`: a checked `TableSource` or `TracksSource` as a dict, or a table of cells in memory
 
@@ -158,11 +160,13 @@ def refuse_repeats(sources: Sequence[Entry]) -> None:
             seen.append((index, file.resolve(), source))
 
 
-def load_table(source: Mapping[str, Any], chamber: Chamber | None) -> Iterator[Any]:
+def load_table(source: Mapping[str, Any], chamber: Chamber | None) -> Iterator[tuple[Any, Origin]]:
     options = {name: source[name] for name in ("decimal", "sheet", "where")}
     for file in matching(source["table"]):
         cells = read_cells(file, chamber=chamber, **options).assign_attrs(frame_interval=source["frame_interval"])
-        yield cells.assign({name: source[name] for name in LABELS if source[name] is not None})
+        notes = Notes.of(cells)
+        cells = cells.assign(stated_labels(source, cells, notes.warn)).assign_attrs(notes.attribute)
+        yield cells, Origin.of(file, source["sheet"])
 
 
 def velocities(about: Mapping[str, Array], stated: Any, chamber: Chamber | None, count: int) -> Floats | None:
@@ -185,31 +189,49 @@ def velocities(about: Mapping[str, Array], stated: Any, chamber: Chamber | None,
 
 def load_tracks(source: Mapping[str, Any], chamber: Chamber | None) -> Tracks:
     """An entry's tracks, each with its ``u`` if that is known, and with any condition."""
-    spots = source["tracks"]
+    spots, origins = source["tracks"], dict[str, Origin]()
     if files_of(source):
-        options = ("pixel_size", "frame_interval", "columns", "decimal", "repeated", "sheet", "where")
-        spots = read(spots, **{name: source[name] for name in options})
-    tracks = tracks_of(spots, UNSTATED if source["direction"] is None else source["direction"])
+        spots, origins = spots_in(spots, ReaderOptions._make(source[name] for name in ReaderOptions._fields), None)
+    tracks = tracks_of(spots, UNSTATED if source["direction"] is None else source["direction"])._replace(
+        origins=origins
+    )
     if (u := velocities(tracks.about, source["u"], chamber, tracks.names.size)) is not None:
         tracks.about["u"] = u
     if source["u"] is not None:  # which a figure then shows as it was typed
         tracks.about.pop("flow", None)
         tracks.about.update({"flow": np.full(tracks.names.size, source["u"])} if has_unit(source["u"]) else {})
-    tracks.about.update({name: np.full(tracks.names.size, source[name]) for name in LABELS if source[name] is not None})
+    for role, name in stated_labels(source, tracks.about, tracks.notes.warn).items():
+        tracks.about[role] = np.full(tracks.names.size, name)
     if (source["exposure"] or 0) > _LONGEST_EXPOSURE * tracks.frame_interval() > 0:
         cause = f"is longer than a frame, {tracks.frame_interval():.3g} s; give it in seconds"
         raise InputError(f"exposure = {source['exposure']:g}: {cause}")
     return tracks.at_least(source["min_spots"] or 1)._replace(exposure=source["exposure"] or 0.0)
 
 
+def batches_in(tracks: Tracks) -> list[Batch]:
+    return batches_of(tracks.about, tracks.names.size, tracks.origins)
+
+
+def grouped(movies: Sequence[Tracks], *, by_name: bool = False) -> list[Tracks]:
+    """With their conditions and replicates settled. The first one's notes get what is said of them all."""
+    parts = settled(list(map(batches_in, movies)), movies[0].notes.warn, by_name=by_name)
+    for tracks, batches in zip(movies, parts, strict=True):
+        tracks.about.update({role: names for role, names in labels_of(batches).items() if (names != "").any()})
+    return list(movies)
+
+
+def load_entry(source: Entry, index: int, chamber: Chamber | None, *, may_be_slow: bool = False) -> Tracks:
+    with naming(source, index):
+        if "tracks" not in source:
+            raise InputError(f"is a table of {'means' if is_of_means(source) else 'cells'}, and this needs tracks")
+        tracks = load_tracks(source, chamber)
+        check_flow(tracks, may_be_slow=may_be_slow)
+    return tracks
+
+
 def load_movies(sources: Sequence[Entry], chamber: Chamber | None, *, may_be_slow: bool = False) -> list[Tracks]:
     """The tracks of every entry, for what needs every frame."""
     refuse_repeats(sources)
-    movies = []
-    for index, source in enumerate(sources):
-        with naming(source, index):
-            if "tracks" not in source:
-                raise InputError(f"is a table of {'means' if is_of_means(source) else 'cells'}, and this needs tracks")
-            movies.append(load_tracks(source, chamber))
-            check_flow(movies[-1], may_be_slow=may_be_slow)
-    return movies
+    if not sources:
+        raise InputError("data: is empty; give at least one entry")
+    return grouped([load_entry(source, at, chamber, may_be_slow=may_be_slow) for at, source in enumerate(sources)])

@@ -89,6 +89,16 @@ def _conditions(tracks: Tracks, *, as_typed: bool = False) -> Array:
     )
 
 
+def labels_as_typed(tracks: Tracks) -> Array:
+    return _conditions(tracks, as_typed=True)
+
+
+def names_and_labels(movies: Sequence[Tracks]) -> list[str]:
+    """By which a user may name a condition: alone, or with its flow."""
+    labels = [label for tracks in movies for label in labels_as_typed(tracks).tolist()]
+    return list(filter(None, dict.fromkeys([*_texts(movies, "condition").tolist(), *labels])))
+
+
 def track_names(movies: Sequence[Tracks]) -> Array:
     """With several entries of data, each name begins with its entry's number."""
     numbered = [f"{number + 1}/{name}" for number, tracks in enumerate(movies) for name in tracks.names]
@@ -137,7 +147,7 @@ def measure(movies: Sequence[Tracks], radius: float, dwell: float) -> Measured:
         name=track_names(movies),
         condition=np.concatenate([_conditions(tracks) for tracks in movies]),
         condition_name=_texts(movies, "condition"),
-        label=np.concatenate([_conditions(tracks, as_typed=True) for tracks in movies]),
+        label=np.concatenate([labels_as_typed(tracks) for tracks in movies]),
         replicate=_texts(movies, "replicate"),
         u=np.concatenate([tracks.about.get("u", np.full(tracks.names.size, np.nan)) for tracks in movies]),
         duration=duration,

@@ -11,10 +11,10 @@ from adhesion.inputs.validation import Positive, Real, checked
 from adhesion.numerics.arrays import Array, Floats
 from adhesion.outputs.labels import Dataset, Variables, dataset, flags
 from adhesion.outputs.regimes import DEFINITIONS, REGIMES, TRACK_CLASSES
-from adhesion.tracks.comparison import compared
+from adhesion.tracks.comparison import compared, condition_means
 from adhesion.tracks.direction import UNSTATED
 from adhesion.tracks.doubts import check_flow, check_radius
-from adhesion.tracks.entries import checked_entries, load_movies
+from adhesion.tracks.entries import Label, checked_entries, grouped, load_movies
 from adhesion.tracks.measuring import TOO_SHORT, Measured, Spells, measure
 from adhesion.tracks.paths import Tracks, tracks_of
 
@@ -80,35 +80,25 @@ class Axes(NamedTuple):
         }
 
 
-def _over_time(values: Floats, time: Floats) -> float:
-    """The mean of the values that are known, each weighted by its track's length."""
-    known = ~np.isnan(values)
-    return float(values[known] @ time[known] / (time[known].sum() or np.nan))
-
-
 def curves(measured: Measured, axes: Axes) -> Variables:
     """What is compared between conditions, and with a model."""
     rows, classes = [], measured.classes
     for condition in axes.conditions:
         own = measured.condition == condition
-        velocities, time = measured.frame_velocity[own[measured.frame_track]], measured.duration[own]
+        velocities = measured.frame_velocity[own[measured.frame_track]]
         density = (
             np.histogram(velocities, axes.velocity_edges)[0] / max(velocities.size, 1) / np.diff(axes.velocity_edges)
         )
         pauses = measured.pauses.survival(measured.pauses.duration, own, axes.pause_time)
         steps = measured.steps.survival(np.maximum(measured.steps.watched, 0), own, axes.step_length)
-        means = [_over_time(each[own], time) for each in (measured.mean_velocity, measured.stopped_fraction)]
-        rows.append((np.bincount(classes[own], minlength=len(TRACK_CLASSES)), *means, density, pauses, steps))
-    counts, velocity, stopped, density, pauses, steps = map(np.array, zip(*rows, strict=True))
+        rows.append((np.bincount(classes[own], minlength=len(TRACK_CLASSES)), density, pauses, steps))
+    counts, density, pauses, steps = map(np.array, zip(*rows, strict=True))
+    means = condition_means(measured, axes.conditions)
     return {
         "class_count": (("condition", "class"), counts[:, :TOO_SHORT], {"long_name": "tracks of each class"}),
         "too_short_count": ("condition", counts[:, TOO_SHORT], {"long_name": "tracks too short to show a pause"}),
-        "condition_velocity": (
-            "condition",
-            velocity,
-            {"long_name": "mean velocity over all the time tracked", "units": "um/s"},
-        ),
-        "condition_stopped": ("condition", stopped, {"long_name": "fraction of the time tracked that is in pauses"}),
+        "condition_velocity": ("condition", means["velocity"], {"long_name": "mean velocity", "units": "um/s"}),
+        "condition_stopped": ("condition", means["stopped"], {"long_name": "fraction of the time stopped"}),
         "velocity_density": (("condition", "velocity"), density, {"long_name": "probability density", "units": "s/um"}),
         "pause_survival": (("condition", "pause_time"), pauses, {"long_name": "fraction of pauses not yet over"}),
         "step_survival": (("condition", "step_length"), steps, {"long_name": "fraction of steps that are longer"}),
@@ -130,7 +120,7 @@ def _spell_variables(kind: str, spells: Spells, measured: Measured) -> Variables
     }
 
 
-def motion_variables(measured: Measured, axes: Axes) -> Variables:
+def motion_variables(measured: Measured, axes: Axes, reference: str | None, notes: Notes) -> Variables:
     speed = {"units": "um/s"}
     free = [measured.u[measured.condition == each][0] for each in axes.conditions]
     return {
@@ -147,15 +137,17 @@ def motion_variables(measured: Measured, axes: Axes) -> Variables:
         "class": ("class", np.array(REGIMES)),
         "free_velocity": ("condition", np.array(free), speed),
         "step_length": ("step_length", axes.step_length, {"long_name": "distance between pauses", "units": "um"}),
-        **compared(measured, axes.conditions),
+        **compared(measured, axes.conditions, reference, notes.warn),
         **curves(measured, axes),
     }
 
 
-def motion_of(movies: Sequence[Tracks], radius: float, dwell: float, chamber: Chamber | None) -> tuple[Dataset, Axes]:
+def motion_of(
+    movies: Sequence[Tracks], radius: float, dwell: float, chamber: Chamber | None, reference: str | None
+) -> tuple[Dataset, Axes]:
     measured, notes = measure_with_doubts(movies, radius, dwell)
     axes = Axes.of(measured, dwell)
-    variables = motion_variables(measured, axes)
+    variables = motion_variables(measured, axes, reference, notes)
     if chamber and all("u" in tracks.about for tracks in movies):
         shear = chamber.shear_at(variables["free_velocity"][1])
         variables |= {name: ("condition", values) for name, values in shear.items()}
@@ -175,6 +167,7 @@ def motion(
     direction: Real = UNSTATED,
     u: Positive | None = None,
     chamber: Chamber | None = None,
+    reference: Label | None = None,
 ) -> Dataset:
     """Measure how tracked cells move, and compare conditions, with no model.
 
@@ -193,6 +186,9 @@ def motion(
         The velocity of a free cell in µm/s. If neither this nor the data give it, no cell is called free.
     chamber
         A `Chamber`, which turns a shear rate, a shear stress or a flow rate into a velocity. By default none.
+    reference
+        The condition that the others are compared with. By default the one that is called ``control`` or the like, or
+        else the first.
 
     Returns
     -------
@@ -217,12 +213,12 @@ def motion(
             else entry
             for entry in checked_entries(spots)
         ]
-        return motion_of(load_movies(entries, chamber), radius, dwell, chamber)[0]
+        return motion_of(load_movies(entries, chamber), radius, dwell, chamber, reference)[0]
     tracks = tracks_of(spots, direction)
     if u is not None:
         tracks.about["u"] = np.full(tracks.names.size, u)
     check_flow(tracks)
-    result = motion_of([tracks], radius, dwell, chamber)[0]
+    result = motion_of(grouped([tracks]), radius, dwell, chamber, reference)[0]
     in_own_units = "position" in getattr(spots, "data_vars", ()) and spots.position.attrs.get("units") == "1"
     if in_own_units:
         for variable in result.variables.values():

@@ -1,7 +1,7 @@
 """Spots as tracks along the flow, from a file or from memory, with the flow's direction checked against them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,10 +9,14 @@ import numpy as np
 from adhesion.errors import InputError
 from adhesion.inputs.memory import column, key_of
 from adhesion.inputs.notes import Notes
+from adhesion.inputs.spelling import one_spelling
 from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.outputs.labels import Dataset
 from adhesion.tracks.artefacts import pixel_of, unmeasured
 from adhesion.tracks.direction import directions
+from adhesion.tracks.groups import LABELS, as_text, joined, label_key, movies_of
+from adhesion.tracks.names import Origin
+from adhesion.tracks.seams import MOST_MOVIES, movie_columns, warn_of_restarts
 
 
 class Track(NamedTuple):
@@ -35,6 +39,7 @@ class Tracks(NamedTuple):
     exposure: float = 0.0  # seconds
     min_spots: int = 1  # that a track must have had to be kept
     pixel: float = 0.0  # the step to which positions are rounded, if it is coarse beside their noise
+    origins: Mapping[str, Origin] = {}  # of each movie that was read from a file, by its name
 
     def at_least(self, spots: int) -> "Tracks":
         """Without the tracks that have fewer spots."""
@@ -87,55 +92,103 @@ def _spots_of_paths(paths: Dataset) -> dict[str, Any]:
     return {"track": track, "time": np.tile(paths.time.values, x.shape[0]), "x": x.ravel(), "y": np.zeros(x.size)}
 
 
-def tracks_of(spots: Any, direction: float) -> Tracks:
-    notes = Notes.of(spots)
-    spots = _spots_of_paths(spots) if "position" in getattr(spots, "data_vars", ()) else spots
+def _codes(*columns: Array) -> Integers:
+    """A number for each combination of values, in their order."""
+    codes = np.zeros(columns[0].size, dtype=np.int64)
+    for values in columns:
+        changes = np.flatnonzero(np.append(True, values[1:] != values[:-1])[: values.size])  # a track's are alike
+        distinct, own = np.unique(values[changes], return_inverse=True)
+        codes = codes * distinct.size + own.repeat(np.diff(changes, append=values.size))
+    return codes
+
+
+def _about(spots: Any, keys: Mapping[str, Any], count: int, notes: Notes) -> dict[str, Array]:
+    """Each spot's track, and any movie, condition, replicate and flow."""
+    about = {}
+    for name, key in keys.items():
+        values = np.broadcast_to(np.asarray(spots[key]), count)
+        about[name] = as_text(values) if values.dtype == object else values
+        if name in LABELS and count:
+            codes = _codes(texts := as_text(values))
+            distinct = texts[np.unique(codes, return_index=True)[1]].tolist()
+            spellings = one_spelling(distinct, name, notes.warn)
+            if values.dtype.kind not in "iub":
+                about[name] = np.array([spellings[each] for each in distinct])[codes]
+    if (u := column(spots, "u", "velocity")) is not None:
+        about["u"] = np.broadcast_to(u, count)
+    return about
+
+
+def _other_columns(spots: Any, used: set[Any], count: int) -> dict[str, Array]:
+    """Those that have few enough values to name movies."""
+    import pandas as pd
+
+    others = {}
+    for key in getattr(spots, "variables", spots):
+        if key not in used and np.shape(spots[key]) == (count,):
+            values = np.asarray(getattr(spots[key], "magnitude", spots[key]))
+            codes, distinct = pd.factorize(values, use_na_sentinel=False)
+            if 1 < len(distinct) <= MOST_MOVIES:
+                others[str(key)] = as_text(distinct)[codes]
+    return others
+
+
+def _columns(spots: Any) -> tuple[Floats, Floats, Floats, dict[str, Any]]:
+    """The times and the positions, and the keys of the track and of what is known of it."""
     try:
-        keys = {name: key_of(spots, name) for name in ("track", "movie", "condition", "replicate", "flow")}
+        keys = {"track": key_of(spots, "track"), "flow": key_of(spots, "flow")}
+        keys |= {role: label_key(spots, role) for role in ("movie", *LABELS)}
         time, x, y = column(spots, "time", "time"), column(spots, "x", "length"), column(spots, "y", "length")
         if time is None or x is None or y is None or keys["track"] is None:
             raise KeyError
     except (KeyError, TypeError, IndexError):
         raise InputError("spots: must have the variables track, time, x and y, as from tracks.read") from None
-    missed = np.isnan(x) & np.isnan(y)
-    if not np.isfinite([time, x, y])[:, ~missed].all():
-        raise InputError("spots: every time and position must be finite")
-    if missed.any():
-        notes.warn(f"left out {missed.sum()} spots with no position, as missed frames")
-    about = {name: np.broadcast_to(np.asarray(spots[key]), time.shape) for name, key in keys.items() if key is not None}
-    about = {name: values.astype(str) if values.dtype == object else values for name, values in about.items()}
-    if (u := column(spots, "u", "velocity")) is not None:
-        about["u"] = np.broadcast_to(u, time.shape)
-    label, movie = about.pop("track"), about.get("movie", np.zeros(time.size))
-    number, in_movie = (np.unique(values, return_inverse=True)[1] for values in (label, movie))
-    track = number + in_movie * (number.max(initial=0) + 1)
+    return time, x, y, {name: key for name, key in keys.items() if key is not None}
+
+
+def _in_order(track: Integers, time: Floats, place: Array, label: Array, notes: Notes) -> Integers:
+    """The spots that were measured, each once, by track and time."""
     order = np.lexsort((time, track))
-    order = order[~missed[order]]
     twice = (np.diff(time[order]) == 0) & (np.diff(track[order]) == 0)
-    if (moved := twice & (np.hypot(np.diff(x[order]), np.diff(y[order])) > 0)).any():
+    if (moved := twice & (np.diff(place[order]) != 0)).any():
         raise InputError(f"spots: track {label[order][1:][moved][0]} is at two places at once; is a `movie` missing?")
     order = np.delete(order, np.flatnonzero(twice))
-    order = order[~unmeasured(track[order], time[order], x[order], y[order], notes)]
-    starts = np.flatnonzero(np.diff(track[order], prepend=-1, append=-2))
-    starts = starts if order.size else np.zeros(1, dtype=np.int64)
+    return order[~unmeasured(track[order], time[order], place[order].real, place[order].imag, notes)]
+
+
+def tracks_of(spots: Any, direction: float) -> Tracks:
+    notes = Notes.of(spots)
+    spots = _spots_of_paths(spots) if "position" in getattr(spots, "data_vars", ()) else spots
+    time, x, y, keys = _columns(spots)
+    seen = ~(np.isnan(x) & np.isnan(y))
+    if not np.isfinite([time, x, y])[:, seen].all():
+        raise InputError("spots: every time and position must be finite")
+    about = _about(spots, keys, time.size, notes)
+    used = {*keys.values(), *(key_of(spots, name) for name in ("time", "x", "y"))}
+    others, place = _other_columns(spots, used, time.size), x + 1j * y
+    if not seen.all():
+        notes.warn(f"left out {(~seen).sum()} spots with no position, as missed frames")
+        time, place = time[seen], place[seen]
+        about, others = ({name: values[seen] for name, values in each.items()} for each in (about, others))
+
+    label = about.pop("track")
+    groups = [about[name] for name in ("movie", *LABELS, "flow") if name in about]
+    parting = [others[title] for title in movie_columns(_codes(*groups, label), time, place, others, notes.warn)]
+    track = _codes(*groups, *parting, label)
+    order = _in_order(track, time, place, label, notes)
+    starts = np.flatnonzero(np.diff(track[order], prepend=-1, append=-2)) if order.size else np.zeros(1, dtype=np.int64)
     first, last = order[starts[:-1]], order[starts[1:] - 1]
-    names = label[first]
+    by_track, names = {name: values[first] for name, values in about.items()}, label[first]
+    movie = by_track.get("movie", np.full(first.size, ""))
     if np.unique(names).size < names.size:
-        names = np.array([f"{each}/{name}" for each, name in zip(movie[first].tolist(), names.tolist(), strict=True)])
-    position = x + 1j * y
-    spots_in_order = Tracks(time[order], x[order], y[order], starts, names, {}, np.zeros(names.size), notes)
-    noise = min(spots_in_order.noise(), spots_in_order._replace(across=x[order]).noise())
-    angles = directions(position[last] - position[first], movie[first], noise, direction, notes)
-    turned = position[order] * np.round(np.exp(-1j * np.radians(angles)), 15).repeat(np.diff(starts))
-    by_track = {name: values[first] for name, values in about.items()}
-    return Tracks(
-        time[order],
-        turned.real.copy(),
-        turned.imag.copy(),
-        starts,
-        names,
-        by_track,
-        angles,
-        notes,
-        pixel=pixel_of(x[order], y[order]),
-    )
+        movie = by_track["movie"] = movies_of(movie, *(values[first] for values in (*parting, *groups)))
+        names = joined(movie, names)
+
+    x, y = place[order].real, place[order].imag
+    spots_in_order = Tracks(time[order], x, y, starts, names, {}, np.zeros(names.size), notes)
+    noise = min(spots_in_order.noise(), spots_in_order._replace(across=x).noise())
+    angles = directions(place[last] - place[first], movie, noise, direction, notes)
+    turned = place[order] * np.round(np.exp(-1j * np.radians(angles)), 15).repeat(np.diff(starts))
+    along, across = turned.real.copy(), turned.imag.copy()
+    warn_of_restarts(time[order], along, across, starts, notes.warn)
+    return Tracks(time[order], along, across, starts, names, by_track, angles, notes, pixel=pixel_of(x, y))

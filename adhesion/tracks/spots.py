@@ -1,10 +1,11 @@
 """Reading the spots of tracking exports."""
 
 import re
-import unicodedata
 import warnings
 from collections import Counter
+from collections.abc import Mapping
 from contextlib import nullcontext
+from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
@@ -15,13 +16,16 @@ from adhesion.errors import DataWarning, InputError, MissingOptions
 from adhesion.inputs.files import Document, Files, documents, matching
 from adhesion.inputs.header import NoHeader
 from adhesion.inputs.notes import Notes
+from adhesion.inputs.spelling import one_spelling
 from adhesion.inputs.table import Table
-from adhesion.inputs.units import FLOWS, fold, has_unit, measure, split_header
+from adhesion.inputs.units import FLOWS, has_unit, measure, split_header
 from adhesion.inputs.validation import Positive, checked
 from adhesion.numerics.arrays import Array
 from adhesion.outputs.labels import Dataset, Variables, dataset
 from adhesion.tracks.calibration import micrometres, seconds
 from adhesion.tracks.formats import COUNTS_FROM_ONE, Columns, spots_table
+from adhesion.tracks.groups import LABELS, joined, movies_of
+from adhesion.tracks.names import Origin, stem_of
 from adhesion.tracks.rows import in_order, leave_out_strays
 
 ColumnNames = dict[str, Annotated[int, Field(ge=0, strict=True)] | str | None]
@@ -50,15 +54,15 @@ def _shortest(number: str) -> str:
     return f"{float(number):.15g}" if re.fullmatch(r"\d+\.\d*", number) else number
 
 
-def _merged(labels: list[str], codes: Array) -> _Text:
-    """Labels that differ only in their case, or in how their letters are encoded, are one."""
-    _, first, merged = np.unique([fold(label) for label in labels], return_index=True, return_inverse=True)
-    return _Text(np.array([unicodedata.normalize("NFC", labels[k]) for k in first]), merged[codes])
+def _merged(labels: Array, codes: Array, spellings: Mapping[str, str]) -> _Text:
+    distinct, merged = np.unique([spellings[label] for label in labels.tolist()], return_inverse=True)
+    return _Text(distinct, merged[codes])
 
 
-def conditions_of(table: Table) -> _Text:
-    labels, codes = table.text("condition")
-    return _merged(labels.tolist(), codes)
+def names_of(table: Table, role: str) -> _Text:
+    """The column of the conditions or of the replicates, with each name spelt one way."""
+    labels, codes = table.text(role)
+    return _merged(labels, codes, one_spelling(labels.tolist(), role, table.warn))
 
 
 def flows_of(table: Table, mark: str) -> _Text:
@@ -66,18 +70,17 @@ def flows_of(table: Table, mark: str) -> _Text:
     values, codes = table.text("flow")
     unit = table.units["flow"] or ("um/s" if split_header(table.titles["flow"])[0] in ("u", "flowvelocity") else "")
     texts = [value.replace(mark, ".") for value in values.tolist()]
-    return _merged([text if has_unit(text) or not unit else f"{_shortest(text)} {unit}" for text in texts], codes)
+    flows = [text if has_unit(text) or not unit else f"{_shortest(text)} {unit}" for text in texts]
+    return _merged(np.array(flows), codes, one_spelling(flows, "flow", table.warn))
 
 
 def _groups(table: Table, mark: str, named: bool) -> dict[str, _Text]:
     """The columns that tell one movie's tracks from another's."""
     groups: dict[str, _Text] = {
-        role: _Text(*table.text(role))
+        role: names_of(table, role) if role in LABELS else _Text(*table.text(role))
         for role in ("movie", "condition", "replicate", "cluster")
         if role in table.columns
     }
-    if "condition" in groups:
-        groups["condition"] = conditions_of(table)
     if "flow" in table.columns:
         groups["flow"] = flows_of(table, mark)
     for role in ("movie", "flow"):
@@ -100,13 +103,16 @@ def _groups(table: Table, mark: str, named: bool) -> dict[str, _Text]:
     return groups
 
 
-class _Options(NamedTuple):
-    pixel_size: float | None
-    frame_interval: float | None
-    columns: Columns
-    decimal: str | None
-    repeated: str | None
-    where: dict[str, Any] | None
+class ReaderOptions(NamedTuple):
+    """As `read` takes them."""
+
+    pixel_size: float | None = None
+    frame_interval: float | None = None
+    columns: Columns | None = None
+    decimal: str | None = None
+    repeated: str | None = None
+    sheet: str | int | None = None
+    where: dict[str, Any] | None = None
 
 
 class _Spots(NamedTuple):
@@ -119,9 +125,15 @@ class _Spots(NamedTuple):
     left_out: Counter[str]
 
 
-def _read_one(document: Document, options: _Options) -> _Spots:
+class _Part(NamedTuple):
+    name: str  # of the file and the sheet, as far as they tell it from the others
+    origin: Origin
+    spots: _Spots
+
+
+def _read_one(document: Document, options: ReaderOptions) -> _Spots:
     """If options are missing, it goes on with stand-ins, so that one message names them all."""
-    table, layout = spots_table(document, options.columns, options.where, options.decimal)
+    table, layout = spots_table(document, options.columns or {}, options.where, options.decimal)
     faults: list[MissingOptions] = []
     for _ in range(len(_STAND_INS) + 1):
         try:
@@ -144,12 +156,14 @@ def _read_one(document: Document, options: _Options) -> _Spots:
     raise together
 
 
-def _spots_of(table: Table, layout: str, options: _Options) -> _Spots:
+def _spots_of(table: Table, layout: str, options: ReaderOptions) -> _Spots:
     left_out = Counter(untracked_spots=leave_out_strays(table))
     numeric = [role for role in ("x", "y", "time", "frame") if role in table.columns]
     mark = options.decimal or table.decimal_mark(numeric)
     x, y = (micrometres(table, role, mark, options.pixel_size) for role in "xy")
-    keys = _groups(table, mark, bool({"movie", "flow"} & options.columns.keys())) | {"number": _track_numbers(table)}
+    keys = _groups(table, mark, bool({"movie", "flow"} & {*(options.columns or ())})) | {
+        "number": _track_numbers(table)
+    }
     track = np.ravel_multi_index([key.codes for key in keys.values()], [key.values.size for key in keys.values()])
     time = seconds(table, mark, track, options.frame_interval, int(layout in COUNTS_FROM_ONE))
     is_manual = layout in _CORRECTED_BY_REPEATING
@@ -165,21 +179,29 @@ def _spots_of(table: Table, layout: str, options: _Options) -> _Spots:
     return _Spots(layout, by_spot, by_track, np.diff(firsts, append=by_spot["x"].size), left_out)
 
 
-def _read_all(files: Any, sheet: str | int | None, options: _Options) -> dict[tuple[str, str], _Spots]:
-    """By the name of the file and of the sheet. A name is empty if it tells nothing apart."""
-    paths, found = matching(files), {}
-    stems = [path.name.removesuffix(".gz").rpartition(".")[0] or path.name for path in paths]
+def _stems(paths: list[Path]) -> list[str]:
+    """A name for each file that tells it from the others; empty for the only one."""
+    if len(paths) == 1:
+        return [""]
+    stems = list(map(stem_of, paths))
     if len(set(stems)) < len(stems):
         stems = [f"{path.resolve().parent.name}/{path.name}" for path in paths]
-        stems = stems if len(set(stems)) == len(stems) else [f"{k + 1}: {stem}" for k, stem in enumerate(stems)]
-    for path, stem in zip(paths, stems, strict=True):
-        sheets, faults = documents(path, sheet), []
+    return stems if len(set(stems)) == len(stems) else [f"{k + 1}: {stem}" for k, stem in enumerate(stems)]
+
+
+def _read_all(files: Any, options: ReaderOptions) -> list[_Part]:
+    paths, found = matching(files), []
+    for path, stem in zip(paths, _stems(paths), strict=True):
+        sheets, faults = documents(path, options.sheet), []
         for document in sheets:
+            sheet = str(document.sheet) if len(sheets) > 1 else ""
             try:
-                key = (stem * (len(paths) > 1), (document.sheet or "") * (len(sheets) > 1))
-                found[key] = _read_one(document, options)
+                spots = _read_one(document, options)
             except NoHeader as error:
                 faults.append((document, error))
+            else:
+                name = "/".join(filter(None, [stem, sheet]))
+                found.append(_Part(name, Origin.of(path, sheet or options.sheet), spots))
         if len(faults) == len(sheets):
             raise InputError(str(faults[0][1]) if faults else f"{path}: has no visible sheet")
         for document, _ in faults:
@@ -187,10 +209,6 @@ def _read_all(files: Any, sheet: str | int | None, options: _Options) -> dict[tu
                 message = f"{path.name}: left out the sheet '{document.sheet}', which has no tracks"
                 warnings.warn(message, DataWarning, stacklevel=2)
     return found
-
-
-def _joined(*parts: Array) -> Array:
-    return np.array(["/".join(filter(None, map(str, row))) for row in zip(*parts, strict=True)])
 
 
 def flow_variables(flows: Array, chamber: Chamber | None) -> dict[str, Array]:
@@ -203,25 +221,43 @@ def flow_variables(flows: Array, chamber: Chamber | None) -> dict[str, Array]:
     return {"flow": flows}
 
 
-def _by_track(found: dict[tuple[str, str], _Spots], chamber: Chamber | None) -> dict[str, Array]:
-    def gathered(name: str) -> Array:
-        return np.concatenate(
-            [each.by_track.get(name, np.full(each.by_track["number"].size, "")) for each in found.values()]
-        )
+def _by_track(parts: list[_Part], chamber: Chamber | None) -> tuple[dict[str, Array], dict[str, Origin]]:
+    """With the origin of each movie."""
+    counts = [part.spots.lengths.size for part in parts]
 
-    counts = [each.by_track["number"].size for each in found.values()]
+    def gathered(name: str) -> Array:
+        columns = (part.spots.by_track.get(name, np.full(part.spots.lengths.size, "")) for part in parts)
+        return np.concatenate(list(columns))
+
     number, condition, replicate, flow, cluster = map(gathered, ("number", "condition", "replicate", "flow", "cluster"))
-    movie = _joined(*np.repeat(list(found), counts, axis=0).T, gathered("movie"))
-    # Numbers may start again under each condition, replicate or flow, which then belongs to the movie's name.
-    for more in (condition, replicate, flow):
-        if len(set(zip(movie.tolist(), more.tolist(), strict=True))) > np.unique(movie).size:
-            movie = _joined(movie, more)
-    number = _joined(cluster, number) if np.unique(cluster).size > 1 else number
-    several = np.unique(movie).size > 1
-    variables = {"track": _joined(movie, number) if several else number} | ({"movie": movie} if several else {})
+    owners = np.arange(len(parts)).repeat(counts)
+    movie = joined(np.array([part.name for part in parts])[owners], gathered("movie"))
+    movie = movies_of(movie, condition, replicate, flow)
+    variables = {"track": joined(cluster, number) if np.unique(cluster).size > 1 else number}
+    origins = {name: parts[owner].origin for name, owner in zip(movie.tolist(), owners.tolist(), strict=True)}
+    if len(origins) > 1:
+        variables = {"track": joined(movie, variables["track"]), "movie": movie}
+    else:
+        origins = {"": parts[0].origin}
     variables |= {"condition": condition} if (condition != "").any() else {}
     variables |= {"replicate": replicate} if (replicate != "").any() else {}
-    return variables | (flow_variables(flow, chamber) if (flow != "").any() else {})
+    return variables | (flow_variables(flow, chamber) if (flow != "").any() else {}), origins
+
+
+def spots_in(files: Any, options: ReaderOptions, chamber: Chamber | None) -> tuple[Dataset, dict[str, Origin]]:
+    """What `read` returns; and the origin of each movie, by its name or else by empty text."""
+    with Notes.gathered() as notes:
+        found = _read_all(files, options)
+    parts, (by_track, origins) = [part.spots for part in found], _by_track(found, chamber)
+    lengths = np.concatenate([each.lengths for each in parts])
+    variables: Variables = {name: ("spot", each.repeat(lengths)) for name, each in by_track.items()}
+    for name, units in (("time", "s"), ("x", "um"), ("y", "um")):
+        variables[name] = ("spot", np.concatenate([each.by_spot[name] for each in parts]), {"units": units})
+    if "u" in variables:
+        variables["u"] += ({"units": "um/s"},)
+    counts = {name: sum(each.left_out[name] for each in parts) for name in ("untracked_spots", "repeated_spots")}
+    layout = ", ".join(dict.fromkeys(each.layout for each in parts))
+    return dataset(variables, layout=layout, **counts, **notes.attribute), origins
 
 
 @checked
@@ -279,16 +315,5 @@ def read(
     >>> spots.x.units
     'um'
     """
-    with Notes.gathered() as notes:
-        found = _read_all(path, sheet, _Options(pixel_size, frame_interval, columns or {}, decimal, repeated, where))
-    parts = list(found.values())
-    lengths = np.concatenate([each.lengths for each in parts])
-    variables: Variables = {name: ("spot", each.repeat(lengths)) for name, each in _by_track(found, chamber).items()}
-    for name, units in (("time", "s"), ("x", "um"), ("y", "um")):
-        variables[name] = ("spot", np.concatenate([each.by_spot[name] for each in parts]), {"units": units})
-    if "u" in variables:
-        variables["u"] += ({"units": "um/s"},)
-    counts = {name: sum(each.left_out[name] for each in parts) for name in ("untracked_spots", "repeated_spots")}
-    return dataset(
-        variables, layout=", ".join(dict.fromkeys(each.layout for each in parts)), **counts, **notes.attribute
-    )
+    options = ReaderOptions(pixel_size, frame_interval, columns, decimal, repeated, sheet, where)
+    return spots_in(path, options, chamber)[0]

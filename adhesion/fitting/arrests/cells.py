@@ -24,7 +24,9 @@ from adhesion.numerics.arrays import Array, Floats
 from adhesion.passage.clock import Clock
 from adhesion.tracks.detection import Detector, arrests_of, with_early_arrests
 from adhesion.tracks.doubts import check_speeds
-from adhesion.tracks.entries import LABELS, Entry, load_table, load_tracks, naming, refuse_repeats, velocities
+from adhesion.tracks.entries import Entry, load_table, load_tracks, naming, refuse_repeats, velocities
+from adhesion.tracks.groups import Batch, batches_of, labels_of, settled
+from adhesion.tracks.names import Origin
 
 _SHARES = np.array([0, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1])
 _INSTANT, _LEAST_TRAVEL = 1e-9, 1e-6  # seconds
@@ -34,6 +36,8 @@ _FINEST_FRAME, _OFF_A_FRAME = 0.01, 0.05  # of the median time; and of a frame
 _NEAR_THE_EDGE, _SAME_END = 0.9, 0.01  # of the longest distance; and of the longest time
 _LEAST_LEAVING, _LEAST_SHARE_LEAVING = 3, 0.2  # of the censored cells, from which the edge counts
 _ENDLESS = 1 / 48  # a share below which the movie's end is out of reach
+_MANY_LOST = 0.2  # of the arrests, past which their censoring is worth a word
+Labels = dict[str, Array]  # each cell's condition and replicate
 
 
 class Cells(NamedTuple):
@@ -71,12 +75,6 @@ class Group(NamedTuple):
 
 def _on_clocks(share: Floats, time: Floats, distance: Floats, u: Floats) -> Floats:
     return np.where(share > 0, share * time, 0) + np.where(share < 1, (1 - share) * distance / u, 0)
-
-
-def _labels(cells: Any, count: int) -> list[Array]:
-    """Each cell's condition and replicate."""
-    keys = [key_of(cells, name) for name in LABELS]
-    return [np.broadcast_to(np.asarray("" if key is None else cells[key]).astype(str), count) for key in keys]
 
 
 def _refuse(cells: Any, faults: Mapping[str, Array]) -> None:
@@ -132,7 +130,20 @@ class _Watched(NamedTuple):
         return np.where(share == 1, last_frame, limit)
 
 
-def _from_tracks(cells: Any, u: Floats, of: str | None, notes: Notes) -> Cells:
+def _warn_of_lost_arrests(found: int, counted: int, watched: _Watched, of: str | None, notes: Notes) -> None:
+    if counted >= (1 - _MANY_LOST) * found:
+        return
+    crossing = float(np.median(watched.room_distance / watched.u))
+    if watched.arrested.sum() < (1 - _MANY_LOST) * found:
+        cause = "the others' cells creep on within the `radius`; make that smaller"
+    elif of == "time" and math.isfinite(crossing):
+        cause = f"by time each counts only for the {crossing:.2g} s that a free cell is in view; leave `of` out"
+    else:
+        cause = "the others come later than their cells could have been followed if they had moved freely"
+    notes.warn(f"only {counted} of {found} arrests count, since {cause}")
+
+
+def _from_tracks(cells: Any, labels: Labels, u: Floats, of: str | None, notes: Notes) -> Cells:
     _refuse(cells, {"has a negative distance; does `direction` follow the flow?": np.asarray(cells["distance"]) < -u})
     check_speeds(np.asarray(cells["top_velocity"]), u, notes)
     watched = _Watched.of(cells, u)
@@ -142,6 +153,7 @@ def _from_tracks(cells: Any, u: Floats, of: str | None, notes: Notes) -> Cells:
     distance = np.maximum(watched.distance, _LEAST_TRAVEL * u)
     after, by = (_on_clocks(share, time, distance, u) for time in (watched.after, watched.by))
     is_seen_to_stop = watched.arrested & ((after + by) / 2 <= limit)
+    _warn_of_lost_arrests(int(np.sum(cells["arrested"])), int(is_seen_to_stop.sum()), watched, of, notes)
     reaches_its_limit = watched.arrested | (watched.left & (limit < math.inf))
     censored_at = np.where(reaches_its_limit, limit, np.minimum(after, limit))
     at, after = np.where(is_seen_to_stop, by, censored_at), np.where(is_seen_to_stop, after, censored_at)
@@ -152,7 +164,7 @@ def _from_tracks(cells: Any, u: Floats, of: str | None, notes: Notes) -> Cells:
     origin = np.nan_to_num(watched.lead) / u
     readings = (origin + np.minimum(entry, after), origin + after, origin + at)
     has_crossed = ~np.isnan(watched.lead)
-    return Cells(u, share, *readings, is_seen_to_stop, has_crossed, *_labels(cells, u.size)).take(is_counted)
+    return Cells(u, share, *readings, is_seen_to_stop, has_crossed, **labels).take(is_counted)
 
 
 def _frame_interval(times: Floats, notes: Notes) -> float:
@@ -189,7 +201,7 @@ def _table_clock(time: Floats, distance: Floats, censored: Array, u: float, note
     return float(left.mean() < 0.5), math.inf
 
 
-def _from_table(cells: Any, u: Floats, arrested: Array, of: str | None, notes: Notes) -> Cells:
+def _from_table(cells: Any, labels: Labels, u: Floats, arrested: Array, of: str | None, notes: Notes) -> Cells:
     def values(kind: str | None, *names: str, default: float = np.nan) -> Floats:
         columns = (column(cells, name, kind) for name in names)
         found = next((each for each in columns if each is not None), default)
@@ -224,11 +236,11 @@ def _from_table(cells: Any, u: Floats, arrested: Array, of: str | None, notes: N
     frame = getattr(cells, "attrs", {}).get("frame_interval") or _frame_interval(time[arrested & (share > 0)], notes)
     seen, at = arrested & (at <= limit), np.minimum(at, limit)
     after = np.where(seen, np.maximum(at - share * frame, entry), at)
-    found = Cells(u, share, entry, after, at, seen, share < 1, *_labels(cells, u.size))
+    found = Cells(u, share, entry, after, at, seen, share < 1, **labels)
     return found.take(np.repeat(np.arange(u.size), count.astype(np.int64)))
 
 
-def _cells_of(cells: Any, of: str | None, chamber: Chamber | None, notes: Notes) -> Cells:
+def _cells_of(cells: Any, labels: Labels, of: str | None, chamber: Chamber | None, notes: Notes) -> Cells:
     arrested = np.asarray(cells[key_of(cells, "arrested")])
     about = {"u": column(cells, "u", "velocity"), "flow": np.asarray(cells["flow"]) if "flow" in cells else None}
     u = velocities({name: each for name, each in about.items() if each is not None}, None, chamber, arrested.size)
@@ -242,26 +254,45 @@ def _cells_of(cells: Any, of: str | None, chamber: Chamber | None, notes: Notes)
     u = np.broadcast_to(u, arrested.shape)
     _refuse(cells, {"has a flow velocity that is not a positive number": ~(np.isfinite(u) & (u > 0))})
     if "rest_by" in cells and u.size:
-        return _from_tracks(cells, u, of, notes)
-    return _from_table(cells, u, arrested.astype(bool), of, notes)
+        return _from_tracks(cells, labels, u, of, notes)
+    return _from_table(cells, labels, u, arrested.astype(bool), of, notes)
 
 
-def _tables(source: Entry, chamber: Chamber | None, detector: Detector) -> list[tuple[Any, list[tuple[str, str]]]]:
-    """An entry's tables of cells; each with the condition and replicate of every track behind it, stuck or not."""
-    if key_of(source, "arrested") is None and "table" in source:
-        return [(cells, []) for cells in load_table(source, chamber)]
+class _Table(NamedTuple):
+    """The cells of one file or entry."""
+
+    entry: int
+    cells: Any
+    batches: list[Batch]  # of each cell, and then of each track that is stuck from the start
+
+    @property
+    def has_tracks(self) -> bool:
+        return "rest_by" in self.cells
+
+
+def _size(cells: Any) -> int:
+    return np.size(cells[key_of(cells, "arrested")])
+
+
+def _tables(index: int, source: Entry, chamber: Chamber | None, detector: Detector, notes: Notes) -> list[_Table]:
+    cells, origins = source, dict[str, Origin]()
     if key_of(source, "arrested") is None:
+        if "table" in source:
+            found = load_table(source, chamber)
+            return [_Table(index, each, batches_of(each, _size(each), {"": origin})) for each, origin in found]
         radius, dwell = source["radius"] or detector.radius, source["dwell"] or detector.dwell
         if radius is None or dwell is None:
             raise InputError("finding first arrests needs a `radius` and a `dwell`")
         tracks = load_tracks(source, chamber)
-        labels = list(zip(*_labels(tracks.about, tracks.names.size), strict=True))
-        return [(with_early_arrests(arrests_of(tracks, radius, dwell))[0], labels)]
-    if "rest_by" not in source:
-        return [(source, [])]
-    cells, stuck = with_early_arrests(source)
-    labels = list(zip(*_labels(cells, len(cells["rest_by"])), strict=True))
-    return [(cells, labels + (labels or [("", "")])[:1] * stuck)]
+        cells, origins = arrests_of(tracks, radius, dwell), dict(tracks.origins)
+    if "rest_by" not in cells:
+        return [_Table(index, cells, batches_of(cells, _size(cells), origins))]
+    cells, stuck = with_early_arrests(cells, notes.warn)
+    batches = batches_of(cells, _size(cells), origins)
+    flows = {batch.movie: batch.flow for batch in batches}
+    for batch in batches_of(stuck, len(stuck["condition"]), origins):
+        batches.append(batch._replace(flow=flows.get(batch.movie, "")))
+    return [_Table(index, cells, batches)]
 
 
 class Data(NamedTuple):
@@ -298,21 +329,23 @@ def load(
     by_condition: bool,
 ) -> Data:
     refuse_repeats(sources)
-    parts, stuck, notes, has_tracks = [], list[tuple[str, str]](), Notes(), False
-    flows: list[Any] = []
+    tables, notes = list[_Table](), Notes()
     for index, source in enumerate(sources):
         with naming(source, index):
-            for table, tracks in _tables(source, chamber, detector):
-                notes += Notes.of(table)
-                parts.append(_cells_of(table, of, chamber, notes))
-                counted = zip(parts[-1].condition, parts[-1].replicate, strict=True)
-                stuck += (Counter(tracks) - Counter(counted)).elements()
-                has_tracks |= bool(tracks)
-                flows += (
-                    np.ravel(table["flow"])[:1].tolist()
-                    if "flow" in table
-                    else [getattr(table, "attrs", {}).get("first_flow")]
-                )
+            tables += _tables(index, source, chamber, detector, notes)
+    parts, stuck, flows = list[Cells](), list[tuple[str, str]](), list[Any]()
+    for table, batches in zip(tables, settled([table.batches for table in tables], notes.warn), strict=True):
+        notes += Notes.of(table.cells)
+        with naming(sources[table.entry], table.entry):
+            parts.append(_cells_of(table.cells, labels_of(batches[: _size(table.cells)]), of, chamber, notes))
+        if table.has_tracks:
+            counted = Counter(zip(parts[-1].condition.tolist(), parts[-1].replicate.tolist(), strict=True))
+            stuck += (Counter((batch.condition, batch.replicate) for batch in batches) - counted).elements()
+        if "flow" in table.cells:
+            flows += np.ravel(table.cells["flow"])[:1].tolist()
+        else:
+            flows.append(getattr(table.cells, "attrs", {}).get("first_flow"))
+    has_tracks = any(table.has_tracks for table in tables)
     if not sum(part.u.size for part in parts):
         raise InputError(f"data: there is no cell to fit ({len(stuck)} tracks are stuck from the start)")
     cells = Cells.joined(parts)

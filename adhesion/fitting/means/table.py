@@ -23,7 +23,7 @@ from adhesion.numerics.arrays import Array, Floats
 from adhesion.tracks.cells import velocities_of
 from adhesion.tracks.entries import Entry, files_of, naming, refuse_repeats
 from adhesion.tracks.formats import GROUPS
-from adhesion.tracks.spots import conditions_of, flows_of
+from adhesion.tracks.spots import flows_of, names_of
 
 OFF_RATE, STOPPED = "off_rate", "stopped_fraction"
 # What can be measured, with the kind of its unit.
@@ -109,7 +109,7 @@ def _flows(table: Table, mark: str, chamber: Chamber | None, is_needed: Array) -
 def _labels(table: Table, role: str, stated: str | None) -> list[str]:
     if stated is not None or role not in table.columns:
         return [stated or ""] * table.lines.size
-    return np.take(*(conditions_of(table) if role == "condition" else table.text(role))).tolist()
+    return np.take(*names_of(table, role)).tolist()
 
 
 def _means_in(document: Document, source: Mapping[str, Any], chamber: Chamber | None) -> Iterator[Mean]:

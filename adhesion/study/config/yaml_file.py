@@ -13,6 +13,7 @@ from adhesion.inputs.text import read_text
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_OF_NAMES = ("condition", "replicate", "reference")  # keys under which 1.10 is not 1.1
 
 
 def _enforce_limits(text: str) -> None:
@@ -79,6 +80,14 @@ def _mapping(node: yaml.MappingNode, path: tuple[str, ...]) -> dict[str, Any]:
     return merged | own
 
 
+def _scalar(text: str) -> Any:
+    if re.fullmatch(r"[-+]?\d{1,100}", text):
+        return int(text)
+    if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text):
+        return float(text)
+    return _WORDS.get(text.lower(), text)
+
+
 def _plain(node: yaml.Node, path: tuple[str, ...]) -> Any:
     """Keys stay text, and so does every value but true, false, null and decimal numbers."""
     if isinstance(node, yaml.MappingNode):
@@ -93,11 +102,9 @@ def _plain(node: yaml.Node, path: tuple[str, ...]) -> Any:
     assert isinstance(node, yaml.ScalarNode)
     if node.style:
         return node.value
-    if re.fullmatch(r"[-+]?\d{1,100}", node.value):
-        return int(node.value)
-    if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", node.value):
-        return float(node.value)
-    return _WORDS.get(node.value.lower(), node.value)
+    value = _scalar(node.value)
+    is_a_name = path[-1] in _OF_NAMES and path[-2:-1] != ("sweep",)
+    return node.value if is_a_name and value is not None and str(value) != node.value else value
 
 
 def read_yaml(path: Path) -> dict[str, Any]:

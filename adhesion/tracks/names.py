@@ -1,0 +1,186 @@
+"""What the names of files, folders and sheets say of a movie's condition and replicate.
+
+A condition is whatever tells the names apart, once all that only counts movies or replicates is taken out. A number
+that could as well be a dose or belong to a molecule, as in ``CD18``, stays in: names in doubt are kept apart.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from adhesion.inputs.spelling import key_of_name
+from adhesion.outputs.labels import CONTROL
+
+# In the order in which they are taken for the replicate.
+_OF_REPLICATES = ("donor", "patient", "subject", "mouse", "rat", "animal", "experiment|exp", "day", "replicate|rep")
+_OF_MOVIES = r"fov|field|movie|mov|video|film|position|pos(?=\d)|scene|series|run|take|file|sheet|chip|replicate|rep"
+_OF_QUANTITIES = r"dose|conc|shear|stress|flow|rate|dyn|u|ph|t|time|day|cond|condition|group|treatment|sample|clone"
+_DATE = re.compile(r"(?<!\d)20\d\d([-_]?)[01]\d\1[0-3]\d(?!\d)")
+_BETWEEN_WORDS = re.compile(r"[_\s]+|(?<=[^\W_])-(?=[^\W_])")
+_ENDS_IN_A_NUMBER = re.compile(r"(.*?)( ?)(?<![\d.,:])\(?(\d+)\)?")
+Words = list[str]
+
+
+class Origin(NamedTuple):
+    """Where a movie comes from, with any flow and replicate that are known without its name."""
+
+    folders: tuple[str, ...]
+    stem: str
+    sheet: str = ""
+    flow: str = ""
+    replicate: str = ""
+
+    @classmethod
+    def of(cls, file: Path, sheet: str | int | None = None) -> "Origin":
+        return cls(file.absolute().parts[:-1], stem_of(file), str(sheet or ""))
+
+    @property
+    def name(self) -> str:
+        return f"{self.stem} {self.sheet}".strip()
+
+
+def stem_of(file: Path) -> str:
+    return file.name.removesuffix(".gz").rpartition(".")[0] or file.name
+
+
+def _numbered(words: str) -> re.Pattern[str]:
+    """One of some words with its number or its letter, as in ``FOV2``, ``donor_B`` or ``donorB``."""
+    index = r"[\s_-]?\d+|[\s_-][a-z]|(?-i:(?<=[a-z])[A-Z])"
+    return re.compile(rf"(?<![^\W_])({words})({index})(?![^\W_]|\.\d)", re.IGNORECASE)
+
+
+def _count_up(numbers: Sequence[int], first: int = 1) -> bool:
+    return sorted(set(numbers)) == list(range(first, first + len(set(numbers))))
+
+
+def _replicate_pattern(origins: Sequence[Origin]) -> re.Pattern[str] | None:
+    """What names a replicate in every origin, and not always the same one."""
+    for pattern in (*map(_numbered, _OF_REPLICATES), _DATE):
+        found = [pattern.search("/".join([origin.name, *reversed(origin.folders)])) for origin in origins]
+        marks = [match[0] for match in found if match]
+        if len(marks) < len(origins) or len(set(map(key_of_name, marks))) < 2:
+            continue
+        is_a_day = marks[0].lower().startswith("day")
+        if not is_a_day or _count_up([int(re.sub(r"\D", "", mark) or 1) for mark in marks]):  # or else a time course
+            return pattern
+    return None
+
+
+def replicates_of(origins: Sequence[Origin]) -> list[str]:
+    """Empty text for all, unless all the names have one."""
+    if (pattern := _replicate_pattern(origins)) is None:
+        return [""] * len(origins)
+    found = (pattern.search("/".join([origin.name, *reversed(origin.folders)])) for origin in origins)
+    if pattern is _DATE:
+        return [match[0] for match in found if match]
+    return [f"{match[1].lower()} {match[2].strip(' _-')}" for match in found if match]
+
+
+def _words(text: str, replicate: re.Pattern[str] | None) -> Words:
+    text = _numbered(_OF_MOVIES).sub(" ", replicate.sub(" ", text) if replicate else text)
+    return [word for word in _BETWEEN_WORDS.split(text) if word.strip("-")]
+
+
+def _without_shared(names: list[Words], end: int) -> list[Words]:
+    """Without the first words, or the last, that all have."""
+    while min(map(len, names)) > 1 and len({key_of_name(words[end]) for words in names}) == 1:
+        names = [words[1:] if end == 0 else words[:-1] for words in names]
+    return names
+
+
+def _without_restated(names: list[Words], values: Sequence[str], least: int) -> list[Words]:
+    """Without the words that only say a value again: those in all the names that have it, and in no other."""
+    if len(set(values)) < 2:
+        return names
+    holders: dict[str, set[int]] = defaultdict(set)
+    for index, words in enumerate(names):
+        for word in words:
+            holders[word].add(index)
+    kept = []
+    for words, value in zip(names, values, strict=True):
+        alike = {index for index, other in enumerate(values) if other == value}
+        restated = {word for word in words if holders[word] == alike and len(alike) >= least}
+        kept.append([word for word in words if word not in restated and key_of_name(word) != key_of_name(value)])
+    return kept
+
+
+class _Family(NamedTuple):
+    """The names that differ only in a number at their end."""
+
+    stem: str
+    is_glued: bool  # with nothing before the number
+    digits: list[str]
+
+    @property
+    def numbers(self) -> list[int]:
+        return list(map(int, self.digits))
+
+    @property
+    def last_word(self) -> str:
+        return self.stem.rpartition(" ")[2]
+
+    @property
+    def is_control(self) -> bool:
+        return bool(CONTROL.fullmatch(self.last_word))
+
+
+def _are_movies(family: _Family, families: Sequence[_Family], all_have_numbers: bool) -> bool:
+    """Whether a family's numbers count its movies."""
+    every = [number for each in families for number in each.numbers]
+    controls = [each for each in families if each.is_control]
+    is_padded = any(len(digits) > 1 and digits.startswith("0") for each in families for digits in each.digits)
+    first = min(every) if is_padded or (controls and min(every) == 0) else 1
+    runs_through_all = len(set(every)) == len(every) and _count_up(every, first)
+    if not (_count_up(family.numbers, first) or runs_through_all):
+        return False
+    if family.is_control:
+        return True
+    if re.fullmatch(_OF_QUANTITIES, family.last_word, re.IGNORECASE):
+        return False
+    is_a_symbol = family.last_word.isupper() and len(family.last_word) > 1  # such as CCR or IL
+    if controls:  # a control has no dose, so its numbers show how movies are numbered
+        return not is_a_symbol or not family.is_glued or controls[0].is_glued
+    has_company = sum(len(each.digits) > 1 for each in families) > 1
+    return all_have_numbers and (not is_a_symbol or (has_company and not family.is_glued))
+
+
+def _without_counts(names: list[Words]) -> list[Words]:
+    texts = [" ".join(words) for words in names]
+    endings = [_ENDS_IN_A_NUMBER.fullmatch(text) for text in texts]
+    families: dict[str, _Family] = {}
+    for ending in filter(None, dict(zip(texts, endings, strict=True)).values()):
+        family = families.setdefault(key_of_name(ending[1]), _Family(ending[1], not ending[2], []))
+        family.digits.append(ending[3])
+    for text in texts:  # the first of control, control (2), control (3)
+        if (its := families.get(key_of_name(text))) and its.is_control and 1 not in its.numbers:
+            its.digits.append("1")
+    counted = {key for key, family in families.items() if _are_movies(family, list(families.values()), all(endings))}
+    return [
+        ending[1].split() if ending and key_of_name(ending[1]) in counted else words
+        for words, ending in zip(names, endings, strict=True)
+    ]
+
+
+def _conditions(names: list[Words], origins: Sequence[Origin]) -> list[str]:
+    names = _without_shared(names, -1)
+    by_replicate = _without_restated(names, [origin.replicate for origin in origins], least=2)
+    names = by_replicate if all(by_replicate) else names
+    by_flow = _without_restated(names, [origin.flow for origin in origins], least=1)
+    names = _without_counts(by_flow if any(by_flow) else names)
+    return [" ".join(words) for words in _without_shared(names, 0)]
+
+
+def conditions_of(origins: Sequence[Origin]) -> list[str]:
+    """Empty text for all, if the names tell nothing apart. Folders count where the files' own names would not do."""
+    replicate, shared = _replicate_pattern(origins), 0
+    while len({origin.folders[shared : shared + 1] for origin in origins}) == 1 and origins[0].folders[shared:]:
+        shared += 1
+    folders = [_words(" ".join(origin.folders[shared:]), replicate) for origin in origins]
+    stems = [_words(origin.name, replicate) for origin in origins]
+    found = _conditions(stems, origins)
+    homes = {(key_of_name(name), tuple(folder)) for name, folder in zip(found, folders, strict=True)}
+    if len(homes) > len(set(map(key_of_name, found))) or not all(found):
+        found = _conditions([folder + stem for folder, stem in zip(folders, stems, strict=True)], origins)
+    return [name or origin.name for name, origin in zip(found, origins, strict=True)] if any(found) else found

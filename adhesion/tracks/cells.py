@@ -11,8 +11,9 @@ from adhesion.inputs.delimited import read_table
 from adhesion.inputs.files import only_document
 from adhesion.inputs.leftovers import Vocabulary
 from adhesion.inputs.notes import Notes
+from adhesion.inputs.spelling import Warn
 from adhesion.inputs.table import Table
-from adhesion.inputs.units import UNITS, factor, has_unit
+from adhesion.inputs.units import UNITS, factor, has_unit, split_header
 from adhesion.inputs.validation import checked
 from adhesion.numerics.arrays import Array, Floats
 from adhesion.outputs.labels import Dataset, Variables, dataset
@@ -20,7 +21,8 @@ from adhesion.tracks.formats import GROUPS
 from adhesion.tracks.groups import LABELS
 from adhesion.tracks.spots import flows_of, names_of
 
-_NAMES = {name: name for name in ("time", "distance", "arrested", "count", "entry")} | GROUPS
+COUNTS = ("count", "n", "ncells", "cells", "numberofcells", "frequency")  # the titles that a count may have
+_NAMES = {name: name for name in ("time", "distance", "arrested", "entry")} | {"count": " ".join(COUNTS)} | GROUPS
 _VOCABULARY = Vocabulary("cell", " ".join(_NAMES.values()).split(), "(cell|track)(id|name|number|no)?|id|name")
 _ANSWERS = dict.fromkeys(("yes", "y", "true", "t", "1", "1.0", "1,0"), True)
 _ANSWERS |= dict.fromkeys(("no", "n", "false", "f", "0", "0.0", "0,0"), False)
@@ -44,6 +46,17 @@ def velocities_of(table: Table, mark: str, chamber: Chamber | None) -> Floats:
         except InputError as error:
             raise table.fault(int(np.argmax(codes == index)), f"'{table.titles['flow']}': {error}") from None
     return np.array(velocities)[codes]
+
+
+def counts_in(title: str, values: Floats, warn: Warn) -> Floats:
+    """How many cells each row stands for. A column that is not called ``count`` may only number the rows."""
+    if split_header(title)[0] == "count":
+        return values
+    if values.size > 2 and (np.diff(values) == 1).all() and values[0] in (0, 1):
+        warn(f"'{title}' is taken to number the rows; if it counts their cells, call it `count`")
+        return np.ones(values.size)
+    warn(f"'{title}' is taken as the number of cells in each row; call it `count` to confirm that, or else remove it")
+    return values
 
 
 def _answers(table: Table) -> Array:
@@ -119,7 +132,11 @@ def read_cells(
         entry = np.nan_to_num(table.quantity("entry", kind, mark, may_be_missing=True))
         variables["entry"] = ("cell", entry, {"units": UNITS[kind]})
     if "count" in table.columns:
-        variables["count"] = ("cell", table.numbers("count", table.decimal_mark(["count"])))
+        counts = table.numbers("count", table.decimal_mark(["count"]))
+        variables["count"] = (
+            "cell",
+            counts_in(table.titles["count"], counts, lambda text: notes.warn(f"{table.name}: {text}")),
+        )
     variables |= {role: ("cell", names) for role, names in labels.items()}
     variables["line"] = ("cell", table.lines, {"long_name": "line of the file"})
     return dataset(variables, first_flow=str(np.take(*flows_of(table, mark))[0]), **notes.attribute)

@@ -22,6 +22,7 @@ from adhesion.inputs.units import factor
 from adhesion.model.typed_flow import TypedFlow
 from adhesion.numerics.arrays import Array, Floats
 from adhesion.passage.clock import Clock
+from adhesion.tracks.cells import COUNTS, counts_in
 from adhesion.tracks.detection import Detector, arrests_of, with_early_arrests
 from adhesion.tracks.doubts import check_speeds
 from adhesion.tracks.entries import Entry, load_table, load_tracks, naming, refuse_repeats, velocities
@@ -153,7 +154,6 @@ def _from_tracks(cells: Any, labels: Labels, u: Floats, of: str | None, notes: N
     distance = np.maximum(watched.distance, _LEAST_TRAVEL * u)
     after, by = (_on_clocks(share, time, distance, u) for time in (watched.after, watched.by))
     is_seen_to_stop = watched.arrested & ((after + by) / 2 <= limit)
-    _warn_of_lost_arrests(int(np.sum(cells["arrested"])), int(is_seen_to_stop.sum()), watched, of, notes)
     reaches_its_limit = watched.arrested | (watched.left & (limit < math.inf))
     censored_at = np.where(reaches_its_limit, limit, np.minimum(after, limit))
     at, after = np.where(is_seen_to_stop, by, censored_at), np.where(is_seen_to_stop, after, censored_at)
@@ -161,6 +161,8 @@ def _from_tracks(cells: Any, labels: Labels, u: Floats, of: str | None, notes: N
     # A cell that stops within its first frame may pass for stuck, so each counts only from there on.
     entry = share * watched.frame * (1 + _INSTANT) + (1 - share) * cells.attrs.get("least_move", 0.0) / u
     is_counted = (watched.by != 0) & ~(is_seen_to_stop & ((after + at) / 2 <= entry))
+    found = np.asarray(cells["arrested"], dtype=bool) & (np.asarray(cells["time"]) > 0)
+    _warn_of_lost_arrests(int(found.sum()), int((is_seen_to_stop & is_counted).sum()), watched, of, notes)
     origin = np.nan_to_num(watched.lead) / u
     readings = (origin + np.minimum(entry, after), origin + after, origin + at)
     has_crossed = ~np.isnan(watched.lead)
@@ -211,7 +213,8 @@ def _from_table(cells: Any, labels: Labels, u: Floats, arrested: Array, of: str 
             raise InputError(f"`{names[-1]}` must hold one number for each cell") from None
 
     time, distance = values("time", "time_at_risk", "time"), values("length", "distance_at_risk", "distance")
-    count, late = values(None, "count", default=1.0), key_of(cells, "entry")
+    title, late = next((name for name in COUNTS if key_of(cells, name) is not None), "count"), key_of(cells, "entry")
+    count = counts_in(title, values(None, title, default=1.0), notes.warn)
     by_distance = bool(late and (factor(unit_of(cells, late), "length") or np.isnan(time).all()))
     entry = values("length" if by_distance else "time", "entry", default=0.0) / (u if by_distance else 1)
     share = np.where(np.isnan(time) if of is None else of == "distance", 0.0, np.ones(u.size))

@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from adhesion.inputs.notes import Notes
-from adhesion.numerics.arrays import Array, Floats
+from adhesion.inputs.spelling import Warn
+from adhesion.numerics.arrays import Array, Floats, Integers
 
 _ALONG = 5.0  # degrees off an axis, within which the tracks are taken to follow it
 _ASTRAY = 25.0  # degrees off the stated direction, at which distances are a tenth too short
 _COMMON = 0.7  # the share of the tracks' displacements that must point one way
+_MOST_OF_THE_WAY = 0.98  # that tracks must go within the plane of the image
 _CLEAR = 20.0  # localisation errors, for each root of the number of tracks, that they must have gone
 
 
@@ -44,6 +46,16 @@ def _on_an_axis(seen: float) -> float:
 def _whose(movies: list[str], count: int) -> str:
     more = f" and {len(movies) - 2} more" if len(movies) > 2 else ""
     return "the tracks" if len(movies) == count else f"the tracks of {', '.join(movies[:2])}{more}"
+
+
+def warn_of_depth(place: Array, z: Floats, firsts: Integers, warn: Warn) -> None:
+    """For spots in the order of their tracks, with their places in the image as complex numbers."""
+    lasts = np.append(firsts[1:], z.size) - 1
+    moves = np.abs(place[lasts] - place[firsts])
+    in_the_image, in_space = moves.sum(), np.hypot(moves, np.nan_to_num(z[lasts] - z[firsts])).sum()
+    if in_the_image < _MOST_OF_THE_WAY * in_space:
+        short = 1 - in_the_image / in_space
+        warn(f"the tracks also run along z, which is not used, so velocities and distances are {short:.0%} too low")
 
 
 def directions(moves: Array, movies: Array, noise: float, stated: float, notes: Notes) -> Floats:

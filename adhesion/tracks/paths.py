@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from adhesion.inputs.spelling import one_spelling
 from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.outputs.labels import Dataset
 from adhesion.tracks.artefacts import pixel_of, unmeasured
-from adhesion.tracks.direction import directions
+from adhesion.tracks.direction import directions, warn_of_depth
 from adhesion.tracks.groups import LABELS, as_text, joined, label_key, movies_of
 from adhesion.tracks.names import Origin
 from adhesion.tracks.seams import MOST_MOVIES, movie_columns, warn_of_restarts
@@ -184,6 +185,9 @@ def tracks_of(spots: Any, direction: float) -> Tracks:
         movie = by_track["movie"] = movies_of(movie, *(values[first] for values in (*parting, *groups)))
         names = joined(movie, names)
 
+    with suppress(InputError):  # it is not used, so whatever it holds is no fault
+        if first.size and (z := column(spots, "z", "length")) is not None:
+            warn_of_depth(place[order], np.broadcast_to(z, seen.shape)[seen][order], starts[:-1], notes.warn)
     x, y = place[order].real, place[order].imag
     spots_in_order = Tracks(time[order], x, y, starts, names, {}, np.zeros(names.size), notes)
     noise = min(spots_in_order.noise(), spots_in_order._replace(across=x).noise())

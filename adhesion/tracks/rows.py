@@ -10,22 +10,28 @@ from adhesion.numerics.arrays import Array, Floats, Integers
 
 _NO_TRACK = (*MISSING, "ø", "ã¸", "?", "-")
 _JUMP = 2  # times a track's longest step: a spot that is further off belongs to another branch
-_HIDDEN = ("0", "0.0", "0,0", "false")
+_NO = ("0", "0.0", "0,0", "false")
 
 
-def leave_out_strays(table: Table) -> int:
+def leave_out_strays(table: Table, layout: str) -> int:
     """Drop what the tracker marks as no cell, or as not found. Returns how many spots had no track."""
     names, codes = table.text("track")
     # A lone word among track numbers heads no track, and nor does -1 where it is the only negative one.
     is_number = np.array([bool(re.fullmatch(r"-?\d+([.,]\d*)?", name)) for name in names.tolist()])
-    lone = (np.bincount(codes) == 1) & ~is_number & (is_number.sum() >= names.size / 2)
+    is_branch = np.array([bool(re.fullmatch(r"\d+-\d+", name)) for name in names.tolist()])
+    lone = (np.bincount(codes) == 1) & ~is_number & ~is_branch & (is_number.sum() >= names.size / 2)
     minus_one = np.array([bool(re.fullmatch(r"[-−]1([.,]0*)?", name)) for name in names.tolist()])
     minus_one &= np.char.startswith(names[~minus_one], "-").sum() == 0
     no_track = np.isin(np.char.lower(names), _NO_TRACK) | lone | minus_one
+    if layout == "ilastik":  # whose tracks begin with 2
+        no_track |= np.isin(names, ("0", "1"))
     untracked = table.leave_out(no_track[codes], "that belong to no track")
     for role in sorted({"visible", "spot visible"} & table.columns.keys()):
         marks, codes = table.text(role)
-        untracked += table.leave_out(np.isin(np.char.lower(marks), _HIDDEN)[codes], "that the tracker has hidden")
+        untracked += table.leave_out(np.isin(np.char.lower(marks), _NO)[codes], "that the tracker has hidden")
+    if "filled in" in table.columns:
+        marks, codes = table.text("filled in")
+        table.leave_out(~np.isin(np.char.lower(marks), (*_NO, ""))[codes], "that the tracker has filled in")
     table.leave_out(table.is_missing("x") & table.is_missing("y"), "with no position, as missed frames")
     return untracked
 
@@ -37,7 +43,8 @@ def _one_branch(time: Floats, place: Array, repeated: str) -> Array:
     kept, here, others, reach = np.zeros(time.size, dtype=bool), None, np.empty(0), _JUMP * max(nearest)
     for rows in frames:
         if here is None or not others.size:
-            row = rows[-1 if repeated == "last" else 0]
+            near = rows[:0] if here is None else rows[np.abs(place[rows] - here) <= reach]  # not one that joins later
+            row = (near if near.size else rows)[-1 if repeated == "last" else 0]
         else:
             row = rows[np.abs(place[rows] - here).argmin()]
             if rows.size == 1 and np.abs(others - place[row]).min() <= reach < abs(here - place[row]):

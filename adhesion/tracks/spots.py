@@ -4,7 +4,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Mapping
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -18,11 +18,12 @@ from adhesion.inputs.header import NoHeader
 from adhesion.inputs.notes import Notes
 from adhesion.inputs.spelling import one_spelling
 from adhesion.inputs.table import Table
-from adhesion.inputs.units import FLOWS, has_unit, measure, split_header
+from adhesion.inputs.units import FLOWS, factor, has_unit, measure, split_header
 from adhesion.inputs.validation import Positive, checked
 from adhesion.numerics.arrays import Array
 from adhesion.outputs.labels import Dataset, Variables, dataset
 from adhesion.tracks.calibration import micrometres, seconds
+from adhesion.tracks.direction import warn_of_depth
 from adhesion.tracks.formats import COUNTS_FROM_ONE, Columns, spots_table
 from adhesion.tracks.groups import LABELS, joined, movies_of
 from adhesion.tracks.names import Origin, stem_of
@@ -157,13 +158,12 @@ def _read_one(document: Document, options: ReaderOptions) -> _Spots:
 
 
 def _spots_of(table: Table, layout: str, options: ReaderOptions) -> _Spots:
-    left_out = Counter(untracked_spots=leave_out_strays(table))
+    left_out = Counter(untracked_spots=leave_out_strays(table, layout))
     numeric = [role for role in ("x", "y", "time", "frame") if role in table.columns]
     mark = options.decimal or table.decimal_mark(numeric)
     x, y = (micrometres(table, role, mark, options.pixel_size) for role in "xy")
-    keys = _groups(table, mark, bool({"movie", "flow"} & {*(options.columns or ())})) | {
-        "number": _track_numbers(table)
-    }
+    are_named = bool({"movie", "flow"} & {*(options.columns or ())})
+    keys = _groups(table, mark, are_named) | {"number": _track_numbers(table)}
     track = np.ravel_multi_index([key.codes for key in keys.values()], [key.values.size for key in keys.values()])
     time = seconds(table, mark, track, options.frame_interval, int(layout in COUNTS_FROM_ONE))
     is_manual = layout in _CORRECTED_BY_REPEATING
@@ -175,6 +175,11 @@ def _spots_of(table: Table, layout: str, options: ReaderOptions) -> _Spots:
             cell = table.cell(role, int(stray.argmax()))
             table.warn(f"only line {table.lines[stray.argmax()]} has the {role} {cell!r}; is it a typing error?")
     by_spot = {"time": time[order], "x": x[order], "y": y[order]}
+    if "z" in table.columns:
+        with suppress(InputError):  # it is not used, so whatever it holds is no fault
+            size = factor(table.units["z"], "length") or factor(table.units["x"], "length") or options.pixel_size or 1.0
+            z = size * table.numbers("z", mark, may_be_missing=True)[order]
+            warn_of_depth(by_spot["x"] + 1j * by_spot["y"], z, firsts, table.warn)
     by_track = {name: key.values[key.codes[order][firsts]] for name, key in keys.items()}
     return _Spots(layout, by_spot, by_track, np.diff(firsts, append=by_spot["x"].size), left_out)
 
@@ -293,7 +298,7 @@ def read(
     repeated
         Which counts, if a track has two positions at one time: ``"first"`` or ``"last"``. A track that splits is
         followed along that branch. By default this is refused, but in Manual Tracking the last counts, as the
-        correction.
+        correction; and in a TrackMate session each branch is a track.
     sheet
         One sheet of a workbook, by its name or by its number from 1. By default each visible sheet is a movie.
     where

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from adhesion import cir, convergence, diffusion, jump, linear, ode, tracks, vessels
     from adhesion.chamber import Chamber
     from adhesion.fitting.estimation import fit
+    from adhesion.fitting.saved import load
     from adhesion.model import Model
     from adhesion.model.population import Population
     from adhesion.plots.finishing import figure
@@ -39,6 +40,7 @@ __all__ = [
     "jump",
     "law",
     "linear",
+    "load",
     "ode",
     "plot",
     "stage",
@@ -54,6 +56,7 @@ _HOMES = {
     "figure": "plots.finishing",
     "sweep": "study.in_memory",
     "fit": "fitting.estimation",
+    "load": "fitting.saved",
     "law": "registry",
     "plot": "registry",
     "stage": "registry",

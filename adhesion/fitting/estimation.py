@@ -14,7 +14,7 @@ from adhesion.model import Model
 from adhesion.model.population import Population
 from adhesion.passage.process import Fittable
 from adhesion.processes import DEFAULT, named
-from adhesion.tracks.entries import Sources
+from adhesion.tracks.entries import Label, Sources, has_guessed_flow
 
 
 @checked
@@ -37,6 +37,7 @@ def fit(
     inert_fraction: Fraction = 0.0,
     noise: dict[str, Real] | None = None,
     separate: Names | None = None,
+    reference: Label | None = None,
 ) -> Fit:
     """Estimate the bonds from first arrests, whole tracks or tables of means, by maximum likelihood.
 
@@ -89,6 +90,8 @@ def fit(
         ``free`` starts there. By default the localisation error is fitted, and the others are negligible.
     separate
         Parameters that are estimated for each ``condition`` apart, and named as in ``c[treated]``. By default none.
+    reference
+        The condition that those are compared with, as ratios. By default the first.
 
     Returns
     -------
@@ -119,6 +122,7 @@ def fit(
         dwell=dwell,
         horizon=horizon,
         noise=noise,
+        reference=reference,
     )
     population = starting_population(model, options)
     likelihood, notes = likelihood_of(population, data, options)
@@ -128,4 +132,4 @@ def fit(
         report = found.likelihood.report(found.top.x)
     if chamber and "group_u" in report:
         report |= {name: ("group", shear) for name, shear in chamber.shear_at(report["group_u"][1]).items()}
-    return result_of(found, report, population, process, notes)
+    return result_of(found, report, population, options, notes, has_guessed_flow=any(map(has_guessed_flow, data)))

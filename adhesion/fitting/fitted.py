@@ -1,67 +1,77 @@
 """The one way from a fit's result, in memory or in a file, to the values that predictions use and to their caveat."""
 
-import json
 from collections.abc import Collection, Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from adhesion.errors import InputError, choices
+from adhesion.errors import InputError
+from adhesion.fitting.parameters import SCALE, with_scale
+from adhesion.fitting.record import Record, Row
 from adhesion.inputs import limits
-from adhesion.inputs.units import fold
-from adhesion.model.population import INERT, STUCK
+from adhesion.inputs.spelling import as_spelt
+from adhesion.model import NUMBERS, Model
+from adhesion.model.fitted_with import FittedWith
+from adhesion.model.laws import PAPER
+from adhesion.model.population import INERT, SPREAD, STUCK, Population, is_of_the_population, law_numbers
 
-Status = Literal["good", "open", "unconverged", "rejected"]
 _MOST = 1 - 1e-9
 
 
-class Row(NamedTuple):
-    label: str
-    name: str
-    condition: str  # empty if it is shared
-    estimate: float
-    is_bounded: bool
+def _with_file_names(law: Mapping[str, Any]) -> dict[str, Any]:
+    """A study records a law's file by its name and checksum, and not by where it lay."""
+    return {
+        key: value["name"] if isinstance(value, dict) and "sha256" in value else value for key, value in law.items()
+    }
 
 
 class Fitted(NamedTuple):
-    start: dict[str, float]  # every number of the population that the fit began with
+    record: Record
     rows: list[Row]
-    status: Status
-    samples: list[list[float]]  # (sample, row); none from an earlier release
+    start: dict[str, float]  # the spreads and the fractions that the fit began with
 
     @classmethod
     def read(cls, attrs: Mapping[str, Any], variables: Mapping[Any, Any]) -> "Fitted":
         """From the attributes and the variables of a Dataset, or of a NetCDF file."""
+        record = Record(attrs, variables)
+        start = {name: value for name, value in record.differences.items() if is_of_the_population(name)}
+        return cls(record, record.rows, start)
 
-        def column(name: str) -> Any:
-            return np.asarray(variables[name][...]).tolist()
+    @property
+    def typed_model(self) -> dict[str, Any]:
+        """The arguments of the model that it began with, which may have no scale."""
+        if (arguments := self.record.model) is None:
+            raise InputError("an earlier release saved this fit without its model; run the fit again")
+        return arguments | {kind: _with_file_names(arguments[kind]) for kind in PAPER}
 
-        labels, bounded = column("parameter"), list(map(bool, column("identifiable")))
-        if "status" in attrs:
-            names, conditions, status = column("parameter_name"), column("parameter_condition"), attrs["status"]
-        else:  # an earlier release had only the labels and the words
-            names, _, conditions = zip(*(label.removesuffix("]").partition("[") for label in labels), strict=True)
-            status = (
-                "rejected" if "does not describe" in attrs.get("verdict", "") else "good" if all(bounded) else "open"
-            )
-        rows = list(map(Row, labels, names, conditions, column("estimate"), bounded))
-        return cls(
-            json.loads(attrs.get("starting_values", "{}")),
-            rows,
-            status,
-            column("samples") if "samples" in variables else [],
-        )
+    @property
+    def starting_model(self) -> Model:
+        """In µm/s."""
+        model = Model(**self.typed_model)
+        return model if model.velocity_per_bond else with_scale(model, self.record.options.get(SCALE, 1.0))
+
+    @property
+    def fitted_with(self) -> FittedWith:
+        options = {"process": self.record.attrs.get("process")} | self.record.options
+        return FittedWith.of(options)._replace(scope=self.record.scope)
 
     def condition_called(self, name: str | None) -> str | None:
         """As the fit spells it. Where nothing is separate, every condition has the same values."""
-        known = {fold(row.condition): row.condition for row in self.rows if row.condition}
-        if name is None or not known:
-            return None
-        if fold(str(name)) not in known:
-            raise InputError(
-                f"condition = {name!r}: the fit has no such condition; {choices(name, list(known.values()))}"
-            )
-        return known[fold(str(name))]
+        known = [row.condition for row in self.rows if row.condition]
+        return as_spelt(name, known, "condition") if known and name is not None else None
+
+    def population(self, condition: str | None, *, with_differences: bool = True) -> Population:
+        """The fitted cells. Their model carries the caveat, and all else that a prediction needs."""
+        start = self.starting_model
+        names = [*NUMBERS, *law_numbers(start), *filter(is_of_the_population, self.names if with_differences else ())]
+        cells = Population(start).replace(**self.values(names, self.condition_called(condition)))
+        return cells.replace(caveat=self.caveat(), fitted_with=self.fitted_with._replace(drag=cells.model.drag))
+
+    def spreads(self, condition: str | None) -> dict[str, float]:
+        """Each is 0 if it has a value for each condition, and none for this one."""
+        sizes = self.start | {row.name: 0.0 for row in self.rows}
+        sizes |= {row.name: row.estimate for row in self.rows if row.condition in ("", condition)}
+        return {name.removeprefix(SPREAD): size for name, size in sizes.items() if name.startswith(SPREAD)}
 
     def apart(self, names: Collection[str], condition: str | None) -> list[Row]:
         """Of these parameters, those that have a value for each condition and none for this one."""
@@ -80,10 +90,10 @@ class Fitted(NamedTuple):
     def draws(self, names: Collection[str], condition: str | None, count: int, seed: int) -> dict[str, list[float]]:
         """Of those of the parameters that were fitted. The first is the estimate, and more draws only add to fewer."""
         limits.enforce("points", count, "Ask for fewer draws.")
-        if not self.samples:
+        if not (samples := self.record.samples):
             raise InputError("this fit was made by an earlier release, and holds nothing to draw from; run it again")
-        order = np.resize(np.random.default_rng(seed).permutation(len(self.samples)), count - 1)
-        table = np.vstack([[row.estimate for row in self.rows], np.array(self.samples)[order]])
+        order = np.resize(np.random.default_rng(seed).permutation(len(samples)), count - 1)
+        table = np.vstack([[row.estimate for row in self.rows], np.array(samples)[order]])
         own = {row.name: each for row, each in zip(self.rows, table.T, strict=True) if row.condition in ("", condition)}
         fractions = sum(own.get(name, self.start.get(name, 0.0)) for name in (STUCK, INERT))
         for name in own.keys() & {STUCK, INERT}:  # which were drawn apart, and must leave some cells to adhere
@@ -104,7 +114,12 @@ class Fitted(NamedTuple):
             "unconverged": f"{fit} has not converged, so its values may be wrong; run it from other starts.",
             "rejected": f"{fit} is rejected: its model does not describe its data. Its verdict says what to try.",
         }
-        unbounded = (
-            f"{fit} could not identify {', '.join(self.unbounded)}, so other predictions may fit the data as well."
-        )
-        return f"{doubts.get(self.status, '')} {unbounded * bool(self.unbounded)}".strip()
+        sentences = [self.record.attrs.get("caveat"), doubts.get(self.record.status)]
+        if self.unbounded:
+            names = ", ".join(self.unbounded)
+            sentences.append(f"{fit} could not identify {names}, so other predictions may fit the data as well.")
+        if not self.record.options:
+            sentences.append(
+                f"{fit} did not record its `K` and `scaling`; unless they are given, the defaults are used."
+            )
+        return " ".join(filter(None, sentences))

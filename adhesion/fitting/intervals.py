@@ -210,13 +210,14 @@ def _sampled_ends(values: Floats) -> Floats:
 
 
 def ratios(
-    parameters: Parameters, x: Floats, uncertainty: Uncertainty, samples: Floats, ends: Floats
+    parameters: Parameters, x: Floats, uncertainty: Uncertainty, samples: Floats, ends: Floats, reference: str | None
 ) -> dict[str, list[float]]:
-    """Each separate parameter over its value in the first condition, with its ends.
+    """Each separate parameter over its value in the reference, or else in the first condition, with its ends.
 
     If either may be 0 or is unbounded, the ratio is open, unless the two go there together.
     """
-    values, firsts, found = parameters.estimates(x), dict[str, int](), {}
+    values, found = parameters.estimates(x), {}
+    firsts = {each.name: index for index, each in enumerate(parameters) if each.condition == reference}
     has_a_sign = np.isfinite(ends).all(axis=1) & (np.sign(ends).prod(axis=1) > 0)
     for index, parameter in enumerate(parameters):
         first = firsts.setdefault(parameter.name, index)

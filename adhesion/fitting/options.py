@@ -15,6 +15,7 @@ from adhesion.fitting.parameters import with_scale
 from adhesion.fitting.tracks.likelihood import TrackLikelihood
 from adhesion.fitting.tracks.mixture import Dynamics
 from adhesion.inputs.notes import Notes
+from adhesion.inputs.spelling import as_spelt
 from adhesion.model import Model
 from adhesion.model.population import Population
 from adhesion.passage.process import Fittable
@@ -40,6 +41,7 @@ class Options(NamedTuple):
     dwell: float | None
     horizon: float | None
     noise: dict[str, float] | None
+    reference: str | None
 
 
 def starting_population(given: Model | Population, options: Options) -> Population:
@@ -48,7 +50,7 @@ def starting_population(given: Model | Population, options: Options) -> Populati
     cells.model.require_steady("a fit")
     if options.inert_fraction and cells.inert_fraction not in (0, options.inert_fraction):
         raise InputError(f"inert_fraction = {options.inert_fraction:g}: the population has another; give it once")
-    model = with_scale(cells.model, options.velocity_per_bond)
+    model = with_scale(cells.model.replace(fitted_with=None), options.velocity_per_bond)
     return Population(model, cells.spread, cells.stuck_fraction, options.inert_fraction or cells.inert_fraction)
 
 
@@ -62,6 +64,15 @@ def _refuse_unused(options: Options, names: Sequence[str], data: str) -> None:
 
 def likelihood_of(population: Population, data: Sequence[Entry], options: Options) -> tuple[Likelihood, Notes]:
     """Read and check everything."""
+    if options.reference is not None and not options.separate:
+        raise InputError(f"reference = {options.reference!r}: needs a parameter that is `separate`, to compare")
+    likelihood, notes = _by_kind(population, data, options)
+    if options.reference is not None:
+        as_spelt(options.reference, likelihood.parameters.conditions, "reference")
+    return likelihood, notes
+
+
+def _by_kind(population: Population, data: Sequence[Entry], options: Options) -> tuple[Likelihood, Notes]:
     free, separate, detector = options.free, options.separate or [], Detector(options.radius, options.dwell)
     if not (free or separate):
         raise InputError("free = []: must name at least one parameter, unless `separate` does")

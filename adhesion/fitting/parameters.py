@@ -89,6 +89,11 @@ class Parameters(tuple[Parameter, ...]):
         return next((name for name in SCALES if self.named(name).any()), "")
 
     @property
+    def conditions(self) -> list[str]:
+        """Those for which some parameters are separate."""
+        return list(dict.fromkeys(each.condition for each in self if each.condition is not None))
+
+    @property
     def are_logarithmic(self) -> Array:
         return np.array([each.transform is LOGARITHM for each in self], dtype=bool)
 

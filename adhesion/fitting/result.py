@@ -10,14 +10,17 @@ import xarray as xr
 from adhesion.fitting import intervals
 from adhesion.fitting.engine import Estimate
 from adhesion.fitting.fitted import Fitted
+from adhesion.fitting.options import Options
+from adhesion.fitting.record import STATUSES
 from adhesion.inputs.notes import Notes
+from adhesion.inputs.spelling import as_spelt
 from adhesion.inputs.validation import Count, Seed, Strict, validate
 from adhesion.model import NUMBERS, Model
 from adhesion.model.draws import Draws
-from adhesion.model.population import Population, is_of_the_population, law_numbers
+from adhesion.model.population import Population, law_numbers
 from adhesion.numerics.arrays import padded_rows
 from adhesion.outputs.estimates import aligned, estimates_table
-from adhesion.outputs.labels import Variables, dataset
+from adhesion.outputs.labels import Variables, dataset, flags
 
 _VARIOUS = {"units": "1", "comment": "In each parameter's own units, which parameter_unit gives."}
 
@@ -45,11 +48,9 @@ class Fit(xr.Dataset):
 
     __slots__ = ()
 
-    def _rebuilt(self, condition: str | None, *, with_differences: bool) -> Population:
-        fitted = Fitted.read(self.attrs, self.variables)
-        start = Model(**json.loads(self.attrs["starting_model"]), caveat=fitted.caveat())
-        names = [*NUMBERS, *law_numbers(start), *filter(is_of_the_population, fitted.names if with_differences else ())]
-        return Population(start).replace(**fitted.values(names, fitted.condition_called(condition)))
+    @property
+    def _fitted(self) -> Fitted:
+        return Fitted.read(self.attrs, self.variables)
 
     def population_for(self, condition: str | None) -> Population:
         """The fitted cells of one condition.
@@ -72,7 +73,7 @@ class Fit(xr.Dataset):
         >>> result.population_for(None).stuck_fraction
         0.0
         """
-        return self._rebuilt(condition, with_differences=True)
+        return self._fitted.population(condition)
 
     def model_for(self, condition: str | None) -> Model:
         """The fitted median cell of one condition.
@@ -86,7 +87,7 @@ class Fit(xr.Dataset):
         -------
         Model
             In µm/s. Unless the fit is ``good``, it has a ``caveat``, which every result that is computed from it
-            repeats.
+            repeats. Calls and `sweep` take the fit's ``K`` and ``scaling`` with it, unless they are given others.
 
         Examples
         --------
@@ -96,7 +97,7 @@ class Fit(xr.Dataset):
         >>> result.model_for(None) == result.model
         True
         """
-        return self._rebuilt(condition, with_differences=False).model
+        return self._fitted.population(condition, with_differences=False).model
 
     @property
     def population(self) -> Population:
@@ -133,8 +134,8 @@ class Fit(xr.Dataset):
         >>> result.draws(200)
         <200 draws of c>
         """
-        asked, fitted = validate(_DrawOptions, {"n": n, "seed": seed}), Fitted.read(self.attrs, self.variables)
-        best = self.population_for(condition)
+        asked, fitted = validate(_DrawOptions, {"n": n, "seed": seed}), self._fitted
+        best = fitted.population(condition)
         values = fitted.draws(
             [*NUMBERS, *law_numbers(best.model), *best.differences],
             fitted.condition_called(condition),
@@ -184,13 +185,16 @@ def _estimates(found: Estimate) -> Variables:
             2 * (x.size + found.likelihood.unseen_parameters - height),
             {"long_name": "Akaike's information criterion"},
         ),
+        "outcome": ((), np.int8(STATUSES.index(found.judgement.status)), {"long_name": "status"} | flags(STATUSES)),
         "converged": ((), found.judgement.has_converged, {"long_name": "whether the optimiser converged"}),
         "goodness_of_fit": ((), found.judgement.checks.p_value, {"long_name": "p-value of the checks together"}),
     }
 
 
-def _comparisons(found: Estimate) -> Variables:
-    ratios = intervals.ratios(found.likelihood.parameters, found.top.x, found.uncertainty, found.samples, found.ends)
+def _comparisons(found: Estimate, reference: str | None) -> Variables:
+    parameters = found.likelihood.parameters
+    chosen = None if reference is None else as_spelt(reference, parameters.conditions, "reference")
+    ratios = intervals.ratios(parameters, found.top.x, found.uncertainty, found.samples, found.ends, chosen)
     if not ratios:
         return {}
     ratio, lower, upper = np.array(list(ratios.values())).T
@@ -202,15 +206,21 @@ def _comparisons(found: Estimate) -> Variables:
     }
 
 
-def result_of(found: Estimate, report: Variables, start: Population, process: str, notes: Notes) -> Fit:
+def result_of(
+    found: Estimate, report: Variables, start: Population, options: Options, notes: Notes, *, has_guessed_flow: bool
+) -> Fit:
+    recorded = options._asdict() | {"chamber": options.chamber and options.chamber.model_dump()}
     stated = [name for name in NUMBERS if start.model.arguments[name] is not None]
     numbers = {name: start.model.value(name) for name in (*stated, *law_numbers(start.model))}
-    attrs = {
+    attrs: dict[str, str | int] = {
         "status": found.judgement.status,
         "verdict": " ".join([found.judgement.words, *(f"Warning: {note}." for note in dict.fromkeys(notes))]),
-        "process": process,
+        "process": options.process,
+        "fitted_with": json.dumps(recorded),
         "starting_model": json.dumps(start.model.to_dict(), default=str),
         "starting_values": json.dumps(numbers | start.differences),
     }
-    variables = _estimates(found) | _comparisons(found) | report | found.variables
+    if has_guessed_flow:
+        attrs["guessed_flow"] = 1
+    variables = _estimates(found) | _comparisons(found, options.reference) | report | found.variables
     return Fit(dataset(variables).variables, attrs=attrs | notes.attribute)

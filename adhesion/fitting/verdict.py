@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adhesion.fitting.fitted import Status
 from adhesion.fitting.likelihood import Checks
 from adhesion.fitting.parameters import Parameters
+from adhesion.fitting.record import Status
 from adhesion.numerics.arrays import Floats
 
 _MISSING_ENDS = {(True, False): "no lower end", (False, True): "no upper end", (True, True): "neither end"}

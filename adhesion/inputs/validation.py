@@ -279,11 +279,26 @@ def as_ours(error: Exception, what: str) -> Exception:
     return AccuracyError(f"{what} has no method that holds here ({type(error).__name__}: {error})")
 
 
-def with_caveat(result: Any, model: Any) -> Any:
+def _with_caveat(result: Any, model: Any) -> Any:
     """A result, with what a fit left in doubt about its model. A new fit has a status of its own."""
-    if getattr(model, "caveat", "") and hasattr(result, "attrs") and "status" not in result.attrs:
-        result.attrs["caveat"] = " ".join(filter(None, [model.caveat, result.attrs.get("caveat")]))
+    if not hasattr(result, "variables") or "status" in result.attrs:
+        return result
+    sentences = [getattr(model, "caveat", ""), result.attrs.get("caveat")]
+    if fitted := getattr(model, "fitted_with", None):
+        sentences.append(fitted.scope.doubts(result.variables, model.u))
+    if any(sentences):
+        result.attrs["caveat"] = " ".join(filter(None, sentences))
     return result
+
+
+def _as_fitted(given: dict[str, Any], signature: inspect.Signature) -> dict[str, Any]:
+    """A call's arguments, with those of the fit that its model comes from as their defaults."""
+    model = given.get("model")
+    if (fitted := getattr(getattr(model, "model", model), "fitted_with", None)) is None:
+        return given
+    single = [name for name, each in signature.parameters.items() if isinstance(each.default, int | float | str | None)]
+    shared = {name: getattr(fitted, name) for name in ("process", "chamber") if name in single}
+    return shared | fitted.defaults(single, given.get("process", fitted.process)) | given
 
 
 def checked(function: Callable[P, T]) -> Callable[P, T]:
@@ -294,14 +309,14 @@ def checked(function: Callable[P, T]) -> Callable[P, T]:
     @wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
         refuse_unknown(kwargs, signature.parameters)
-        arguments = validate(schema(), signature.bind_partial(*args, **kwargs).arguments)
+        arguments = validate(schema(), _as_fitted(signature.bind_partial(*args, **kwargs).arguments, signature))
         try:
             result = function(**arguments)  # type: ignore[call-arg]
         except Exception as error:
             if (ours := as_ours(error, function.__name__)) is error:
                 raise
             raise ours from error
-        return with_caveat(result, arguments.get("model"))
+        return _with_caveat(result, arguments.get("model"))
 
     return plainly_signed(call)
 

@@ -210,6 +210,8 @@ class Model:
     caveat
         What a fit left in doubt about this model. Every result that is computed from it repeats this. By default
         nothing.
+    fitted_with
+        What a fit sets, so that predictions share its ``K``, ``scaling`` and chamber. By default none.
 
     Examples
     --------
@@ -236,6 +238,7 @@ class Model:
     force_per_bond: Annotated[Positive | None, _in_piconewtons] = None
     drag: Positive | None = None
     caveat: str = field(default="", compare=False, repr=False, kw_only=True)
+    fitted_with: Any = field(default=None, compare=False, repr=False, kw_only=True)
 
     @model_validator(mode="before")
     @classmethod
@@ -592,7 +595,7 @@ class Model:
 
 
 plainly_signed(Model, {kind: Law.choose(kind, name) for kind, name in PAPER.items()})
-FIELDS = tuple(each.name for each in fields(Model) if each.name != "caveat")
+FIELDS = tuple(each.name for each in fields(Model) if each.compare)
 NUMBERS = tuple(name for name in FIELDS if name not in (*PAPER, "arrest"))
 
 

@@ -11,6 +11,7 @@ from adhesion import registry
 from adhesion.errors import InputError, choices
 from adhesion.inputs.docstrings import plainly_signed
 from adhesion.inputs.units import FLOWS, factor, size_of
+from adhesion.outputs.files import read_result
 from adhesion.outputs.labels import AS_TYPED, Dataset
 from adhesion.outputs.members import MEMBERS, central
 from adhesion.plots import bands, decades, default, plot_for
@@ -142,10 +143,7 @@ def figure(result: Any, *, x: str | None = None) -> Figure:
     import xarray as xr
 
     if isinstance(result, str | Path):
-        try:
-            result = xr.load_dataset(result, engine="netcdf4", decode_times=False, decode_timedelta=False)
-        except OSError as error:
-            raise InputError(f"{result}: is not a NetCDF file that can be read ({error.strerror})") from None
+        result = read_result(result)
     result = result.to_dataset(name=result.name or "value") if isinstance(result, xr.DataArray) else result
     if not isinstance(result, xr.Dataset):
         raise InputError(f"result: must be a Dataset or a NetCDF file, not {type(result).__name__}")

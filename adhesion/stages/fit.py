@@ -11,7 +11,7 @@ from adhesion.outputs.labels import Dataset
 from adhesion.passage.process import Fittable
 from adhesion.processes import DEFAULT, named
 from adhesion.registry import Cost, stage
-from adhesion.tracks.entries import Entry, Sources
+from adhesion.tracks.entries import Entry, Label, Sources
 
 
 def _check(
@@ -48,6 +48,7 @@ def fit(
     inert_fraction: Fraction = 0.0,
     noise: dict[str, Real] | None = None,
     separate: Names | None = None,
+    reference: Label | None = None,
     spread: Spreads | None = None,
     stuck_fraction: Fraction = 0.0,
     threads: int | None = None,
@@ -73,6 +74,7 @@ def fit(
         inert_fraction=inert_fraction,
         noise=noise,
         separate=separate,
+        reference=reference,
     )
     del result.attrs["starting_model"]  # the settings hold it, with no path
     return result

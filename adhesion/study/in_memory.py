@@ -1,5 +1,6 @@
 """One stage over a grid, through the workflow's own checks and code, with no files."""
 
+import json
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,8 +12,10 @@ import xarray as xr
 from adhesion import registry
 from adhesion.chamber import Chamber
 from adhesion.errors import AccuracyWarning, InputError, PointFailure
+from adhesion.fitting.result import Fit
+from adhesion.fitting.saved import as_returned
 from adhesion.inputs.docstrings import plainly_signed
-from adhesion.inputs.validation import validate, with_caveat
+from adhesion.inputs.validation import validate
 from adhesion.model import Model
 from adhesion.model.draws import Draws
 from adhesion.model.population import DIFFERENCES, Population
@@ -20,16 +23,28 @@ from adhesion.numerics.parallel import default_threads
 from adhesion.study.config import Study
 from adhesion.study.grid import Point, describe
 from adhesion.study.planning import load_plugins
+from adhesion.study.planning.basis import Basis
 from adhesion.study.planning.checking import CheckedStage, check_stages, settings_of
 from adhesion.study.planning.data_files import DataFiles
 from adhesion.study.planning.models import Points, points_of
 from adhesion.study.running import netcdf
 from adhesion.study.running.compute import Task, evaluate
 from adhesion.study.running.needs import Needed
+from adhesion.study.running.scope import SCOPE, add_doubts
 from adhesion.study.running.summaries import summarise
 
 
-def _run(points: Points, checked: CheckedStage, files: DataFiles, done: Mapping[str, xr.Dataset]) -> xr.Dataset:
+def _caveats(model: object) -> dict[str, str]:
+    """As a study's ``grid.nc`` would hold them."""
+    caveats = {"caveat": model.caveat} if isinstance(model, Model) and model.caveat else {}
+    if isinstance(model, Model) and model.fitted_with:
+        caveats[SCOPE] = json.dumps(model.fitted_with.scope._asdict())
+    return caveats
+
+
+def _run(
+    points: Points, checked: CheckedStage, files: DataFiles, done: Mapping[str, xr.Dataset], caveats: Mapping[str, str]
+) -> xr.Dataset:
     stage, grid = checked.stage, points.grid
     settings = settings_of(points, checked, 0, lambda value: files.contents(value, {}))
     needed, heard = {name: Needed(done[name], grid) for name in stage.needs}, []
@@ -54,17 +69,18 @@ def _run(points: Points, checked: CheckedStage, files: DataFiles, done: Mapping[
     for point, warning in heard:
         warnings.warn(f"at {describe(point)}: {warning.message}", warning.category, stacklevel=4)
     with netCDF4.Dataset(f"{stage.name}-{id(stack)}.nc", "w", diskless=True) as file:
-        netcdf.fill(file, grid.axes, lambda _: [({}, stack)], settings, {})
+        netcdf.fill(file, grid.axes, lambda _: [({}, stack)], settings, caveats)
+        add_doubts(file, grid)
         if doubt := summarise(file, grid, stage):
             warnings.warn(doubt, AccuracyWarning, stacklevel=3)
         result = xr.open_dataset(xr.backends.NetCDF4DataStore(file), decode_times=False, decode_timedelta=False).load()
     result.set_close(None)
-    return result.drop_encoding()
+    return as_returned(result.drop_encoding())
 
 
 @plainly_signed
 def sweep(
-    model: Model | Population | Draws | Mapping[str, Any] | None,
+    model: Model | Population | Fit | Draws | Mapping[str, Any] | None,
     stage: str,
     axes: Mapping[str, Any] | None = None,
     *,
@@ -76,8 +92,9 @@ def sweep(
     Parameters
     ----------
     model
-        A `Model`; a `Population`, for means over cells; a fit's `Draws`, for 95% bands; or a mapping as in a config,
-        which may leave out what is swept. None for a stage that needs no model.
+        A `Model`; a `Population`, for means over cells; a `Fit`, or its `Draws` for 95% bands; or a mapping as in a
+        config, which may leave out what is swept. None for a stage that needs no model. Whatever comes from a fit
+        brings that fit's ``process``, ``K``, ``scaling`` and chamber, unless you give others.
     stage
         Its name, such as ``"rolling"``, ``"stop_time"``, ``"simulate"`` or ``"vessels"``.
     axes
@@ -105,12 +122,20 @@ def sweep(
     name = registry.find(registry.stages, getattr(stage, "__name__", stage), "stage").name
     if name == "grid":
         raise InputError("stage = 'grid': computes nothing; choose another")
+    if isinstance(model, Fit):
+        model = model.population if any(model.population.differences.values()) else model.model
+    if isinstance(model, Mapping) and "from" in model:
+        raise InputError(f"model.from = {model['from']!r}: is for a config; here, give `load(path)` as the model")
     draws = model if isinstance(model, Draws) else None
     model = model.best if isinstance(model, Draws) else model
     differences = {name: getattr(model, name) for name in DIFFERENCES} if isinstance(model, Population) else {}
     model = model.model if isinstance(model, Population) else model
+    basis, arguments = None, model.to_dict() if isinstance(model, Model) else model
+    if isinstance(model, Model) and model.fitted_with:  # as a study that is `from` the fit
+        basis = Basis("", model, model.fitted_with)
+        arguments = {} if model.drag == model.fitted_with.drag else {"drag": model.drag}
     given = differences | {
-        "model": model.to_dict() if isinstance(model, Model) else model,
+        "model": arguments,
         "sweep": dict(axes or {}),
         "chamber": chamber,
         "cell_types": options.pop("cell_types", None) if differences else None,
@@ -118,8 +143,8 @@ def sweep(
     }
     study = Study.model_construct(**validate(Study, given | {"stages": {name: options}}))
     files = DataFiles(Path())
-    points = points_of(study, {}, files, None if draws is None else draws.values)
+    points = points_of(study, basis, files, None if draws is None else draws.values)
     done: dict[str, xr.Dataset] = {}
     for checked in check_stages(study, points, files)[1:]:
-        done[checked.stage.name] = _run(points, checked, files, done)
-    return with_caveat(done[name], model)
+        done[checked.stage.name] = _run(points, checked, files, done, _caveats(model))
+    return done[name]

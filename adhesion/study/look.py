@@ -13,6 +13,7 @@ import yaml
 from adhesion.chamber import Chamber
 from adhesion.errors import DataWarning, InputError, MissingOptions
 from adhesion.inputs.files import matching
+from adhesion.inputs.spelling import key_of_name
 from adhesion.numerics.arrays import Floats
 from adhesion.outputs.estimates import aligned
 from adhesion.outputs.labels import Dataset, printed
@@ -201,14 +202,17 @@ def _first_fit(look: Look, data: Entries) -> dict[str, Any]:
         d = float(f"{rate / 4:.2g}")
         model = {"u": u, "c": d, "r": d / 2, "d": d, "alpha": 0.1, "velocity_per_bond": float(f"{u / 4:.2g}")}
         free, differs = ["c", "r", "d", "alpha", "velocity_per_bond", *["flow_factor"] * (not np.isfinite(known))], "c"
-    flows = [{} if "u" in tracks.about else {"u": u} for tracks in look.movies]
-    options = {
+    flows = [{} if "u" in tracks.about else {"u": u, "u_is_a_guess": True} for tracks in look.movies]
+    options: dict[str, Any] = {
         "of": "track",
         "data": [{"min_spots": _LEAST_SPOTS, **entry, **flow} for entry, flow in zip(data, flows, strict=True)],
         "free": free,
     }
     names = set(look.result.condition_name.values.tolist())
-    options |= {"separate": [differs]} if len(names) > 1 and "" not in names else {}
+    if len(names) > 1 and "" not in names:
+        options["separate"] = [differs]
+        references = [name for name in names if key_of_name(name) == key_of_name(look.reference or "")]
+        options |= {"reference": references[0]} if references else {}
     return {"description": "A first fit, from rough starting values.", "model": model, "stages": {"fit": options}}
 
 

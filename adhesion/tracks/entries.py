@@ -78,6 +78,7 @@ class TracksSource(_FileSource):
     u: Annotated[Any, PlainValidator(lambda u: None if u is None else _flow(u), json_schema_input_type=float | str)] = (
         None
     )
+    u_is_a_guess: bool = False
     min_spots: Count | None = None
     exposure: NonNegative | None = None
     radius: Positive | None = None
@@ -124,6 +125,10 @@ def checked_entries(given: object) -> list[Entry]:
 
 def is_of_means(source: Entry) -> bool:
     return type(source) is dict and "means" in source
+
+
+def has_guessed_flow(source: Entry) -> bool:
+    return type(source) is dict and source.get("u_is_a_guess") is True
 
 
 def files_of(source: Entry) -> list[Path]:

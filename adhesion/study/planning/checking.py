@@ -14,7 +14,6 @@ from adhesion.inputs import limits
 from adhesion.inputs.validation import Seed, Strict, Threads, located, refuse_unknown, validate
 from adhesion.model import Model
 from adhesion.outputs.members import DRAW
-from adhesion.processes import options_of
 from adhesion.stages.vessels import has_velocities
 from adhesion.study.config import Study
 from adhesion.study.grid import Point, describe
@@ -87,21 +86,17 @@ def _accepts(stage: registry.Stage, option: str, value: object) -> bool:
 
 def _as_fitted(stage: registry.Stage, given: Mapping[str, Any], points: Points) -> dict[str, Any]:
     """A stage's options, with the process and the scale of the fit that the study builds on as their defaults."""
-    given, fitted = dict(given), points.fitted_with
-    if stage.name == "fit":
-        given = points.differences | given
-    if not fitted or stage.name == "convergence":  # whose K is a list of its own
+    given = {**(points.differences if stage.name == "fit" else {}), **given}
+    if points.basis is None or stage.name == "convergence":  # whose K is a list of its own
         return given
-    if stage.is_built_in and _accepts(stage, "process", fitted["process"]):
-        given.setdefault("process", fitted["process"])
+    fitted = points.basis.fitted_with
+    process: object = fitted.process
     if stage.is_built_in and "process" in stage.arguments:
-        process = str(given.get("process", stage.options.model_fields["option_process"].default)).strip().lower()
-        if process != fitted["process"] or "K" not in options_of(process):
-            return given
-    for name, default in (("K", 1), ("scaling", "fluid")):
-        if fitted[name] != default and name in stage.arguments and name not in points.grid.axes:
-            given.setdefault(name, fitted[name])
-    return given
+        default = (
+            process if _accepts(stage, "process", process) else stage.options.model_fields["option_process"].default
+        )
+        process = given.setdefault("process", default)
+    return fitted.defaults({*stage.arguments} - points.grid.axes.keys(), process) | given
 
 
 def check_stage(
@@ -207,7 +202,9 @@ def settings_of(points: Points, checked: CheckedStage, seed: int, contents: Call
         settings["population"] = plain(points.differences)
     if types := grid.members.types:
         settings["cell_types"] = {"names": list(types.names), "step": types.step, "reach": types.reach}
-    if DRAW in grid.axes and points.source:
+    if points.basis and points.basis.file:
+        settings["from"] = contents(points.basis.file)
+    if DRAW in grid.axes and not grid.members.draws:
         settings["seed_of_draws"] = seed
     if points.condition is not None:
         settings["condition"] = points.condition

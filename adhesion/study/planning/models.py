@@ -1,6 +1,7 @@
 """A study's model: its own, or another study's with that study's fitted values."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Collection, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,11 +11,13 @@ import numpy as np
 from adhesion import registry
 from adhesion.chamber import Chamber
 from adhesion.errors import InputError, choices
-from adhesion.fitting.parameters import SCALE, with_scale
+from adhesion.fitting.parameters import SCALE
 from adhesion.inputs import limits
-from adhesion.model import Model, with_changes
+from adhesion.inputs.units import has_unit
+from adhesion.inputs.validation import listed
+from adhesion.model import with_changes
 from adhesion.model.laws import PAPER
-from adhesion.model.population import DIFFERENCES, SPREAD, Population
+from adhesion.model.population import DIFFERENCES, Population
 from adhesion.model.typed_flow import TypedFlow
 from adhesion.numerics.arrays import Floats
 from adhesion.outputs.members import CELL_TYPE, DRAW, MEMBERS
@@ -22,6 +25,7 @@ from adhesion.study.config import Study
 from adhesion.study.flows import typed_flow, with_velocities
 from adhesion.study.grid import Grid
 from adhesion.study.members import CellTypes, Members
+from adhesion.study.planning.basis import Basis, drag_factor, of_a_study
 from adhesion.study.planning.data_files import DataFiles
 from adhesion.study.settings import plain
 
@@ -30,26 +34,41 @@ class Points(NamedTuple):
     """A study's grid as far as it is known before any job, where the starts of a fit stand for its estimates."""
 
     grid: Grid
-    source: str | None  # the study whose fit it builds on
+    basis: Basis | None  # the fit that it builds on
     inherited: list[str]  # the numbers that come from that fit
+    drag_factor: float  # by which the study's chamber changes that fit's drag
     typed_paths: dict[str, str]
     chamber: Chamber | None
     differences: dict[str, Any]  # those of `spread`, `stuck_fraction` and `inert_fraction` that the study states
-    fitted_with: Mapping[str, Any]  # the options of the fit that it builds on
-    own_fit: Mapping[str, Any] = {}  # and those of its own, once they are checked
-    condition: str | None = None  # of the fit that it builds on
-    spreads: Mapping[str, float] = {}  # each 0 if a fit has yet to find it
-    typed_flow: TypedFlow | None = None
-    has_flow: bool = True  # if not, its data or its network must bring their own
+    condition: str | None  # of the fit that it builds on
+    spreads: Mapping[str, float]  # each 0 if a fit has yet to find it
+    typed_flow: TypedFlow | None
+    has_flow: bool  # if not, its data or its network must bring their own
+
+    def basis_for_others(self, name: str, fit: Mapping[str, Any]) -> Basis:
+        """Given the options of its own fit."""
+        model = self.grid.model({})
+        assert model is not None
+        basis = of_a_study(name, model, {**fit, "chamber": fit["chamber"] or self.chamber}, self.spreads)
+        return basis._replace(typed_paths=self.typed_paths, typed_flow=self.typed_flow)
 
 
-def _source(study: Study) -> str | None:
+def source_of(study: Study) -> str | None:
     return str(study.model["from"]) if study.model and "from" in study.model else None
+
+
+def condition_of(study: Study) -> str | None:
+    return None if not study.model or study.model.get("condition") is None else str(study.model["condition"])
+
+
+def is_a_file(source: str, studies: Collection[str]) -> bool:
+    return source not in studies and (source.lower().endswith(".nc") or "/" in source)
 
 
 def in_order(studies: Mapping[str, Study]) -> list[str]:
     """The names, with each after the study that it takes its model from."""
-    sources = {name: source for name, study in studies.items() if (source := _source(study)) is not None}
+    named = {name: source for name, study in studies.items() if (source := source_of(study)) is not None}
+    sources = {name: source for name, source in named.items() if not is_a_file(source, studies)}
     for name, source in sources.items():
         where = f"studies.{name}.model.from = {source!r}"
         if source not in studies:
@@ -92,17 +111,50 @@ def _with_files_found(grid: Grid, files: DataFiles, typed: dict[str, str]) -> Gr
     return Grid(model, grid.axes, grid.members) if typed else grid
 
 
-def _in_the_units_of(fit: Mapping[str, Any], model: Model) -> Model:
-    """For a fit with these options. If nothing gave the model a scale, it keeps its own."""
-    fitted = [name.strip().lower() for name in (*fit["free"], *(fit["separate"] or ()))]
-    return with_scale(model, fit[SCALE]) if fit[SCALE] != 1 or SCALE in fitted else model
+class _Inherited(NamedTuple):
+    model: dict[str, Any] | None
+    names: list[str]
+    drag_factor: float
 
 
-def _fitted_spreads(source: Points) -> dict[str, float]:
-    fit = source.own_fit
-    freed = [name.strip().lower() for name in (*fit["free"], *(fit["separate"] or ()))]
-    spreads = {name: size for name, size in fit["spread"].items() if size} if fit["spread"] else dict(source.spreads)
-    return spreads | {name.removeprefix(SPREAD): 0.0 for name in freed if name.startswith(SPREAD)}
+def _warn_of_bare_flows(basis: Basis, given: Mapping[str, Any]) -> None:
+    for name in ("u", "u_star"):
+        values = given.get(name, [])
+        values = [values.get("start")] if isinstance(values, Mapping) else listed(values)
+        if basis.was_in_bonds and not all(map(has_unit, values)):
+            warnings.warn(
+                f"`{name}` is in µm/s in a study from '{basis.name}', whose fit has a `{SCALE}`; it is not in bonds, "
+                "as it is there. To confirm that, give its values their unit, as in '30 um/s'",
+                stacklevel=2,
+            )
+
+
+def _inherit(study: Study, basis: Basis) -> _Inherited:
+    """A fit's model with a study's own keys, and with the drag of the study's own chamber."""
+    changes = {key: value for key, value in (study.model or {}).items() if key not in ("from", "condition")}
+    _warn_of_bare_flows(basis, changes | study.sweep)
+    factor, chamber, fitted = 1.0, study.chamber, basis.fitted_with.chamber
+    if basis.model.has_forces and chamber not in (None, fitted) and "drag" not in {*changes, *study.sweep}:
+        assert chamber is not None
+        if chamber.lever_arm:
+            changes["drag"] = None  # for the chamber to give
+        else:
+            factor = drag_factor(fitted, chamber)
+    base = basis.model if factor == 1 else basis.model.replace(drag=factor * basis.model.value("drag"))
+    model, own = _overridden(base.to_dict(), changes)
+    numbers = registry.stages["grid"].function(base)
+    names = [name for name in numbers if not {name, name.partition(".")[0]} & {*own, *study.sweep}]
+    return _Inherited(model, names, factor)
+
+
+def _drawn(values: Mapping[str, Sequence[float]], study: Study, inherited: _Inherited) -> dict[str, Sequence[float]]:
+    """Those of some draws that a study's sweep and its chamber do not set."""
+    kept = {name: each for name, each in values.items() if name not in study.sweep}
+    if "drag" in kept and inherited.names:
+        drags = kept.pop("drag")
+        if "drag" in inherited.names:
+            kept["drag"] = [inherited.drag_factor * each for each in drags]
+    return kept
 
 
 def _member_axes(
@@ -130,51 +182,36 @@ def _member_axes(
 
 
 def points_of(
-    study: Study, earlier: Mapping[str, Points], files: DataFiles, drawn: Mapping[str, Sequence[float]] | None = None
+    study: Study, basis: Basis | None, files: DataFiles, drawn: Mapping[str, Sequence[float]] | None = None
 ) -> Points:
     """``drawn`` are the values of draws that have been made already."""
-    source, model, chamber, condition = _source(study), study.model, study.chamber, None
+    inherited = _inherit(study, basis) if basis else _Inherited(study.model, [], 1.0)
+    model, chamber = inherited.model, study.chamber or (basis.fitted_with.chamber if basis else None)
     spreads = {name: size for name, size in (study.spread or {}).items() if size}
-    inherited: list[str] = []
-    typed: dict[str, str] = {}
-    fit: Mapping[str, Any] = {}
-    if source is not None and model is not None:
-        fit, typed, first = earlier[source].own_fit, dict(earlier[source].typed_paths), earlier[source].grid.model({})
-        assert first is not None
-        base, chamber = _in_the_units_of(fit, first), chamber or earlier[source].chamber
-        changes = {key: value for key, value in model.items() if key not in ("from", "condition")}
-        condition = None if model.get("condition") is None else str(model["condition"])
-        spreads = _fitted_spreads(earlier[source]) if study.spread is None else spreads
-        if base.has_forces and study.chamber and study.chamber.lever_arm and "drag" not in study.sweep:
-            changes.setdefault("drag", None)  # for the study's own chamber to give
-        model, own = _overridden(base.to_dict(), changes)
-        numbers = registry.stages["grid"].function(base)
-        inherited = [name for name in numbers if not {name, name.partition(".")[0]} & {*own, *study.sweep}]
+    spreads = dict(basis.spreads) if basis and study.spread is None else spreads
+    typed = dict(basis.typed_paths) if basis else {}
     names = {key.strip().lower() for key in study.stages}
     has_flow = model is None or "u" in {*model, *study.sweep} or not names or not names <= {"vessels", "fit"}
     if model is not None and not has_flow:
         model = {**model, "u": 0.0} | ({"arrest": "reversible"} if model.get("n0") or "n0" in study.sweep else {})
     given, (model, sweep) = model, with_velocities(model, study.sweep, chamber)
-    unit = typed_flow(given, study.sweep, chamber) or (
-        earlier[source].typed_flow if source and "u" in inherited else None
-    )
+    unit = typed_flow(given, study.sweep, chamber) or (basis.typed_flow if basis and "u" in inherited.names else None)
     stated = {name: getattr(study, name) for name in DIFFERENCES if getattr(study, name) is not None}
     if stated or spreads:
         cells = Grid(model, {name: axis for name, axis in sweep.items() if name not in MEMBERS})
         if cell := cells.model(next(cells.points())):
             Population(cell, study.spread or spreads, study.stuck_fraction or 0.0, study.inert_fraction or 0.0)
-    axes, types = _member_axes(study, spreads, has_a_fit=source is not None or drawn is not None)
-    drawn = {name: values for name, values in (drawn or {}).items() if name not in sweep}
-    grid = _with_files_found(Grid(model, sweep | axes, Members(stated, drawn, types)), files, typed)
+    axes, types = _member_axes(study, spreads, has_a_fit=basis is not None or drawn is not None)
+    members = Members(stated, _drawn(drawn or {}, study, inherited), types)
     return Points(
-        grid,
-        source,
-        inherited,
-        typed,
-        chamber,
-        stated,
-        fit,
-        condition=condition,
+        grid=_with_files_found(Grid(model, sweep | axes, members), files, typed),
+        basis=basis,
+        inherited=inherited.names,
+        drag_factor=inherited.drag_factor,
+        typed_paths=typed,
+        chamber=chamber,
+        differences=stated,
+        condition=condition_of(study),
         spreads=spreads,
         typed_flow=unit,
         has_flow=has_flow,

@@ -14,9 +14,10 @@ from adhesion.model.laws import PAPER
 from adhesion.study.config import Study, read_config
 from adhesion.study.files import digest_of, file_digest
 from adhesion.study.jobs import Job
+from adhesion.study.planning.basis import Basis, of_a_file
 from adhesion.study.planning.checking import CheckedStage, check_stages, settings_of, within
 from adhesion.study.planning.data_files import DataFiles
-from adhesion.study.planning.models import Points, in_order, points_of
+from adhesion.study.planning.models import Points, condition_of, in_order, is_a_file, points_of, source_of
 from adhesion.study.planning.sources import PACKAGE, Code, Sources
 from adhesion.study.running import compute, drawing, tables
 from adhesion.study.settings import plain
@@ -52,12 +53,22 @@ class _Planner:
         self.seed, self.formats = config["seed"], config["figures"]
         self.plugins = [folder / file.expanduser() for file in config["plugins"]]
         self.sources, self.files = Sources(), DataFiles(folder, awaited)
-        self.points: dict[str, Points] = {}
+        self.studies, self.fits = list(config["studies"]), dict[str, Basis]()
         self.jobs: dict[str, Job] = {}  # by output
         self._shard_digests: dict[tuple[str, str], list[str]] = {}
 
+    def _basis(self, study: Study) -> Basis | None:
+        source = source_of(study)
+        if source is None or not is_a_file(source, self.studies):
+            return None if source is None else self.fits[source]
+        with within("model.from"):
+            file = Path(self.files.existing(self.files.folder / Path(source).expanduser()))
+            if not file.exists():
+                raise InputError(f"{file} must be there before the run is planned; make it first")
+            return of_a_file(file, condition_of(study))
+
     def add(self, name: str, study: Study) -> None:
-        points = points_of(study, self.points, self.files)
+        points = points_of(study, self._basis(study), self.files)
         grid = points.grid
         shards = list(grid.shards(study.shard_by)) if study.shard_by else []
         stages, first = check_stages(study, points, self.files), grid.model({})
@@ -73,8 +84,8 @@ class _Planner:
                     result, checked.stage, study.description, checked.stage.tables(first, checked.options)
                 )
             self.jobs |= {job.output: job for job in jobs}
-        fit = next((checked.options for checked in stages if checked.stage.name == "fit"), {})
-        self.points[name] = points._replace(own_fit=fit)
+            if checked.stage.name == "fit" and not study.sweep:
+                self.fits[name] = points.basis_for_others(name, checked.options)
 
     def _modules(self, *functions: Any) -> set[str]:
         """Those that define the functions. A user's may have been made or set up by any of the plugin files."""
@@ -91,9 +102,10 @@ class _Planner:
         code = self.sources.code(modules, process="none" if stage.name == "grid" else process)
         files: dict[str, str] = {}
         settings = settings_of(points, checked, self.seed, lambda value: self.files.contents(value, files))
-        fit = [f"{points.source}/fit.nc"] if points.source else []
+        source, file = (points.basis.name, points.basis.file) if points.basis else (None, None)
+        fit = [f"{source}/fit.nc"] if source and not file else []
         # What a job takes from the grid is in its settings and this basis, so a longer axis leaves a shard fresh.
-        basis = [__version__, code.digest, [self.jobs[name].digest for name in fit], points.source, points.inherited]
+        basis = [__version__, code.digest, [self.jobs[name].digest for name in fit], source, points.inherited]
         basis += [sorted(points.typed_paths.values())] * ("seed" in settings)
         needed = [f"{study}/{name}.nc" for name in stage.needs]
         spec = {
@@ -101,7 +113,9 @@ class _Planner:
             "stage": stage.name,
             "plugins": list(map(str, self.plugins)),
             "model": plain(grid.fixed()),
-            "from": points.source,
+            "from": source,
+            "from_file": file and str(file),
+            "drag_factor": points.drag_factor,
             "inherited": points.inherited,
             "typed_paths": points.typed_paths,
             "options": plain(checked.options),
@@ -176,7 +190,7 @@ def _plan(config: Mapping[str, Any], folder: Path, awaited: Sequence[str] | None
     faults: list[InputError] = []
     for name in in_order(config["studies"]):
         study = config["studies"][name]
-        if faults and "from" in (study.model or {}) and str(study.model["from"]) not in planner.points:
+        if faults and source_of(study) in config["studies"].keys() - planner.fits.keys():
             continue  # it builds on a study that is at fault
         try:
             with within(f"studies.{name}"):

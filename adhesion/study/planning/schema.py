@@ -51,7 +51,7 @@ def config_schema() -> dict[str, Any]:
     root, model, supplied = generate(Config), generate(Model), generate(Supplied)["properties"]
     for name, words in described_parameters(Model).items():
         model["properties"][name]["description"] = words.replace("``", "`")
-    del model["properties"]["caveat"]
+    del model["properties"]["caveat"], model["properties"]["fitted_with"]
     del model["required"]  # a swept parameter may be left out
     for kind, laws in registry.laws.items():
         cases = []

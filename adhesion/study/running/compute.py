@@ -20,6 +20,7 @@ from adhesion.study.grid import Grid, Point, describe, point_seed
 from adhesion.study.running import grid_file, netcdf
 from adhesion.study.running.fractions import shares_of
 from adhesion.study.running.needs import Needed
+from adhesion.study.running.scope import add_doubts
 from adhesion.study.running.stack import Stack
 from adhesion.study.running.summaries import summarise
 from adhesion.study.settings import revive, takes_scale
@@ -145,6 +146,7 @@ def run(spec: Mapping[str, Any], target: Path, threads: int) -> None:
     def write(parts: netcdf.Shards) -> None:
         with netCDF4.Dataset(target, "w") as file:
             netcdf.fill(file, grid.axes, parts, settings, caveats)
+            add_doubts(file, grid)
             if doubt := summarise(file, grid, stage):
                 print(f"warning: {doubt}")
 

@@ -17,12 +17,13 @@ from adhesion.outputs.members import DRAW
 from adhesion.study.grid import Grid
 from adhesion.study.members import CellTypes, Members
 from adhesion.study.running import netcdf
+from adhesion.study.running.scope import SCOPE
 from adhesion.study.running.stack import Stack
 from adhesion.study.running.summaries import DRAWN, describe_members
 from adhesion.study.settings import plain
 
 Caveats = dict[str, str]  # attributes that every result of the study repeats
-_CAVEATS = ("unbounded_parameters", "caveat")
+_CAVEATS = ("unbounded_parameters", "caveat", SCOPE)
 
 
 def _value(model: Mapping[str, Any], name: str) -> Any:
@@ -32,9 +33,12 @@ def _value(model: Mapping[str, Any], name: str) -> Any:
 
 def _fitted(spec: Mapping[str, Any]) -> tuple[dict[str, float], Members, Caveats]:
     """What a study takes from a fit: the model's values, its population and draws, and what must be said of them."""
-    with netCDF4.Dataset(spec["inputs"][0]) as file:
+    with netCDF4.Dataset(spec["from_file"] or spec["inputs"][0]) as file:
         file.set_auto_maskandscale(False)
-        fitted, earlier = Fitted.read(vars(file), file.variables), vars(file)
+        return _taken(spec, Fitted.read(vars(file), file.variables))
+
+
+def _taken(spec: Mapping[str, Any], fitted: Fitted) -> tuple[dict[str, float], Members, Caveats]:
     settings, fit = spec["settings"], f"The fit of '{spec['from']}'"
     stated, condition = settings.get("population", {}), fitted.condition_called(settings.get("condition"))
     differing = [name for name in fitted.names if is_of_the_population(name) and name.partition(".")[0] not in stated]
@@ -45,15 +49,20 @@ def _fitted(spec: Mapping[str, Any]) -> tuple[dict[str, float], Members, Caveats
         raise InputError(f"the fit of '{spec['from']}' has {labels}, so {advice}")
     values, count = fitted.values(names, condition), len(settings["sweep"].get(DRAW, ()))
     draws = fitted.draws(names, condition, count, settings["seed_of_draws"]) if count else {}
+    if "drag" in values:
+        values["drag"] *= spec["drag_factor"]
+    if "drag" in draws:
+        draws["drag"] = [spec["drag_factor"] * each for each in draws["drag"]]
     found = {name: values.pop(name) for name in differing}
     spread = {name.removeprefix(SPREAD): size for name, size in found.items() if name.startswith(SPREAD)}
     population = {name: value for name, value in ({"spread": spread} | found).items() if value and name in DIFFERENCES}
     # What the fit itself took from an earlier one, and did not free, is as open as it was.
     freed = {row.name for row in fitted.rows}
-    held = [name for name in earlier.get("unbounded_parameters", "").split(", ") if name not in freed]
+    held = [name for name in fitted.record.attrs.get("unbounded_parameters", "").split(", ") if name not in freed]
     caveats = {
         "unbounded_parameters": ", ".join(name for name in (*fitted.unbounded, *held) if name in names),
-        "caveat": f"{earlier.get('caveat', '')} {fitted.caveat(fit)}".strip(),
+        "caveat": fitted.caveat(fit),
+        SCOPE: json.dumps(fitted.record.scope._asdict()),
     }
     return values, Members(population | stated, draws), {key: text for key, text in caveats.items() if text}
 
@@ -69,7 +78,7 @@ def _with(spec: Mapping[str, Any], values: Mapping[str, Any], members: Members) 
 
 def write(spec: Mapping[str, Any], target: Path) -> None:
     stated = Members(spec["settings"].get("population", {}))
-    values, members, caveats = _fitted(spec) if spec["inputs"] else ({}, stated, {})
+    values, members, caveats = _fitted(spec) if spec["from"] else ({}, stated, {})
     grid, settings = _with(spec, values, members)
     fixed, stack = registry.stages["grid"].function(grid.model({})), Stack(1)
     fixed |= {SPREAD + name: size for name, size in members.population.get("spread", {}).items()}

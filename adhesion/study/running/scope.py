@@ -1,0 +1,19 @@
+"""The caveat of a prediction that goes beyond the data of its fit."""
+
+import json
+
+import netCDF4
+
+from adhesion.model.fitted_with import Scope
+from adhesion.study.grid import Grid
+
+SCOPE = "scope_of_the_fit"  # the attribute of a prediction that holds it
+
+
+def add_doubts(file: netCDF4.Dataset, grid: Grid) -> None:
+    attrs = vars(file)
+    if SCOPE not in attrs or json.loads(attrs["settings"])["stage"] in ("fit", "motion"):  # which bring their own data
+        return
+    u = grid.axes["u"] if "u" in grid.axes else grid.fixed()["u"]
+    if doubts := Scope(**json.loads(attrs[SCOPE])).doubts(file.variables, u):
+        file.setncattr("caveat", f"{attrs.get('caveat', '')} {doubts}".strip())

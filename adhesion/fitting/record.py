@@ -44,9 +44,7 @@ class Record(NamedTuple):
         for name, axis in self.settings.get("sweep", {}).items():
             values = np.ravel(self.column(name) if name in self.variables else axis)
             if values.size > 1:
-                raise InputError(
-                    f"there is a fit at each value of {name}; choose one, as with `.sel({{{name!r}: ...}})`"
-                )
+                raise InputError(f"there is a fit at each value of {name}; choose one with `.sel`")
             point[name] = float(values[0])
         return point
 

@@ -11,7 +11,7 @@ import numpy as np
 from adhesion.errors import InputError, choices
 from adhesion.inputs.files import Document
 from adhesion.inputs.header import Layout, Recogniser, find_header, rows_of, take_subheaders
-from adhesion.inputs.leftovers import SUMMARY, Vocabulary, leave_out_summaries, unused_columns
+from adhesion.inputs.leftovers import NOTES, SUMMARY, Vocabulary, leave_out_summaries, unused_columns
 from adhesion.inputs.table import Table
 from adhesion.inputs.text import as_single_bytes
 from adhesion.inputs.units import split_header
@@ -146,6 +146,20 @@ def _read_body(table: Table, body: _Body, layout: Layout, text_roles: Collection
     return parsed.filled_columns
 
 
+def _say_if_rows_are_short(table: Table, layout: Layout, first_line: int, filled: Array) -> None:
+    """If no row reaches the last title, any of the titles may be the one that has no column."""
+    titles, reached = layout.header.cells, int(np.flatnonzero(filled).max(initial=-1)) + 1
+    widest = max((row.width for row in layout.below if row.line >= first_line), default=0)
+    unreached = [title for title in titles[reached:] if not re.fullmatch(NOTES, split_header(title)[0])]
+    if unreached and widest < layout.header.width:
+        table.doubt = (
+            f"the header has {len(titles)} titles, but no row has more than {reached} values, so"
+            f" '{unreached[-1].strip()}' was taken to be empty; if it is another column that the rows lack, those after"
+            " it are read under the wrong titles, so remove its title"
+        )
+        table.warn(table.doubt)
+
+
 def _refuse_formulas(table: Table) -> None:
     for role, cells in table.columns.items():
         if not isinstance(cells, np.ndarray) and (rows := np.asarray(cells == UNCALCULATED)).any():
@@ -187,6 +201,8 @@ def read_table(
     body = _Body(data, encoding, offset, first_line, document.sheet is not None)
     text_roles = [*text_roles, "label", *(f"where {title}" for title in where)]
     filled = _read_body(table, body, layout, text_roles, layout.delimiter == ";" or decimal == ",")
+    if not body.is_sheet:
+        _say_if_rows_are_short(table, layout, first_line, filled)
     leave_out_summaries(table, vocabulary.item)
     table.columns.pop("label", None)
     table.select(where)

@@ -97,11 +97,37 @@ def _layout_at(rows: list[Row], index: int, delimiter: str, roles: Mapping[str, 
     return Layout(delimiter, untitled, places, rows[index : index + _ROWS_BELOW])
 
 
+def _as_titles(row: Row, below: list[Row], delimiter: str) -> Row:
+    """Without the mark of a comment, which `numpy.savetxt` puts first; and with units that spaces have cut off."""
+    if _is_data(row):
+        return row
+    first, *others = row.cells
+    cells = [first.removeprefix("# "), *others]
+    if delimiter == " ":
+        widths = [each.width for each in below if _has_a_number(each)]
+        if len(cells) not in widths or first == "#":
+            cells = _with_their_units(cells)
+        if first == "#" and others and len(cells) not in widths:  # or else it heads the rows' numbers
+            cells = cells[1:]
+    return Row(row.line, cells, row.width - len(row.cells) + len(cells))
+
+
+def _with_their_units(words: list[str]) -> list[str]:
+    titles = words[:1]
+    for word in words[1:]:
+        if _is_bracketed(word) and titles[-1][-1:].isalpha():
+            titles[-1] += f" {word}"
+        else:
+            titles.append(word)
+    return titles
+
+
 def find_header(source: str, head: str, recognise: Recogniser, expected: str) -> Layout:
     widest = Row(1, [], 0)
     for delimiter in ",;\t ":
         filled = (row for row in rows_of(source, head, delimiter) if row.cells)
         rows = list(islice(filled, _HEADER_WITHIN + _ROWS_BELOW))
+        rows = [_as_titles(row, rows[at + 1 : at + 1 + _ROWS_BELOW], delimiter) for at, row in enumerate(rows)]
         for index, row in enumerate(rows[:_HEADER_WITHIN]):
             try:
                 roles = recognise([split_header(cell)[0] for cell in row.cells])

@@ -11,7 +11,8 @@ from adhesion.inputs.table import Table
 from adhesion.inputs.units import split_header
 
 SUMMARY = r"\b(?:(?:grand |sub)?totals?|sum|mean|average|median|sd|sem)\b"
-_REMARKS = r"notes?|comments?|remarks?|description|label|index|unnamed\d+|row|nr?|no|date"
+NOTES = r"notes?|comments?|remarks?|description"
+_REMARKS = rf"{NOTES}|label|index|unnamed\d+|row|nr?|no|date"
 _MOST_NAMED = 5
 _NEAR = 0.75  # the likeness from which a name may be a slip for another
 

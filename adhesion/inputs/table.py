@@ -28,9 +28,11 @@ class Table:
     units: dict[str, str] = field(default_factory=dict)
     delimiter: str = ","
     name: str = ""  # the source without its folder, for warnings that are stored with a result
+    doubt: str = ""  # about how the columns were read, which may be the true cause of a fault
 
     def fault(self, row: int | None, cause: str) -> InputError:
-        return InputError(f"{self.source}, line {self.header_line if row is None else self.lines[row]}: {cause}")
+        causes = f"{cause}; {self.doubt}" if self.doubt else cause
+        return InputError(f"{self.source}, line {self.header_line if row is None else self.lines[row]}: {causes}")
 
     def lacking(self, option: str, row: int | None, cause: str) -> MissingOptions:
         error = MissingOptions(str(self.fault(row, cause)))

@@ -11,9 +11,10 @@ import numpy as np
 from adhesion.errors import InputError, choices
 from adhesion.inputs.files import Document
 from adhesion.inputs.header import Layout, Recogniser, find_header, rows_of, take_subheaders
-from adhesion.inputs.leftovers import NOTES, SUMMARY, Vocabulary, leave_out_summaries, unused_columns
+from adhesion.inputs.leftovers import NOTES, Vocabulary, unused_columns
 from adhesion.inputs.table import Table
 from adhesion.inputs.text import as_single_bytes
+from adhesion.inputs.totals import SUMMARY, leave_out_summaries
 from adhesion.inputs.units import split_header
 from adhesion.inputs.workbook import UNCALCULATED
 from adhesion.numerics.arrays import Array, Integers
@@ -203,7 +204,7 @@ def read_table(
     filled = _read_body(table, body, layout, text_roles, layout.delimiter == ";" or decimal == ",")
     if not body.is_sheet:
         _say_if_rows_are_short(table, layout, first_line, filled)
-    leave_out_summaries(table, vocabulary.item)
+    leave_out_summaries(table, vocabulary.item, text_roles)
     table.columns.pop("label", None)
     table.select(where)
     if body.is_sheet:

@@ -1,16 +1,12 @@
-"""What a table holds beside its data. Each column and row is used, known to be irrelevant, or named to the user."""
+"""What a table holds beside its data. Each column is used, known to be irrelevant, or named to the user."""
 
 import re
 from collections.abc import Collection, Mapping
 from difflib import get_close_matches
 from typing import NamedTuple
 
-import numpy as np
-
-from adhesion.inputs.table import Table
 from adhesion.inputs.units import split_header
 
-SUMMARY = r"\b(?:(?:grand |sub)?totals?|sum|mean|average|median|sd|sem)\b"
 NOTES = r"notes?|comments?|remarks?|description"
 _REMARKS = rf"{NOTES}|label|index|unnamed\d+|row|nr?|no|date"
 _MOST_NAMED = 5
@@ -40,16 +36,3 @@ def unused_columns(titles: Mapping[int, str], vocabulary: Vocabulary) -> str:
     named.sort(key=lambda text: "did you mean" not in text)
     more = f", and {len(named) - _MOST_NAMED} more" if len(named) > _MOST_NAMED else ""
     return f"did not use the column{'s' * (len(named) > 1)} {', '.join(named[:_MOST_NAMED])}{more}"
-
-
-def leave_out_summaries(table: Table, item: str) -> None:
-    """Rows that a spreadsheet's user has added, such as a total. Data would repeat their label."""
-    summaries = np.zeros(table.lines.size, dtype=bool)
-    for cells in table.columns.values():
-        if not isinstance(cells, np.ndarray):
-            is_word = cells.categories.astype(str).str.lower().str.fullmatch(rf"\s*(?:.+ (?=total))?{SUMMARY}[\s:]*")
-            for code in np.flatnonzero(is_word):
-                rows = cells.codes == code
-                summaries |= rows & (rows.sum() == 1)
-    if summaries.any():
-        table.leave_out(summaries, f"that sum up the others and belong to no {item}")

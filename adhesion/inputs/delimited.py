@@ -56,7 +56,8 @@ def _scan(table: Table, body: _Body, layout: Layout) -> tuple[Integers, int]:
             continue
         # A spreadsheet pads the header to its widest row. A stray delimiter makes a row longer than that.
         if not body.is_sheet and (row.width > layout.header.width or row.cells[width].strip()):
-            hint = "; a decimal comma needs semicolons or tabs between the columns" * (table.delimiter == ",")
+            remedy = "decimal=','" if width == 1 else "semicolons or tabs between the columns"
+            hint = f"; a decimal comma needs {remedy}" if table.delimiter == "," else ""
             raise InputError(f"{where}: has {len(row.cells)} values, but the header has {width}{hint}")
         notes.append(row.line)
     if notes:
@@ -183,6 +184,8 @@ def read_table(
     data, encoding = as_single_bytes(document.data, source)
     head = data[:_HEAD] if len(data) <= _HEAD else data[: max(data.rfind(b"\n", 0, _HEAD), data.rfind(b"\r", 0, _HEAD))]
     layout = find_header(source, head.decode(encoding), recognise, expected)
+    if layout.header.width == 1 and decimal == ",":  # one column shows no delimiter
+        layout = layout._replace(delimiter=";")
     titles = [cell.strip() for cell in layout.header.cells]
     names = [split_header(title)[0] for title in titles]
     for title in where:

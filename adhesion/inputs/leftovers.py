@@ -21,12 +21,16 @@ class Vocabulary(NamedTuple):
     irrelevant: str = "(?!)"  # a regular expression
 
 
+def is_irrelevant(name: str, vocabulary: Vocabulary) -> bool:
+    return bool(re.fullmatch(f"{_REMARKS}|{vocabulary.irrelevant}", name))
+
+
 def unused_columns(titles: Mapping[int, str], vocabulary: Vocabulary) -> str:
     """One sentence on the unused columns, given by their positions; or none, if all are known to be irrelevant."""
     named = []
     for place, title in titles.items():
         name = split_header(title)[0]
-        if re.fullmatch(f"{_REMARKS}|{vocabulary.irrelevant}", name):
+        if is_irrelevant(name, vocabulary):
             continue
         near = [] if name in vocabulary.wanted else get_close_matches(name, vocabulary.wanted, 1, _NEAR)
         shown = repr(title[:30]) if title else f"{place} (from 0)"

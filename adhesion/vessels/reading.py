@@ -10,8 +10,8 @@ import numpy as np
 from adhesion.errors import InputError
 from adhesion.inputs.delimited import read_table
 from adhesion.inputs.files import Document, only_document
-from adhesion.inputs.header import NO_UNIT
-from adhesion.inputs.leftovers import Vocabulary
+from adhesion.inputs.header import NO_UNIT, NoHeader
+from adhesion.inputs.leftovers import Vocabulary, is_irrelevant
 from adhesion.inputs.notes import Notes
 from adhesion.inputs.table import Table
 from adhesion.inputs.text import decode
@@ -29,6 +29,12 @@ _SEGMENT_COUNT = re.compile(r"^\s*(\d+)\s+(?:total\s+)?number of segments(?! per
 def _recognise(names: list[str]) -> dict[str, str] | None:
     roles = {role: name for name in names[::-1] if (role := role_of(name))}
     return roles if {"length", "from"} & roles.keys() and len(roles) > 1 else None
+
+
+def _recognise_lengths(names: list[str]) -> dict[str, str] | None:
+    """Of one vessel, with nothing else."""
+    titled = [name for name in names if name and not is_irrelevant(name, VOCABULARY)]
+    return {"length": titled[0]} if len(titled) == 1 and role_of(titled[0]) == "length" else None
 
 
 def _is_per_second(unit: str) -> bool:
@@ -51,7 +57,10 @@ def _measured(
 
 def _table(document: Document, decimal: str | None) -> Columns:
     expected = "the columns from, to, length, flow, and u or diameter"
-    table = read_table(document, _recognise, expected, VOCABULARY, text_roles=NAMES, decimal=decimal)
+    try:
+        table = read_table(document, _recognise, expected, VOCABULARY, text_roles=NAMES, decimal=decimal)
+    except NoHeader:  # only now, since one word could as well be a title above the header
+        table = read_table(document, _recognise_lengths, expected, VOCABULARY, decimal=decimal)
     mark = decimal or table.decimal_mark([role for role in table.columns if role not in NAMES])
     columns: Columns = {role: (np.take(*table.text(role)), "") for role in NAMES if role in table.columns}
     for role in [role for role in table.columns if role not in NAMES]:

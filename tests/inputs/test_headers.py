@@ -1,6 +1,7 @@
 """Each title stands over its own column, or the reader says that it may not."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from adhesion import DataWarning, InputError, Model, tracks, vessels
@@ -63,3 +64,27 @@ def test_a_column_may_be_called_by_that_mark(tmp_path, delimiter):
     file = saved(tmp_path, delimiter.join(["#", *TITLES]), rows, delimiter=delimiter, comments="")
     with pytest.warns(DataWarning, match="did not use the column '#'"):
         assert tracks.read(file).x.values == approx(SPOTS[:, 2])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "length\n100.5\n80\n",
+        "Vessel 3\n\nLength (mm)\n0.1005\n0.08\n",
+        ",length\n0,100.5\n1,80\n",
+        "length;notes\n100,5;wide\n80;\n",
+        "Length\nlength,u\n100.5,30\n80,30\n",
+    ],
+)
+def test_one_vessel_needs_only_its_lengths(tmp_path, text):
+    (file := tmp_path / "vessel.csv").write_text(text)
+    model = Model(u=30, c=3, r=1.2, d=2.5, velocity_per_bond=12)
+    in_memory = vessels.capture(model, pd.DataFrame({"length": [100.5, 80]}))
+    assert vessels.capture(model, file).arrested.values == approx(in_memory.arrested.values)
+
+
+def test_a_comma_in_a_lone_column_is_a_decimal_mark_only_if_that_is_said(tmp_path):
+    (file := tmp_path / "vessel.csv").write_text("length\n100,5\n80\n")
+    with pytest.raises(InputError, match="a decimal comma needs decimal=','"):
+        vessels.read(file)
+    assert vessels.read(file, decimal=",").length.values.tolist() == [100.5, 80]

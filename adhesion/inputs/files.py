@@ -11,7 +11,11 @@ from pydantic import PlainValidator
 
 from adhesion.errors import InputError
 from adhesion.inputs.text import read_bytes
-from adhesion.inputs.workbook import enforce_size, sheets_of
+from adhesion.inputs.workbook import Workbook, enforce_size, sheets_of
+from adhesion.inputs.xls import BinaryWorkbook
+from adhesion.inputs.xlsx import ZippedWorkbook
+
+_WORKBOOKS: dict[bytes, type[Workbook]] = {b"PK\x03\x04": ZippedWorkbook, b"\xd0\xcf\x11\xe0": BinaryWorkbook}
 
 
 def _paths(given: Any) -> Any:
@@ -77,10 +81,8 @@ def documents(path: Path, sheet: str | int | None = None) -> list[Document]:
     """What a file holds, by its content and not by its name: a tracker's ``.xls`` is often plain text."""
     data = read_bytes(path, "data_bytes")
     data = _gunzipped(path, data) if data.startswith(b"\x1f\x8b") else data
-    if data.startswith(b"PK\x03\x04"):
-        return [Document(path, content, name) for name, content in sheets_of(path, data, sheet)]
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: is a workbook in Excel's old binary format; save it as .xlsx or CSV")
+    if kind := _WORKBOOKS.get(data[:4]):
+        return [Document(path, content, name) for name, content in sheets_of(path, data, kind, sheet)]
     if sheet is not None:
         raise InputError(f"{path}: is not a workbook, so it has no sheet {sheet!r}")
     return [Document(path, data)]

@@ -10,7 +10,7 @@ import numpy as np
 
 from adhesion.errors import InputError, choices
 from adhesion.inputs.files import Document
-from adhesion.inputs.header import Layout, Recogniser, find_header, rows_of, take_subheaders
+from adhesion.inputs.header import Arranger, Layout, Recogniser, find_header, rows_of, take_subheaders
 from adhesion.inputs.leftovers import NOTES, Vocabulary, unused_columns
 from adhesion.inputs.table import Table
 from adhesion.inputs.text import as_single_bytes
@@ -178,12 +178,13 @@ def read_table(
     text_roles: Collection[str] = (),
     where: Mapping[str, Any] | None = None,
     decimal: str | None = None,
+    arrange: Arranger | None = None,
 ) -> Table:
     """Find the header and the delimiter, skipping any title above, and read the recognised columns."""
     source, where = str(document), where or {}
     data, encoding = as_single_bytes(document.data, source)
     head = data[:_HEAD] if len(data) <= _HEAD else data[: max(data.rfind(b"\n", 0, _HEAD), data.rfind(b"\r", 0, _HEAD))]
-    layout = find_header(source, head.decode(encoding), recognise, expected)
+    layout = find_header(source, head.decode(encoding), recognise, expected, arrange)
     if layout.header.width == 1 and decimal == ",":  # one column shows no delimiter
         layout = layout._replace(delimiter=";")
     titles = [cell.strip() for cell in layout.header.cells]
@@ -196,7 +197,7 @@ def read_table(
     table.delimiter, table.name = layout.delimiter, document.name
     for role, (first, *_) in layout.places.items():
         table.titles[role] = titles[first] or f"column {first}"
-        table.units[role] = split_header(titles[first])[1]
+        table.units[role] = layout.units.get(role, split_header(titles[first])[1])
     first_line = take_subheaders(table, layout)
     offset = sum(map(len, head.splitlines(keepends=True)[: first_line - 1]))
     used = {place for places in layout.places.values() for place in places}

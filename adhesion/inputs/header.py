@@ -37,6 +37,11 @@ class Layout(NamedTuple):
     header: Row  # with empty titles, if the table has none
     places: dict[str, list[int]]  # each role's columns: several, if they have one name
     below: list[Row]
+    units: Mapping[str, str] = {}  # by role, where a reader makes more of a title than `split_header` does
+
+
+# Gives roles to the columns that their names alone do not tell; None if the row is not the header after all.
+Arranger = Callable[[Layout], Layout | None]
 
 
 def rows_of(source: str, text: str, delimiter: str) -> Iterator[Row]:
@@ -122,7 +127,7 @@ def _with_their_units(words: list[str]) -> list[str]:
     return titles
 
 
-def find_header(source: str, head: str, recognise: Recogniser, expected: str) -> Layout:
+def find_header(source: str, head: str, recognise: Recogniser, expected: str, arrange: Arranger | None) -> Layout:
     widest = Row(1, [], 0)
     for delimiter in ",;\t ":
         filled = (row for row in rows_of(source, head, delimiter) if row.cells)
@@ -133,7 +138,10 @@ def find_header(source: str, head: str, recognise: Recogniser, expected: str) ->
                 roles = recognise([split_header(cell)[0] for cell in row.cells])
             except InputError as error:
                 raise InputError(f"{source}, line {row.line}: {error}") from None
-            if roles and (layout := _layout_at(rows, index, delimiter, roles)):
+            layout = _layout_at(rows, index, delimiter, roles) if roles else None
+            if layout and arrange:
+                layout = arrange(layout)
+            if layout:
                 return layout
             widest = row if len(row.cells) > len(widest.cells) and delimiter != " " else widest
     columns = ", ".join(cell.strip()[:30] for cell in widest.cells[:12])

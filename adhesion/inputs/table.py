@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -164,6 +165,13 @@ class Table:
             if not rows.any():
                 raise self.fault(None, f"no row has '{title}' {wanted!r}; it has {', '.join(distinct[:8].tolist())}")
             self.keep(rows)
+
+
+def number_in(cell: str) -> float:
+    """With either decimal mark, to judge what a cell is; NaN if it is no number. Data are read by `Table.numbers`."""
+    with suppress(ValueError):
+        return float(cell.replace(",", "."))
+    return np.nan
 
 
 def _comparable(value: object) -> str | float:

@@ -6,11 +6,10 @@ A word is not enough to tell one, since a segment may be called `median` and a d
 import math
 import re
 from collections.abc import Callable, Collection
-from contextlib import suppress
 
 import numpy as np
 
-from adhesion.inputs.table import MISSING, Table
+from adhesion.inputs.table import MISSING, Table, number_in
 from adhesion.numerics.arrays import Array, Floats
 
 SUMMARY = r"\b(?:(?:grand |sub)?totals?|sum|mean|average|median|sd|sem)\b"
@@ -25,15 +24,9 @@ _STATISTICS: dict[str, Callable[[Floats], list[float]]] = {
 }
 
 
-def _number(cell: str) -> float:
-    with suppress(ValueError):
-        return float(cell.replace(",", "."))
-    return math.nan
-
-
 def _is_the_statistic(word: str, cell: str, values: Floats) -> bool:
     """To the digits that the cell shows."""
-    values, number = values[np.isfinite(values)], _number(cell)
+    values, number = values[np.isfinite(values)], number_in(cell)
     if values.size < 2:
         return False
     decimals = len(re.split("[.,]", cell)[-1]) if re.search("[.,]", cell) else 0
@@ -56,7 +49,7 @@ class _Row:
                 self.lacks_a_name |= role in names and role != "label" and not missing[is_data].any()
                 continue
             distinct, codes = table.text(role)
-            values = np.array([_number(each) for each in distinct.tolist()])[codes[is_data]]
+            values = np.array([number_in(each) for each in distinct.tolist()])[codes[is_data]]
             is_empty = False
             if (codes[is_data] != codes[row]).any():  # what every row has is no sign either way
                 is_the_statistic = _is_the_statistic(word, cell, values)

@@ -47,7 +47,7 @@ _BEFORE_A_UNIT = r"(?:[_ ]in[_ ]|\s*[_/,]\s*|\s+)"
 _HEADERS = (
     r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]",
     rf"(.*(?:stress|shear)){_BEFORE_A_UNIT}(dyne?s?[_/]cm\^?2|m?Pa)",
-    rf"(.*(?:rate|shear|off|sem)){_BEFORE_A_UNIT}((?:per|1)[_/ ]s|s\^?-1)",
+    rf"(.*(?:rate|shear|off|sem|sd)){_BEFORE_A_UNIT}((?:per|1)[_/ ]s|s\^?-1)",
     rf"(.*force){_BEFORE_A_UNIT}([pn]N)",
     rf"(.+?){_BEFORE_A_UNIT}((?:{_LENGTH}|[pnuμm]l)[_/](?:{_TIME}|{_SLOW_TIME})|{_LENGTH}|{_TIME})",
     rf"(t|time){_BEFORE_A_UNIT}({_SLOW_TIME})",
@@ -146,9 +146,20 @@ def fold(text: str) -> str:
     return unicodedata.normalize("NFKC", text).strip().lower()
 
 
-def split_header(cell: str) -> tuple[str, str]:
-    """A column's name, without case, spaces or punctuation; and its unit, as in ``X (µm)`` or ``time_s``."""
+def squashed(name: str) -> str:
+    """Without case, spaces or punctuation."""
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """A column's name, and its unit, as in ``X (µm)`` or ``time_s``."""
     text = unicodedata.normalize("NFKC", cell).strip()
     matches = (re.fullmatch(pattern, text, re.DOTALL | re.IGNORECASE) for pattern in _HEADERS)
     name, unit = next((found.groups() for found in matches if found), (text, ""))
-    return re.sub(r"[\W_]", "", name.lower()), re.sub(r"^per[_/]", "1/", unit).replace("_", "/")
+    return name, re.sub(r"^per[_/]", "1/", unit).replace("_", "/")
+
+
+def split_header(cell: str) -> tuple[str, str]:
+    """The same, with the name squashed."""
+    name, unit = split_unit(cell)
+    return squashed(name), unit

@@ -14,8 +14,9 @@ from scipy.special import chdtrc, ndtr
 
 from adhesion.errors import InputError
 from adhesion.fitting.likelihood import Checks, Likelihood
+from adhesion.fitting.means.columns import OFF_RATE
 from adhesion.fitting.means.predictions import Predictor, axis_of, force_on, series_of
-from adhesion.fitting.means.table import OFF_RATE, Mean
+from adhesion.fitting.means.table import Mean
 from adhesion.fitting.parameters import SCALE, Parameters, chosen_names, model_at, model_names, parameter_of
 from adhesion.model.parameters import Model
 from adhesion.model.population import Population

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from adhesion.errors import InputError
-from adhesion.fitting.means.table import OFF_RATE, Mean
+from adhesion.fitting.means.columns import OFF_RATE
+from adhesion.fitting.means.table import Mean
 from adhesion.inputs.units import FLOWS, measure, number_and_unit
 from adhesion.jump.long_run import rolling_variables
 from adhesion.model import Model

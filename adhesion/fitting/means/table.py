@@ -1,9 +1,7 @@
 """Reading tables of means: a row has a flow, perhaps a force and a condition, and one or more measured means."""
 
 import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,13 +9,15 @@ import numpy as np
 
 from adhesion.chamber import Chamber
 from adhesion.errors import InputError
+from adhesion.fitting.means.columns import OFF_RATE, QUANTITIES, ROLES, Columns, Measured, role_at, vocabulary_of
+from adhesion.fitting.means.titles import COUNT
+from adhesion.fitting.means.values import positive, split_at_plus_minus, values_of
 from adhesion.inputs.delimited import read_table
 from adhesion.inputs.files import Document, only_document
-from adhesion.inputs.leftovers import Vocabulary
 from adhesion.inputs.memory import as_csv
 from adhesion.inputs.notes import Notes
 from adhesion.inputs.table import Table
-from adhesion.inputs.units import fold, split_header
+from adhesion.inputs.units import fold
 from adhesion.inputs.validation import refuse_unknown
 from adhesion.numerics.arrays import Array, Floats
 from adhesion.tracks.cells import velocities_of
@@ -25,21 +25,6 @@ from adhesion.tracks.entries import Entry, files_of, naming, refuse_repeats
 from adhesion.tracks.formats import GROUPS
 from adhesion.tracks.spots import flows_of, names_of
 
-OFF_RATE, STOPPED = "off_rate", "stopped_fraction"
-# What can be measured, with the kind of its unit.
-QUANTITIES = {"mean_velocity": "velocity", STOPPED: "fraction", "mean_pause": "time", OFF_RATE: "shear rate"}
-_SEM = "_sem"
-_NAMES = {
-    "flow": f"{GROUPS['flow']} freevelocity",
-    "force": "force tetherforce",
-    "condition": GROUPS["condition"],
-    "replicate": GROUPS["replicate"],
-    "mean_velocity": "meanvelocity rollingvelocity meanrollingvelocity velocity",
-    STOPPED: "stoppedfraction fractionstopped",
-    "mean_pause": "meanpause meanpausetime pausetime pauseduration",
-    OFF_RATE: "offrate koff dissociationrate",
-}
-_ROLES = (*_NAMES, *(name + _SEM for name in QUANTITIES))
 _EXPECTED = f"a flow such as u or shear_stress, and one of {', '.join(QUANTITIES)}"
 
 
@@ -48,48 +33,14 @@ class Mean(NamedTuple):
 
     quantity: str
     value: float
-    sem: float  # NaN if it is not given, as are the next two
+    sem: float  # NaN if it is not given, as are the next three
+    n: float  # the number of values that the SEM is from
     u: float
     force: float
     flow: str  # as it was typed, with its unit
     condition: str
     replicate: str
     place: str  # its file and line
-
-
-def _recognise(given: Mapping[str, str | None], names: list[str]) -> dict[str, str] | None:
-    chosen = {role: split_header(title)[0] for role, title in given.items() if title is not None}
-    free = [name for name in names if name not in chosen.values()]
-    roles = {role: name for role, usual in _NAMES.items() for name in usual.split()[::-1] if name in free}
-    roles = {role: name for role, name in roles.items() if role not in given} | chosen
-    measured = [name for name in QUANTITIES if name in roles]
-    for name in measured:
-        # A unit may stand before the word, as in mean_velocity_um_s_sem. A lone quantity's error needs no name.
-        stem = f"(?:{roles[name]}(?:ums|pers|m?s)?){'?' * (len(measured) == 1)}"
-        errors = [each for each in free if re.fullmatch(f"{stem}sem?|sem{roles[name]}", each)]
-        if errors and name + _SEM not in given:
-            roles[name + _SEM] = errors[0]
-    return roles if measured and {"flow", "force"} & roles.keys() and set(chosen.values()) <= set(names) else None
-
-
-def _positive(table: Table, role: str, kind: str, mark: str) -> Floats:
-    """NaN where nothing was measured."""
-    if role not in table.columns:
-        return np.full(table.lines.size, math.nan)
-    if kind == "fraction":
-        is_percent = fold(table.units[role]) in ("%", "percent") or "%" in table.title(role)
-        values: Floats = table.numbers(role, mark, may_be_missing=True) / (100 if is_percent else 1)
-        if (values > 1).any():
-            row = int(np.argmax(values > 1))
-            cause = "is more than the whole; give a fraction, or put (%) in the header"
-            raise table.fault(row, f"'{table.title(role)}' is {table.cell(role, row)}, which {cause}")
-    else:
-        values = table.quantity(role, kind, mark, may_be_missing=True)
-    if (values <= 0).any():
-        row = int(np.argmax(values <= 0))
-        cause = "must be positive, since means are compared by their logarithms; leave the cell empty if it is unknown"
-        raise table.fault(row, f"'{table.title(role)}' is {table.cell(role, row)}, and {cause}")
-    return values
 
 
 def _flows(table: Table, mark: str, chamber: Chamber | None, is_needed: Array) -> tuple[Floats, list[str]]:
@@ -112,41 +63,61 @@ def _labels(table: Table, role: str, stated: str | None) -> list[str]:
     return np.take(*names_of(table, role)).tolist()
 
 
-def _means_in(document: Document, source: Mapping[str, Any], chamber: Chamber | None) -> Iterator[Mean]:
+def _read(document: Document, source: Mapping[str, Any]) -> tuple[Table, list[Measured], str]:
+    """The rows in which something is measured, what that is, and the decimal mark."""
     given = source["columns"] or {}
-    declined = [name for role in given for name in _NAMES.get(role, "").split()]
-    vocabulary = Vocabulary("measurement", " ".join(_NAMES.values()).split(), "|".join(["figure|source|n", *declined]))
+    columns = Columns(given, is_sheet=document.sheet is not None)
     expected = f"the columns {', '.join(filter(None, given.values()))}, {_EXPECTED}" if given else _EXPECTED
-    options = {"text_roles": GROUPS, "where": source["where"], "decimal": source["decimal"]}
-    table = read_table(document, partial(_recognise, given), expected, vocabulary, **options)
-    mark = source["decimal"] or table.decimal_mark(
-        sorted(table.columns.keys() & set(_ROLES) - {"condition", "replicate"})
-    )
-    values = {name: _positive(table, name, kind, mark) for name, kind in QUANTITIES.items()}
-    is_empty = np.logical_and.reduce(np.isnan(list(values.values())))
+    options = {"text_roles": GROUPS, "where": source["where"], "decimal": source["decimal"], "arrange": columns.arrange}
+    table = read_table(document, columns.recognise, expected, vocabulary_of(given), **options)
+    roles = [role_at(place) for each in columns.measured for place in each.places]
+    for role in roles:
+        split_at_plus_minus(table, role)
+    counts = {role_at(each.beside[COUNT]) for each in columns.measured if COUNT in each.beside}
+    texts = {"condition", "replicate", *counts, *(f"where {title}" for title in source["where"] or ())}
+    mark = source["decimal"] or table.decimal_mark(sorted(table.columns.keys() - texts))
+    is_empty = np.logical_and.reduce([table.is_missing(role) for role in roles])
     if is_empty.any():
         table.leave_out(is_empty, "with nothing measured")
-        values = {name: each[~is_empty] for name, each in values.items()}
-    force = _positive(table, "force", "force", mark)
-    is_rolling = np.isfinite([each for name, each in values.items() if name != OFF_RATE]).any(axis=0)
+    return table, columns.measured, mark
+
+
+def _say_what_was_inferred(table: Table, measured: list[Measured]) -> None:
+    if loose := [each.title.condition for each in measured if each.title.condition and not each.title.is_bracketed]:
+        named = ", ".join(map(repr, dict.fromkeys(loose)))
+        table.warn(f"took {named} in the header for conditions; in brackets, as in 'velocity (control)', they are sure")
+    for each in measured:
+        if len(each.places) > 1:
+            table.warn(
+                f"took the {len(each.places)} columns under '{table.title(role_at(each.places[0]))}' for replicates;"
+                " if they are a mean, its error and n, give each its title"
+            )
+
+
+def _means_in(document: Document, source: Mapping[str, Any], chamber: Chamber | None) -> Iterator[Mean]:
+    table, measured, mark = _read(document, source)
+    found = [(each, place, values_of(table, each, place, mark)) for each in measured for place in each.places]
+    _say_what_was_inferred(table, measured)
+    force = positive(table, "force", "force", mark)
+    is_rolling = np.isfinite([values.mean for each, _, values in found if each.quantity != OFF_RATE]).any(axis=0)
     u, flows = _flows(table, mark, chamber, is_rolling | np.isnan(force))
     conditions, replicates = (_labels(table, role, source[role]) for role in ("condition", "replicate"))
-    for name, kind in QUANTITIES.items():
-        if name + _SEM in table.columns:  # without a unit of its own, it has that of its quantity
-            table.units[name + _SEM] = table.units[name + _SEM] or table.units.get(name, "")
-        sem = _positive(table, name + _SEM, kind, mark)
-        for row in np.flatnonzero(np.isfinite(values[name])).tolist():
-            place = f"{table.name}, line {table.lines[row]}"
+    has_conditions_in_titles = len({each.title.condition for each in measured}) > 1
+    for each, place, values in found:
+        number = str(each.places.index(place) + 1) if len(each.places) > 1 else ""
+        titled = each.title.condition if has_conditions_in_titles else ""
+        for row in np.flatnonzero(np.isfinite(values.mean)).tolist():
             yield Mean(
-                name,
-                values[name][row],
-                sem[row],
-                u[row],
-                force[row],
-                flows[row],
-                conditions[row],
-                replicates[row],
-                place,
+                quantity=each.quantity,
+                value=values.mean[row],
+                sem=values.sem[row],
+                n=values.n[row],
+                u=u[row],
+                force=force[row],
+                flow=flows[row],
+                condition=", ".join(filter(None, [conditions[row], titled])),
+                replicate=replicates[row] or number,
+                place=f"{table.name}, line {table.lines[row]}",
             )
 
 
@@ -159,7 +130,7 @@ def load_means(sources: Sequence[Entry], chamber: Chamber | None) -> tuple[list[
             with naming(source, index):
                 if "means" not in source:
                     raise InputError("holds single cells, which cannot be fitted together with tables of means")
-                refuse_unknown(source["columns"] or {}, _ROLES)
+                refuse_unknown(source["columns"] or {}, ROLES)
                 documents = [only_document(file, source["sheet"]) for file in files_of(source)]
                 for document in documents or [Document(Path(f"data.{index}"), as_csv(source["means"]))]:
                     means += _means_in(document, source, chamber)

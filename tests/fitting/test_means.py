@@ -52,7 +52,7 @@ def test_off_rates_give_the_regression_and_students_intervals(seed):
 def test_stated_errors_set_the_intervals_and_can_reject_the_model():
     rates = off_rates(1)
     fair, strict = (
-        fit(BONDS, {"means": {"force": FORCES, "off_rate": rates, "off_rate_sem": share * rates}}, free=SLIP)
+        fit(BONDS, {"means": {"force": FORCES, "off_rate": rates, "sem": share * rates, "n": [500] * 10}}, free=SLIP)
         for share in (0.1, 0.01)
     )
     half = 1.96 * 0.1 / np.sqrt(np.sum((FORCES - FORCES.mean()) ** 2)) * KT

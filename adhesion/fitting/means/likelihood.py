@@ -1,7 +1,4 @@
-"""The likelihood of a table of means: errors are normal in the logarithm, of a stated size or of a fitted one.
-
-The fitted size of a quantity's errors is at every point the rms of its misses, so the search never sees it.
-"""
+"""The likelihood of a table of means, which are compared with the model's by their logarithms."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -10,11 +7,12 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, ndtr
+from scipy.special import ndtr
 
 from adhesion.errors import InputError
 from adhesion.fitting.likelihood import Checks, Likelihood
 from adhesion.fitting.means.columns import OFF_RATE
+from adhesion.fitting.means.errors import FEW_REPLICATES, LEAST_SCATTER, Errors, rms
 from adhesion.fitting.means.predictions import Predictor, axis_of, force_on, series_of
 from adhesion.fitting.means.table import Mean
 from adhesion.fitting.parameters import SCALE, Parameters, chosen_names, model_at, model_names, parameter_of
@@ -24,7 +22,6 @@ from adhesion.numerics.arrays import Array, Floats, Integers, padded_rows
 from adhesion.outputs.labels import Variables
 from adhesion.registry import Cost
 
-_LEAST_SCATTER = 0.01  # that is fitted: no mean is known better, and an exact fit would have no end of likelihood
 _NUDGE, _TOLERANCE = 1e-6, 1e-3  # the second is for a likelihood with kinks
 _SCATTER, _TRIED = 1.5, 8  # of further starts: in each coordinate, and how many are tried for each that is kept
 _SCAN_STEP = 0.07  # in the logarithm of the velocity that a bond takes away
@@ -43,10 +40,6 @@ class Series(NamedTuple):
     axis: str
     rows: Integers
     at: Floats
-
-
-def _rms(values: Floats) -> float:
-    return math.sqrt(np.mean(values**2))
 
 
 def _bears_on_off_rates(name: str) -> bool:
@@ -99,15 +92,9 @@ class MeansLikelihood(Likelihood):
         self._rows = {condition: np.flatnonzero(owners == condition) for condition in conditions}
         self._quantities = np.array([mean.quantity for mean in means])
         self._logarithms = np.log([mean.value for mean in means])
-        self._stated_errors = np.array([mean.sem / mean.value for mean in means])
         self.replicates = np.array([mean.replicate for mean in means])
-        # A quantity with so few rows could be fitted exactly, so then all share one size of error.
-        pools = [(self._quantities == name) & np.isnan(self._stated_errors) for name in np.unique(self._quantities)]
-        self._pools = [pool for pool in pools if pool.any()]
-        if any(pool.sum() <= len(self.parameters) for pool in self._pools):
-            self._pools = [np.isnan(self._stated_errors)]
-        self.unseen_parameters = len(self._pools)
-        self.freedom = len(means) - len(self.parameters) if self._pools else math.inf
+        self._errors = Errors(means, len(self.parameters))
+        self.unseen_parameters, self.freedom = len(self._errors.pools), self._errors.freedom
         self._predicted = lru_cache(256)(self._predict)
 
     @property
@@ -125,33 +112,26 @@ class MeansLikelihood(Likelihood):
             misses[rows] -= self._predicted(condition, tuple(self.parameters.values(x, condition).items()))
         return misses
 
-    def _errors(self, misses: Floats) -> Floats:
-        errors = self._stated_errors.copy()
-        for pool in self._pools:
-            errors[pool] = max(_rms(misses[pool]), _LEAST_SCATTER)
-        return errors
-
     def terms_at(self, x: Floats) -> Floats:
-        misses = self._misses(x)
-        errors = self._errors(misses)
-        return -((misses / errors) ** 2) / 2 - np.log(errors * math.sqrt(2 * math.pi))
+        return self._errors.log_densities(self._misses(x))
 
     def _slopes(self, x: Floats, wanted: Array) -> Floats:
-        """How far each coordinate moves each prediction, in units of its error."""
+        """How far each coordinate moves the logarithm of each prediction."""
         misses, slopes = self._misses(x), np.zeros((x.size, len(self.means)))
         nudges = _NUDGE * np.where(x < self.parameters.box[1] - _NUDGE, 1, -1)
         for index in np.flatnonzero(wanted):
             with suppress(InputError):
                 slopes[index] = (misses - self._misses(x + np.diag(nudges)[index])) / nudges[index]
-        return slopes / self._errors(misses)
+        return slopes
 
     def scores(self, x: Floats, terms: Floats, wanted: Array) -> Floats:
-        misses = self._misses(x)
-        return self._slopes(x, wanted) * misses / self._errors(misses)
+        return self._slopes(x, wanted) * self._errors.pulls(self._misses(x))
 
     def sensitivities(self, x: Floats, scores: Floats) -> Floats:
         """Gauss and Newton's, since the rows are too few for their scores to show the curvature."""
-        return self._slopes(x, np.count_nonzero(scores, axis=1) > 0)
+        return self._slopes(x, np.count_nonzero(scores, axis=1) > 0) * np.sqrt(
+            self._errors.information(self._misses(x))
+        )
 
     def starts(self, count: int, random: np.random.Generator) -> list[Floats]:
         given = self.parameters.start
@@ -181,8 +161,7 @@ class MeansLikelihood(Likelihood):
 
     def _pattern(self, x: Floats) -> float:
         """The p-value of the likeness of neighbouring rows' misses, which chance would make unrelated."""
-        misses = self._misses(x)
-        scaled = misses / self._errors(misses)
+        scaled = self._errors.deviates(self._misses(x))
         products = np.concatenate([scaled[each.rows[1:]] * scaled[each.rows[:-1]] for each in self._series(x)])
         return (
             float(ndtr(-products.sum() / math.sqrt(products.size) / max(np.mean(scaled**2), 1))) if products.size else 1
@@ -190,19 +169,20 @@ class MeansLikelihood(Likelihood):
 
     def check(self, x: Floats) -> Checks:
         misses, names = self._misses(x), list(dict.fromkeys(self._quantities.tolist()))
-        own = np.array([_rms(misses[self._quantities == name]) for name in names])
+        own = np.array([rms(misses[self._quantities == name]) for name in names])
         constant = np.array([np.std(self._logarithms[self._quantities == name]) for name in names])
         sizes = ", and ".join(
             f"{name} by {miss:.1%} rms (a constant: {flat:.1%})"
             for name, miss, flat in zip(names, own, constant, strict=True)
         )
         p_value = pattern = self._pattern(x)
-        is_poor = pattern < _PATTERN and bool(((own > _HARDLY_BETTER * constant) & (own > _LEAST_SCATTER)).any())
-        stated = np.isfinite(self._stated_errors)
-        if (freedom := stated.sum() - x.size * stated.mean()) > 0:
-            p_value = float(chdtrc(freedom, np.sum((misses / self._stated_errors)[stated] ** 2)))
-            sizes += "; that is more than the standard errors allow" * (p_value < _REJECTED)
-            is_poor |= p_value < _REJECTED
+        is_poor = pattern < _PATTERN and bool(((own > _HARDLY_BETTER * constant) & (own > LEAST_SCATTER)).any())
+        if (beside_errors := self._errors.p_value(misses)) is not None:
+            p_value = beside_errors
+            if p_value < _REJECTED:
+                is_poor, sizes = True, f"{sizes}; that is more than the standard errors allow"
+                if self._errors.lack_counts:
+                    sizes += f", even if they are from only {FEW_REPLICATES} replicates"
         alike = (
             " The residuals of neighbouring rows are correlated, so they come from the model,"
             " and the intervals are too narrow."

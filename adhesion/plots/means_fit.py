@@ -3,6 +3,7 @@
 import numpy as np
 
 from adhesion.outputs.labels import Dataset
+from adhesion.outputs.misses import miss_in_words
 from adhesion.plots.conditions import colours_of
 from adhesion.plots.style import Axes, legend, literal, plain_ticks, with_unit
 
@@ -35,6 +36,6 @@ def draw_quantity(axes: Axes, result: Dataset, quantity: str) -> None:
     axes.set(
         xlabel=with_unit(first.series_axis.item()),
         ylabel=with_unit(_NAMES[quantity], first.series_unit.item()),
-        title=f"data (circles) and model: {misses.rms_miss.item():.0%} rms apart",
+        title=f"data (circles) and model: {miss_in_words(misses.rms_miss.item(), 0)} rms apart",
     )
     legend(axes)

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from adhesion import Chamber, DataWarning, InputError, Model, Population, figure, fit, jump
+from adhesion.outputs.misses import miss_in_words
 from tests import published
 
 KT = 0.01380649 * 298
@@ -65,6 +66,26 @@ def test_a_law_that_misses_the_trend_is_rejected():
     forces = np.linspace(10, 200, 30)
     dip = {"force": forces, "off_rate": np.exp(0.08 * forces / KT) + 50 * np.exp(-0.08 * forces / KT)}
     assert fit(BONDS, {"means": dip}, free=SLIP).status == "rejected"
+
+
+def test_a_model_that_is_worse_than_a_constant_is_rejected_and_its_miss_is_a_factor():
+    model = Model(u=30, c=1, r=0.5, d=2, alpha=0.1, velocity_per_bond=10)
+    result = fit(model, {"means": {"u": [10, 20, 30, 40, 60, 80], "mean_velocity": [1, 2, 3, 4, 6, 8]}}, free="c")
+    assert result.status == "rejected"
+    assert "by a factor of 3.4 rms (a constant: a factor of 2); a constant does better" in result.verdict
+    assert miss_in_words(np.log(10)) == "a factor of 10"
+    assert any(
+        "a factor of 3.4 rms" in axes.get_title(side) for axes in figure(result).axes for side in ("left", "center")
+    )
+
+
+@pytest.mark.parametrize(("offset", "status"), [(1, "good"), (1.3, "rejected")])
+def test_level_data_reject_a_model_only_if_it_misses_their_level(offset, status):
+    for seed in range(4):
+        table = rolling_means(BONDS, seed)[["u", "mean_velocity"]]
+        level = 7 * offset * np.exp(np.random.default_rng(seed).normal(0, 0.05, 8))
+        data = [{"means": table}, {"means": {"force": np.linspace(1, 2, 8), "off_rate": level}}]
+        assert fit(BONDS, data, free="formation.spacing", starts=1).status == status
 
 
 def test_conditions_have_their_own_values_and_off_rates_need_none():

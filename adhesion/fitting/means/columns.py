@@ -188,7 +188,7 @@ class Columns:
         found = [each for quantity in QUANTITIES for each in self._means_of(quantity, cells)]
         # Beside a sure column, a title such as `velocity before` is not taken to name a condition.
         found = [each for each in found if each.title.is_bracketed or each.quantity in self.chosen] or found
-        places, units = dict(layout.places), {}
+        places, units = dict(layout.places), dict[str, str]()
         distinct: dict[tuple[str, str], Measured] = {}
         for each in found:
             first = distinct.setdefault((each.quantity, each.title.condition), each)

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import fdtrc, ndtr
 
 from adhesion.errors import InputError
 from adhesion.fitting.likelihood import Checks, Likelihood
@@ -20,6 +20,7 @@ from adhesion.model.parameters import Model
 from adhesion.model.population import Population
 from adhesion.numerics.arrays import Array, Floats, Integers, padded_rows
 from adhesion.outputs.labels import Variables
+from adhesion.outputs.misses import miss_in_words
 from adhesion.registry import Cost
 
 _NUDGE, _TOLERANCE = 1e-6, 1e-3  # the second is for a likelihood with kinks
@@ -27,9 +28,13 @@ _SCATTER, _TRIED = 1.5, 8  # of further starts: in each coordinate, and how many
 _SCAN_STEP = 0.07  # in the logarithm of the velocity that a bond takes away
 _REJECTED = 1e-3
 _PATTERN, _HARDLY_BETTER = 0.01, 0.7  # the p-value of misses that go together, and a share of a constant's miss
+_WORSE, _GROSS = 0.01, math.log(2)  # the p-value of a miss beyond a constant's, and a miss that needs none
 _SECONDS_A_ROW, _EVALUATIONS_A_PARAMETER = 2e-4, 1000
 _UNITS = {"mean_velocity": "um/s", "stopped_fraction": "1", "mean_pause": "s", OFF_RATE: "1/s"}
 _ADVICE = "Check the fixed values and the units, and try another law, or to free more parameters."
+_ALIKE = (
+    "The residuals of neighbouring rows are correlated, so they come from the model, and the intervals are too narrow."
+)
 
 
 class Series(NamedTuple):
@@ -40,6 +45,14 @@ class Series(NamedTuple):
     axis: str
     rows: Integers
     at: Floats
+
+
+def _is_worse_than_a_constant(miss: float, constant: float, rows: int) -> bool:
+    """By more than chance: where the truth is level, the best constant is always a little closer than the truth."""
+    if miss <= max(constant, LEAST_SCATTER):
+        return False
+    excess = (miss**2 - constant**2) / max(constant, LEAST_SCATTER) ** 2
+    return miss > _GROSS or (rows > 1 and fdtrc(1, rows - 1, (rows - 1) * excess) < _WORSE)
 
 
 def _bears_on_off_rates(name: str) -> bool:
@@ -172,27 +185,28 @@ class MeansLikelihood(Likelihood):
         own = np.array([rms(misses[self._quantities == name]) for name in names])
         constant = np.array([np.std(self._logarithms[self._quantities == name]) for name in names])
         sizes = ", and ".join(
-            f"{name} by {miss:.1%} rms (a constant: {flat:.1%})"
+            f"{name} by {miss_in_words(miss)} rms (a constant: {miss_in_words(flat)})"
             for name, miss, flat in zip(names, own, constant, strict=True)
         )
         p_value = pattern = self._pattern(x)
         is_poor = pattern < _PATTERN and bool(((own > _HARDLY_BETTER * constant) & (own > LEAST_SCATTER)).any())
+        rows = [int(np.sum(self._quantities == name)) for name in names]
+        if any(map(_is_worse_than_a_constant, own, constant, rows)):
+            is_poor, sizes = True, f"{sizes}; a constant does better"
         if (beside_errors := self._errors.p_value(misses)) is not None:
             p_value = beside_errors
             if p_value < _REJECTED:
                 is_poor, sizes = True, f"{sizes}; that is more than the standard errors allow"
                 if self._errors.lack_counts:
                     sizes += f", even if they are from only {FEW_REPLICATES} replicates"
-        alike = (
-            " The residuals of neighbouring rows are correlated, so they come from the model,"
-            " and the intervals are too narrow."
-        )
         variables = {
             "quantity": ("quantity", names, {"long_name": "measured quantity"}),
             "rms_miss": ("quantity", own, {"long_name": "rms of the logarithm of the data over the model"}),
             "constant_miss": ("quantity", constant, {"long_name": "the same for the best constant"}),
         }
-        passed = f"The model misses {sizes}.{alike * (pattern < _PATTERN)}"
+        passed = f"The model misses {sizes}."
+        if pattern < _PATTERN:
+            passed += f" {_ALIKE}"
         return Checks(p_value, sizes if is_poor else "", passed, _ADVICE, variables)
 
     def shortage(self) -> str:

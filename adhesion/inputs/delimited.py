@@ -65,6 +65,14 @@ def _scan(table: Table, body: _Body, layout: Layout) -> tuple[Integers, int]:
     return np.array(lines[body.first_line - 1 :], dtype=np.int64), widest
 
 
+def _as_text(cells: Any) -> Any:
+    """A Categorical. The parser's own would take 1.10 for 1.1, and 007 for 7."""
+    import pandas as pd
+
+    codes, distinct = pd.factorize(cells)
+    return pd.Categorical.from_codes(codes, pd.Index(list(map(str, distinct)), dtype=object), validate=False)
+
+
 def _parse(body: _Body, layout: Layout, types: Mapping[int, Any], room: int, *, is_scanned: bool) -> _Parsed:
     """Some columns. Unless `_scan` has passed it, a value past the header's width raises pandas's ParserError."""
     import pandas as pd
@@ -86,13 +94,8 @@ def _parse(body: _Body, layout: Layout, types: Mapping[int, Any], room: int, *, 
             filled_rows.append(held[:, :width].any(axis=1))
             filled_columns |= held[:, :width].any(axis=0)
             for place, kind in types.items():
-                cells = chunk[place].array
-                parts[place].append(
-                    cells.to_numpy(copy=True)
-                    if kind is float
-                    else cells.rename_categories(cells.categories.astype(str))
-                )
-    join = {float: np.concatenate, "category": pd.api.types.union_categoricals}
+                parts[place].append(chunk[place].to_numpy(copy=True) if kind is float else _as_text(chunk[place]))
+    join = {float: np.concatenate, object: pd.api.types.union_categoricals}
     columns = {place: join[types[place]](each) for place, each in parts.items()}
     return _Parsed(columns, np.concatenate(filled_rows), filled_columns)
 
@@ -130,8 +133,8 @@ def _read_body(table: Table, body: _Body, layout: Layout, text_roles: Collection
 
     texts = {place for role in text_roles for place in layout.places.get(role, [])}
     wanted = [place for places in layout.places.values() for place in places]
-    as_text: dict[int, Any] = dict.fromkeys(wanted, "category")
-    as_numbers: dict[int, Any] = {place: "category" if place in texts else float for place in wanted}
+    as_text: dict[int, Any] = dict.fromkeys(wanted, object)
+    as_numbers: dict[int, Any] = {place: object if place in texts else float for place in wanted}
     # Numbers are read as text where the decimal mark is in doubt, and to name a cell that is no number.
     parsed = _parse_somehow(table, body, layout, [as_text] if all_text else [as_numbers, as_text])
     for role, (first, *others) in layout.places.items():

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from adhesion.errors import DataWarning, InputError, MissingOptions
-from adhesion.inputs.units import factor, fold
+from adhesion.inputs.spelling import key_of_name
+from adhesion.inputs.units import factor
 from adhesion.numerics.arrays import Array, Floats, Integers
 
 MISSING = ("", "na", "n/a", "#n/a", "nan", "none", "null")
@@ -157,11 +158,12 @@ class Table:
             role = f"where {title}"
             distinct, codes = self.text(role)
             if isinstance(wanted, Mapping):
-                values = self.numbers(role, self.decimal_mark([role]), may_be_missing=True)
-                rows = (values >= float(wanted.get("min", -np.inf))) & (values <= float(wanted.get("max", np.inf)))
+                sizes = self.numbers(role, self.decimal_mark([role]), may_be_missing=True)
+                rows = (sizes >= float(wanted.get("min", -np.inf))) & (sizes <= float(wanted.get("max", np.inf)))
             else:
-                allowed = {_comparable(value) for value in (wanted if isinstance(wanted, list | tuple) else [wanted])}
-                rows = np.array([_comparable(cell) in allowed for cell in distinct.tolist()], dtype=bool)[codes]
+                values = wanted if isinstance(wanted, list | tuple) else [wanted]
+                is_a_name = self.titles[role] in (self.titles.get("condition"), self.titles.get("replicate"))
+                rows = _among(distinct.tolist(), values, are_names=is_a_name)[codes]
             if not rows.any():
                 raise self.fault(None, f"no row has '{title}' {wanted!r}; it has {', '.join(distinct[:8].tolist())}")
             self.keep(rows)
@@ -174,6 +176,15 @@ def number_in(cell: str) -> float:
     return np.nan
 
 
+def _among(cells: list[str], wanted: Sequence[object], *, are_names: bool) -> Array:
+    """A name that looks like a number stands for an equal number only if no cell spells it so."""
+    chosen = np.zeros(len(cells), dtype=bool)
+    for value in wanted:
+        spelt = np.array([key_of_name(cell) == key_of_name(str(value)) for cell in cells])
+        chosen |= spelt if are_names and spelt.any() else [_comparable(cell) == _comparable(value) for cell in cells]
+    return chosen
+
+
 def _comparable(value: object) -> str | float:
-    text = fold(str(value))
+    text = key_of_name(str(value))
     return float(text.replace(",", ".")) if re.fullmatch(r"-?\d+([.,]\d*)?", text) else text

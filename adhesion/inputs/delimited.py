@@ -12,7 +12,7 @@ from adhesion.errors import InputError, choices
 from adhesion.inputs.files import Document
 from adhesion.inputs.header import Arranger, Layout, Recogniser, find_header, rows_of, take_subheaders
 from adhesion.inputs.leftovers import NOTES, Vocabulary, unused_columns
-from adhesion.inputs.table import Table
+from adhesion.inputs.table import MOST_LABELS, Table
 from adhesion.inputs.text import as_single_bytes
 from adhesion.inputs.totals import SUMMARY, leave_out_summaries
 from adhesion.inputs.units import split_header
@@ -42,6 +42,7 @@ class _Parsed(NamedTuple):
     columns: dict[int, Any]
     filled_rows: Array
     filled_columns: Array
+    others: dict[int, Any]  # the unwanted columns that have few values, as text
 
 
 def _scan(table: Table, body: _Body, layout: Layout) -> tuple[Integers, int]:
@@ -85,6 +86,7 @@ def _parse(body: _Body, layout: Layout, types: Mapping[int, Any], room: int, *, 
     options |= {"keep_default_na": False, "na_values": [""], "skip_blank_lines": False}
     options["chunksize"] = min(_CHUNK // room + 1, _CHUNK_ROWS)
     parts: dict[int, list[Any]] = {place: [] for place in types}
+    others: dict[int, list[Any]] = {place: [] for place in range(width) if place not in types}
     filled_rows, filled_columns = [], np.zeros(width, dtype=bool)
     with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
         for chunk in pd.read_csv(stream, **options):
@@ -95,9 +97,15 @@ def _parse(body: _Body, layout: Layout, types: Mapping[int, Any], room: int, *, 
             filled_columns |= held[:, :width].any(axis=0)
             for place, kind in types.items():
                 parts[place].append(chunk[place].to_numpy(copy=True) if kind is float else _as_text(chunk[place]))
+            for place in list(others):
+                if chunk[place].nunique() > MOST_LABELS:
+                    del others[place]
+                else:
+                    others[place].append(_as_text(chunk[place]))
     join = {float: np.concatenate, object: pd.api.types.union_categoricals}
     columns = {place: join[types[place]](each) for place, each in parts.items()}
-    return _Parsed(columns, np.concatenate(filled_rows), filled_columns)
+    labels = {place: join[object](each) for place, each in others.items()}
+    return _Parsed(columns, np.concatenate(filled_rows), filled_columns, labels)
 
 
 def _parse_somehow(table: Table, body: _Body, layout: Layout, attempts: list[dict[int, Any]]) -> _Parsed:
@@ -147,6 +155,8 @@ def _read_body(table: Table, body: _Body, layout: Layout, text_roles: Collection
                 raise table.fault(int(differs.argmax()), cause)
             if split_header(layout.header.cells[other])[1] not in ("", table.units[role]):
                 raise table.fault(None, f"two columns are called '{table.titles[role]}', with different units")
+    titles = layout.header.cells
+    table.others = {titles[at].strip(): cells for at, cells in parsed.others.items() if cells.categories.size > 1}
     table.keep(parsed.filled_rows)
     return parsed.filled_columns
 
@@ -178,6 +188,7 @@ def read_table(
     expected: str,
     vocabulary: Vocabulary,
     *,
+    say_unused: bool = True,
     text_roles: Collection[str] = (),
     where: Mapping[str, Any] | None = None,
     decimal: str | None = None,
@@ -217,7 +228,7 @@ def read_table(
     if body.is_sheet:
         _refuse_formulas(table)
     # A first column with no title is the index that pandas and R write.
-    unused = [k for k, title in enumerate(titles) if filled[k] and k not in used and (title or k)]
-    if message := unused_columns({k: titles[k] for k in unused}, vocabulary):
+    table.unused = {k: title for k, title in enumerate(titles) if filled[k] and k not in used and (title or k)}
+    if say_unused and (message := unused_columns(table.unused, vocabulary)):
         table.warn(message)
     return table

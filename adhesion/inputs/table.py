@@ -15,6 +15,7 @@ from adhesion.inputs.units import factor
 from adhesion.numerics.arrays import Array, Floats, Integers
 
 MISSING = ("", "na", "n/a", "#n/a", "nan", "none", "null")
+MOST_LABELS = 1000  # values of a column with no role, up to which it may yet name movies or the like
 _MAYBE_THOUSANDS = r"-?[1-9]\d{0,2}[.,]\d{3}"
 
 
@@ -31,6 +32,8 @@ class Table:
     delimiter: str = ","
     name: str = ""  # the source without its folder, for warnings that are stored with a result
     doubt: str = ""  # about how the columns were read, which may be the true cause of a fault
+    unused: dict[int, str] = field(default_factory=dict)  # the titles of the columns that have no role, by position
+    others: dict[str, Any] = field(default_factory=dict)  # by title: the cells of those that have few values
 
     def fault(self, row: int | None, cause: str) -> InputError:
         causes = f"{cause}; {self.doubt}" if self.doubt else cause
@@ -65,6 +68,7 @@ class Table:
     def keep(self, rows: Array) -> None:
         if not rows.all():
             self.lines, self.columns = self.lines[rows], {role: cells[rows] for role, cells in self.columns.items()}
+            self.others = {title: cells[rows] for title, cells in self.others.items()}
 
     def copy(self) -> "Table":
         """It shares the cells, which are never changed."""

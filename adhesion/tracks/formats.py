@@ -1,14 +1,14 @@
 """The layouts of tracking programs, and which of them a file has."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
 
 from adhesion.errors import InputError
 from adhesion.inputs.delimited import read_table
 from adhesion.inputs.files import Document
-from adhesion.inputs.leftovers import Vocabulary
+from adhesion.inputs.leftovers import Vocabulary, unused_columns
 from adhesion.inputs.table import Table
 from adhesion.inputs.units import split_header
 from adhesion.inputs.validation import refuse_unknown
@@ -121,6 +121,18 @@ def _vocabulary(given: Columns) -> Vocabulary:
     return Vocabulary("track", " ".join(known.values()).split(), "|".join([*_IRRELEVANT, *declined]))
 
 
+def is_a_trackers_own(title: str) -> bool:
+    """Whether a column is known to say nothing of how cells move, or of which belong together."""
+    return bool(re.fullmatch("|".join(_IRRELEVANT), split_header(title)[0]))
+
+
+def say_unused(table: Table, columns: Columns, named: Collection[str]) -> None:
+    """Name the columns that were not used, but for those that have been ``named`` already."""
+    unused = {place: title for place, title in table.unused.items() if title not in named}
+    if message := unused_columns(unused, _vocabulary(columns)):
+        table.warn(message)
+
+
 def spots_table(
     document: Document, columns: Columns, where: Mapping[str, Any] | None, decimal: str | None
 ) -> tuple[Table, str]:
@@ -134,7 +146,5 @@ def spots_table(
     expected = f"a track, x, y and a time or frame, given the columns {dict(columns)}" if columns else _EXPECTED
     text_roles = ("track", "cluster", "unit", "filled in", *GROUPS, *_MARKS)
     recognise = partial(_recognise, columns, found)
-    table = read_table(
-        document, recognise, expected, _vocabulary(columns), text_roles=text_roles, where=where, decimal=decimal
-    )
-    return table, found[-1]
+    options: dict[str, Any] = {"text_roles": text_roles, "where": where, "decimal": decimal}
+    return read_table(document, recognise, expected, _vocabulary(columns), say_unused=False, **options), found[-1]

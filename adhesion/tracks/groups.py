@@ -18,6 +18,7 @@ from adhesion.tracks.formats import GROUPS
 from adhesion.tracks.names import Origin, conditions_of, replicates_of
 
 LABELS = ("condition", "replicate")
+MOST_FLOWS = 50  # a column with more holds what was measured at each spot
 _MOST_SHOWN = 4
 
 

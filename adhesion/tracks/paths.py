@@ -11,13 +11,14 @@ from adhesion.errors import InputError
 from adhesion.inputs.memory import column, key_of
 from adhesion.inputs.notes import Notes
 from adhesion.inputs.spelling import one_spelling
+from adhesion.inputs.table import MOST_LABELS
 from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.outputs.labels import Dataset
 from adhesion.tracks.artefacts import pixel_of, unmeasured
 from adhesion.tracks.direction import directions, warn_of_depth
-from adhesion.tracks.groups import LABELS, as_text, joined, label_key, movies_of
+from adhesion.tracks.groups import LABELS, MOST_FLOWS, as_text, joined, label_key, movies_of
 from adhesion.tracks.names import Origin
-from adhesion.tracks.seams import MOST_MOVIES, movie_columns, warn_of_restarts
+from adhesion.tracks.seams import movie_columns, sorting_columns, warn_of_restarts
 
 
 class Track(NamedTuple):
@@ -120,17 +121,18 @@ def _about(spots: Any, keys: Mapping[str, Any], count: int, notes: Notes) -> dic
     return about
 
 
-def _other_columns(spots: Any, used: set[Any], count: int) -> dict[str, Array]:
-    """Those that have few enough values to name movies."""
+def _other_columns(spots: Any, used: set[Any], count: int) -> dict[str, Any]:
+    """Those that have few enough values to name movies, each as a Categorical."""
     import pandas as pd
 
     others = {}
     for key in getattr(spots, "variables", spots):
         if key not in used and np.shape(spots[key]) == (count,):
             values = np.asarray(getattr(spots[key], "magnitude", spots[key]))
-            codes, distinct = pd.factorize(values, use_na_sentinel=False)
-            if 1 < len(distinct) <= MOST_MOVIES:
-                others[str(key)] = as_text(distinct)[codes]
+            with suppress(TypeError):  # for cells that are lists or the like
+                codes, distinct = pd.factorize(values)
+                if 1 < len(distinct) <= MOST_LABELS:
+                    others[str(key)] = pd.Categorical.from_codes(codes, distinct)
     return others
 
 
@@ -145,6 +147,21 @@ def _columns(spots: Any) -> tuple[Floats, Floats, Floats, dict[str, Any]]:
     except (KeyError, TypeError, IndexError):
         raise InputError("spots: must have the variables track, time, x and y, as from tracks.read") from None
     return time, x, y, {name: key for name, key in keys.items() if key is not None}
+
+
+def _groups(
+    about: Mapping[str, Array], label: Array, time: Floats, place: Array, others: dict[str, Any], notes: Notes
+) -> list[Array]:
+    """The columns under each of whose values the tracks' numbers may start again."""
+    groups = [about[name] for name in ("movie", *LABELS, "flow") if name in about]
+    if "u" in about and np.unique(about["u"]).size <= min(MOST_FLOWS, label.size / 2):
+        groups.append(about["u"])
+    if others:
+        parting = movie_columns(_codes(*groups, label), time, place, others, notes.warn)
+        groups += [np.asarray(others.pop(title)) for title in parting]
+        kinds = [np.zeros(time.size), *(about[name] for name in (*LABELS, "flow", "u") if name in about)]
+        sorting_columns(_codes(*groups, label), _codes(*kinds), others, notes.warn)
+    return groups
 
 
 def _in_order(track: Integers, time: Floats, place: Array, label: Array, notes: Notes) -> Integers:
@@ -165,7 +182,7 @@ def tracks_of(spots: Any, direction: float) -> Tracks:
     if not np.isfinite([time, x, y])[:, seen].all():
         raise InputError("spots: every time and position must be finite")
     about = _about(spots, keys, time.size, notes)
-    used = {*keys.values(), *(key_of(spots, name) for name in ("time", "x", "y"))}
+    used = {*keys.values(), *(key_of(spots, name) for name in ("time", "x", "y", "u"))}
     others, place = _other_columns(spots, used, time.size), x + 1j * y
     if not seen.all():
         notes.warn(f"left out {(~seen).sum()} spots with no position, as missed frames")
@@ -173,16 +190,15 @@ def tracks_of(spots: Any, direction: float) -> Tracks:
         about, others = ({name: values[seen] for name, values in each.items()} for each in (about, others))
 
     label = about.pop("track")
-    groups = [about[name] for name in ("movie", *LABELS, "flow") if name in about]
-    parting = [others[title] for title in movie_columns(_codes(*groups, label), time, place, others, notes.warn)]
-    track = _codes(*groups, *parting, label)
+    groups = _groups(about, label, time, place, others, notes)
+    track = _codes(*groups, label)
     order = _in_order(track, time, place, label, notes)
     starts = np.flatnonzero(np.diff(track[order], prepend=-1, append=-2)) if order.size else np.zeros(1, dtype=np.int64)
     first, last = order[starts[:-1]], order[starts[1:] - 1]
     by_track, names = {name: values[first] for name, values in about.items()}, label[first]
     movie = by_track.get("movie", np.full(first.size, ""))
     if np.unique(names).size < names.size:
-        movie = by_track["movie"] = movies_of(movie, *(values[first] for values in (*parting, *groups)))
+        movie = by_track["movie"] = movies_of(movie, *(values[first] for values in groups))
         names = joined(movie, names)
 
     with suppress(InputError):  # it is not used, so whatever it holds is no fault

@@ -1,18 +1,27 @@
-"""Where a table holds several movies whose tracks share numbers, so that two cells would pass for one."""
+"""What a table's unnamed columns hide: movies whose tracks share numbers, and groups that would be pooled."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from adhesion.inputs.spelling import Warn
 from adhesion.numerics.arrays import Array, Floats, Integers
+from adhesion.tracks.formats import is_a_trackers_own
+from adhesion.tracks.groups import listing
 
-MOST_MOVIES = 1000  # that a column with no known name is taken to hold
 _LONG_GAP = 5  # frames
 _FAR = 5  # times the longest steps
 _ALL_BUT = 0.99
 _LEAST_TRACKS, _LEAST_SHARE = 3, 0.25  # that break off, either of which is more than a tracker's slips
 _ABSENCE, _LEAST_ABSENCE = 3, 20  # a gap in which no cell is kept track of: in the track's own frames, and in all
+
+
+def _combinations(first: Integers, second: Array | None = None) -> int:
+    """How many distinct values there are, or pairs of them."""
+    import pandas as pd
+
+    return pd.unique(first if second is None else first * (int(second.max(initial=0)) + 1) + second).size
 
 
 def _scales(passed: Floats, moved: Array) -> tuple[float, float]:
@@ -24,7 +33,7 @@ def _scales(passed: Floats, moved: Array) -> tuple[float, float]:
 def _parts_movies(track: Integers, time: Floats, place: Array, codes: Integers) -> bool:
     """Whether tracks mostly break where a column's value changes: in time, or in place."""
     pieces = track * (codes.max() + 1) + codes
-    if np.unique(pieces).size == np.unique(track).size:
+    if _combinations(pieces) == _combinations(track):
         return False
     order = np.lexsort((time, pieces))
     passed, moved = np.diff(time[order]), np.diff(place[order])
@@ -38,18 +47,28 @@ def _parts_movies(track: Integers, time: Floats, place: Array, codes: Integers) 
     return bool(np.mean((frames < 0.5) | (frames > _LONG_GAP) | (moved > _FAR * step * frames)) > 0.5)
 
 
-def movie_columns(track: Integers, time: Floats, place: Array, others: Mapping[str, Array], warn: Warn) -> list[str]:
-    """The titles of those of a table's other columns under which the tracks' numbers start again."""
+def movie_columns(track: Integers, time: Floats, place: Array, others: Mapping[str, Any], warn: Warn) -> list[str]:
+    """The titles of those of a table's other columns, each a Categorical, under which tracks' numbers start again."""
     found = []
-    for title, values in others.items():
-        distinct, codes = np.unique(values, return_inverse=True)
-        if (
-            1 < distinct.size <= MOST_MOVIES
-            and "" not in distinct.tolist()
-            and _parts_movies(track, time, place, codes)
-        ):
+    for title, cells in others.items():
+        codes = cells.codes.astype(np.int64)
+        if codes.min(initial=0) >= 0 and _parts_movies(track, time, place, codes):
             warn(f"the tracks' numbers start again under '{title}', so each of its values is taken as a movie")
-            track = np.unique(track * distinct.size + codes, return_inverse=True)[1]
+            track = np.unique(track * cells.categories.size + codes, return_inverse=True)[1]
+            found.append(title)
+    return found
+
+
+def sorting_columns(track: Integers, group: Integers, others: Mapping[str, Any], warn: Warn) -> list[str]:
+    """The titles of those that sort whole tracks into kinds, within one group of a condition, replicate and flow."""
+    found = []
+    for title, cells in others.items():
+        if is_a_trackers_own(title) or cells.codes.min(initial=0) < 0:
+            continue
+        tracks, kinds = _combinations(track), _combinations(group, cells.codes)
+        if _combinations(group) < kinds <= tracks / 2 and _combinations(track, cells.codes) == tracks:
+            names = listing(sorted(map(str, cells.remove_unused_categories().categories)))
+            warn(f"the tracks that '{title}' sorts into {names} are pooled; name it the `condition` or the `replicate`")
             found.append(title)
     return found
 

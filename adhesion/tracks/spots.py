@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
@@ -24,15 +24,15 @@ from adhesion.numerics.arrays import Array
 from adhesion.outputs.labels import Dataset, Variables, dataset
 from adhesion.tracks.calibration import micrometres, seconds
 from adhesion.tracks.direction import warn_of_depth
-from adhesion.tracks.formats import COUNTS_FROM_ONE, Columns, spots_table
-from adhesion.tracks.groups import LABELS, joined, movies_of
+from adhesion.tracks.formats import COUNTS_FROM_ONE, Columns, say_unused, spots_table
+from adhesion.tracks.groups import LABELS, MOST_FLOWS, joined, movies_of
 from adhesion.tracks.names import Origin, stem_of
 from adhesion.tracks.rows import in_order, leave_out_strays
+from adhesion.tracks.seams import movie_columns, sorting_columns
 
 ColumnNames = dict[str, Annotated[int, Field(ge=0, strict=True)] | str | None]
 Repeated = Literal["refuse", "first", "last"]
 _CORRECTED_BY_REPEATING = ("Manual Tracking", "ibidi")
-_MOST_FLOWS = 50
 _STAND_INS = {"pixel_size": 1.0, "frame_interval": 1.0, "repeated": "first"}
 
 
@@ -86,7 +86,7 @@ def _groups(table: Table, mark: str, named: bool) -> dict[str, _Text]:
         groups["flow"] = flows_of(table, mark)
     for role in ("movie", "flow"):
         count = groups[role].values.size if role in groups and not named else 0
-        if count > max(table.lines.size / 2, 1) or (count > _MOST_FLOWS and role == "flow"):
+        if count > max(table.lines.size / 2, 1) or (count > MOST_FLOWS and role == "flow"):
             table.warn(f"'{table.titles[role]}' changes from spot to spot, so it is not taken as the {role}")
             del groups[role]
     for role in sorted(groups.keys() - {"cluster"}):
@@ -157,6 +157,32 @@ def _read_one(document: Document, options: ReaderOptions) -> _Spots:
     raise together
 
 
+def _combined(keys: Collection[_Text]) -> Array:
+    return np.ravel_multi_index([key.codes for key in keys], [key.values.size for key in keys])
+
+
+def _with_other_movies(
+    table: Table, keys: dict[str, _Text], place: Array, mark: str, columns: Columns
+) -> dict[str, _Text]:
+    """With any column that turns out to tell movies apart, unless the user has said that none does."""
+    named: list[str] = []
+    if table.others and columns.get("movie", "") is not None:
+        time = table.numbers("frame" if "frame" in table.columns else "time", mark)
+        named = movie_columns(_combined(keys.values()), time, place, table.others, table.warn)
+        parts = [keys["movie"]] if "movie" in keys else []
+        parts += [_Text(table.others[title].categories.to_numpy(str), table.others[title].codes) for title in named]
+        if named:
+            _, firsts, codes = np.unique(_combined(parts), return_index=True, return_inverse=True)
+            movie = _Text(joined(*(part.values[part.codes[firsts]] for part in parts)), codes)
+            keys = {"movie": movie} | {role: key for role, key in keys.items() if role != "movie"}
+    if others := {title: cells for title, cells in table.others.items() if title not in named}:
+        groups = [keys[role] for role in (*LABELS, "flow") if role in keys]
+        group = _combined(groups) if groups else np.zeros(place.size, dtype=np.int64)
+        named += sorting_columns(_combined(keys.values()), group, others, table.warn)
+    say_unused(table, columns, named)
+    return keys
+
+
 def _spots_of(table: Table, layout: str, options: ReaderOptions) -> _Spots:
     left_out = Counter(untracked_spots=leave_out_strays(table, layout))
     numeric = [role for role in ("x", "y", "time", "frame") if role in table.columns]
@@ -164,7 +190,8 @@ def _spots_of(table: Table, layout: str, options: ReaderOptions) -> _Spots:
     x, y = (micrometres(table, role, mark, options.pixel_size) for role in "xy")
     are_named = bool({"movie", "flow"} & {*(options.columns or ())})
     keys = _groups(table, mark, are_named) | {"number": _track_numbers(table)}
-    track = np.ravel_multi_index([key.codes for key in keys.values()], [key.values.size for key in keys.values()])
+    keys = _with_other_movies(table, keys, x + 1j * y, mark, options.columns or {})
+    track = _combined(keys.values())
     time = seconds(table, mark, track, options.frame_interval, int(layout in COUNTS_FROM_ONE))
     is_manual = layout in _CORRECTED_BY_REPEATING
     repeated = options.repeated or ("last" if is_manual else "refuse")

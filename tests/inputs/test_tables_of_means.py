@@ -74,6 +74,7 @@ def test_a_unit_is_found_wherever_it_stands(read, header, mean, sem):
         ("velocity (um/s),velocity (mm/s)", "two columns are called"),
         ("velocity,sem (mss)", "cannot be converted|did not use"),
         ("velocity (x1000) (um/s),sem", "found no header"),
+        ("velocity (control),sem", "if it names the table's only condition"),
         ("velocity,relative sem", "did not use"),
         ("velocity,velocity_max", "did not use the column 'velocity_max'"),
         ("velocity,sd", "takes `n` to make a standard error"),

@@ -46,6 +46,7 @@ class Measured:
     title: Title
     places: list[int]  # several, if each is a replicate
     beside: dict[str, int] = field(default_factory=dict)  # by their statistics
+    may_name_a_condition: bool = False  # in what was taken for its unit
 
 
 def role_at(place: int) -> str:
@@ -157,7 +158,8 @@ class Columns:
     def _with_no_condition(lone: Measured) -> Measured:
         """With no other condition beside it, what stands in brackets may be a misspelt unit."""
         unit = lone.title.unit or (lone.title.condition if lone.title.is_bracketed else "")
-        return Measured(lone.quantity, lone.title._replace(unit=unit, condition=""), lone.places)
+        title = lone.title._replace(unit=unit, condition="")
+        return Measured(lone.quantity, title, lone.places, may_name_a_condition=unit != lone.title.unit)
 
     def _owners(self, place: int, title: Title) -> list[Measured]:
         """Of an error or a count."""

@@ -10,7 +10,7 @@ from adhesion.fitting.means.columns import QUANTITIES, Measured, role_at
 from adhesion.fitting.means.titles import COUNT, PERCENT, PLUS_MINUS, SD, SEM
 from adhesion.inputs.header import NO_UNIT
 from adhesion.inputs.table import Table, number_in
-from adhesion.inputs.units import fold
+from adhesion.inputs.units import factor, fold
 from adhesion.numerics.arrays import Array, Floats
 
 
@@ -98,6 +98,9 @@ def values_of(table: Table, measured: Measured, place: int, mark: str) -> Values
     """In one of its columns."""
     role, kind = role_at(place), QUANTITIES[measured.quantity]
     table.units[role] = table.units[role] or table.units[role_at(measured.places[0])]
+    if measured.may_name_a_condition and (kind == "fraction" or factor(table.units[role], kind) is None):
+        advice = "if it names the table's only condition, give that as the entry's `condition`"
+        raise table.fault(None, f"'{table.title(role)}' is in a unit that cannot be converted to a {kind}; {advice}")
     mean, roles = positive(table, role, kind, mark), _error_roles(table, measured, role)
     sem, sd = (positive(table, roles.get(statistic, ""), kind, mark) for statistic in (SEM, SD))
     n = np.full(mean.size, measured.title.n)

@@ -34,7 +34,8 @@ def covers(result):
 def test_intervals_from_three_to_ten_replicates_cover_the_truth(truth, has_n):
     results = [fitted(truth, seed, 10, has_n) for seed in range(REPEATS)]
     assert sum(map(covers, results)) >= stats.binom.ppf(0.001, REPEATS, 0.95) >= 0.9 * REPEATS
-    assert sum(map(covers, results)) < REPEATS  # which 95% intervals would reach once in 370,000 times
+    needed = 2 * 1.96 * np.std([np.log(each.estimate.item()) for each in results])
+    assert np.median([np.log(each.upper / each.lower).item() for each in results]) < 1.5 * needed  # not by mere width
     assert sum(each.status != "good" for each in results) <= stats.binom.isf(0.001, REPEATS, 0.002)
 
 

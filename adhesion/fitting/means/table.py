@@ -16,13 +16,15 @@ from adhesion.inputs.delimited import read_table
 from adhesion.inputs.files import Document, only_document
 from adhesion.inputs.memory import as_csv
 from adhesion.inputs.notes import Notes
+from adhesion.inputs.spelling import Warn
 from adhesion.inputs.table import Table
-from adhesion.inputs.units import fold
 from adhesion.inputs.validation import refuse_unknown
 from adhesion.numerics.arrays import Array, Floats
 from adhesion.tracks.cells import velocities_of
 from adhesion.tracks.entries import Entry, files_of, naming, refuse_repeats
 from adhesion.tracks.formats import GROUPS
+from adhesion.tracks.groups import LABELS, Batch, settled, stated_labels
+from adhesion.tracks.names import Origin
 from adhesion.tracks.spots import flows_of, names_of
 
 _EXPECTED = f"a flow such as u or shear_stress, and one of {', '.join(QUANTITIES)}"
@@ -57,10 +59,11 @@ def _flows(table: Table, mark: str, chamber: Chamber | None, is_needed: Array) -
     return u, list(map(str, typed))
 
 
-def _labels(table: Table, role: str, stated: str | None) -> list[str]:
-    if stated is not None or role not in table.columns:
-        return [stated or ""] * table.lines.size
-    return np.take(*names_of(table, role)).tolist()
+def _labels(table: Table, source: Mapping[str, Any]) -> list[list[str]]:
+    """Each row's condition, and each row's replicate."""
+    own = {role: np.take(*names_of(table, role)) for role in LABELS if role in table.columns}
+    labels = own | stated_labels(source, own, table.warn)
+    return [np.broadcast_to(labels.get(role, ""), table.lines.size).tolist() for role in LABELS]
 
 
 def _read(document: Document, source: Mapping[str, Any]) -> tuple[Table, list[Measured], str]:
@@ -101,7 +104,7 @@ def _means_in(document: Document, source: Mapping[str, Any], chamber: Chamber | 
     force = positive(table, "force", "force", mark)
     is_rolling = np.isfinite([values.mean for each, _, values in found if each.quantity != OFF_RATE]).any(axis=0)
     u, flows = _flows(table, mark, chamber, is_rolling | np.isnan(force))
-    conditions, replicates = (_labels(table, role, source[role]) for role in ("condition", "replicate"))
+    conditions, replicates = _labels(table, source)
     has_conditions_in_titles = len({each.title.condition for each in measured}) > 1
     for each, place, values in found:
         number = str(each.places.index(place) + 1) if len(each.places) > 1 else ""
@@ -121,18 +124,31 @@ def _means_in(document: Document, source: Mapping[str, Any], chamber: Chamber | 
             )
 
 
+def _settled(means: list[Mean], origins: list[Origin | None], warn: Warn) -> list[Mean]:
+    """An off-rate may belong to every condition, so one that has none is left so. Quantities are never pooled."""
+    rows = [row for row, mean in enumerate(means) if mean.condition or mean.quantity != OFF_RATE]
+    batches = [Batch(origins[row], "", means[row].quantity, means[row].condition, means[row].replicate) for row in rows]
+    labels = dict(zip(rows, settled([batches], warn)[0], strict=True))
+    return [
+        mean._replace(condition=labels[row].condition, replicate=labels[row].replicate) if row in labels else mean
+        for row, mean in enumerate(means)
+    ]
+
+
 def load_means(sources: Sequence[Entry], chamber: Chamber | None) -> tuple[list[Mean], Notes]:
     """Every measured value of every entry."""
     refuse_repeats(sources)
-    means: list[Mean] = []
+    means, origins = list[Mean](), list[Origin | None]()
     with Notes.gathered() as notes:
         for index, source in enumerate(sources):
             with naming(source, index):
                 if "means" not in source:
                     raise InputError("holds single cells, which cannot be fitted together with tables of means")
                 refuse_unknown(source["columns"] or {}, ROLES)
-                documents = [only_document(file, source["sheet"]) for file in files_of(source)]
+                files = files_of(source)
+                documents = [only_document(file, source["sheet"]) for file in files]
                 for document in documents or [Document(Path(f"data.{index}"), as_csv(source["means"]))]:
-                    means += _means_in(document, source, chamber)
-    spellings = {fold(each.condition): each.condition for each in reversed(means)}
-    return [each._replace(condition=spellings[fold(each.condition)]) for each in means], notes
+                    own = list(_means_in(document, source, chamber))
+                    means += own
+                    origins += [Origin.of(document.path, source["sheet"]) if files else None] * len(own)
+    return _settled(means, origins, notes.warn), notes

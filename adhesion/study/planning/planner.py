@@ -10,6 +10,7 @@ from typing import Any
 import adhesion.stages  # noqa: F401  (registers the built-in stages)
 from adhesion import plots, registry
 from adhesion.errors import InputError
+from adhesion.inputs.validation import KeyFault
 from adhesion.model.laws import PAPER
 from adhesion.study.config import Study, read_config
 from adhesion.study.files import digest_of, file_digest
@@ -61,11 +62,13 @@ class _Planner:
         source = source_of(study)
         if source is None or not is_a_file(source, self.studies):
             return None if source is None else self.fits[source]
-        with within("model.from"):
+        try:
             file = Path(self.files.existing(self.files.folder / Path(source).expanduser()))
             if not file.exists():
                 raise InputError(f"{file} must be there before the run is planned; make it first")
             return of_a_file(file, condition_of(study))
+        except InputError as error:
+            raise KeyFault("model.from", source, str(error)) from None
 
     def add(self, name: str, study: Study) -> None:
         points = points_of(study, self._basis(study), self.files)

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from adhesion.chamber import Chamber
 from adhesion.errors import InputError
 from adhesion.fitting.arrests import cells
@@ -21,7 +23,8 @@ from adhesion.model.population import Population
 from adhesion.passage.process import Fittable
 from adhesion.processes import choose
 from adhesion.tracks.detection import Detector
-from adhesion.tracks.entries import Entry, is_of_means, load_movies
+from adhesion.tracks.entries import Entry, batches_in, is_of_means, load_movies
+from adhesion.tracks.groups import labels_of, warn_of_imbalance
 
 
 class Options(NamedTuple):
@@ -84,6 +87,10 @@ def _by_kind(population: Population, data: Sequence[Entry], options: Options) ->
         _refuse_unused(options, ("process", "horizon"), "whole tracks")
         # A cell that meets ligands as it moves may never fly for a whole frame.
         movies = load_movies(data, options.chamber, may_be_slow=population.model.formation.name == "encounter")
+        if separate:
+            labels = labels_of([batch for tracks in movies for batch in batches_in(tracks)])
+            spots = np.concatenate([np.diff(tracks.starts) for tracks in movies])
+            warn_of_imbalance(labels["condition"], labels["replicate"], spots, movies[0].notes.warn)
         dynamics = Dynamics(options.K, options.scaling, options.start)
         likelihood = TrackLikelihood.of(population, movies, free, separate, options.noise or {}, dynamics, detector)
         return likelihood, Notes(note for tracks in movies for note in tracks.notes)

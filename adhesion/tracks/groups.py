@@ -6,6 +6,7 @@ what it found, for all entries at once.
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from adhesion.tracks.names import Origin, conditions_of, replicates_of
 
 LABELS = ("condition", "replicate")
 MOST_FLOWS = 50  # a column with more holds what was measured at each spot
+_UNEVEN = 0.15  # the share of a condition's data that belongs to other replicates than another condition's does
 _MOST_SHOWN = 4
 
 
@@ -153,6 +155,23 @@ def settled(parts: Sequence[Sequence[Batch]], warn: Warn, *, by_name: bool = Fal
         for old, new in zip(given, batches, strict=True)
     }
     return [[final[batch] for batch in part] for part in parts]
+
+
+def warn_of_imbalance(conditions: Array, replicates: Array, sizes: Array, warn: Warn) -> None:
+    """For a fit, which weighs a replicate by its data: where conditions are made of the same ones in other shares."""
+    (names, row), (donors, column) = (np.unique(each, return_inverse=True) for each in (conditions, replicates))
+    shares = np.zeros((names.size, donors.size))
+    np.add.at(shares, (row, column), sizes)
+    shares /= shares.sum(axis=1, keepdims=True)
+    for first, second in combinations(range(names.size), 2):
+        excess = shares[first] - shares[second]
+        if (shares[first] * shares[second]).any() and np.abs(excess).sum() / 2 > _UNEVEN:
+            worst = int(np.abs(excess).argmax())
+            warn(
+                f"the replicate {donors[worst]} makes {shares[first, worst]:.0%} of {names[first]} but "
+                f"{shares[second, worst]:.0%} of {names[second]}, so their ratios may show how replicates differ; "
+                "fit each replicate apart, or compare the pairs with `motion`"
+            )
 
 
 def labels_of(batches: Sequence[Batch]) -> dict[str, Array]:

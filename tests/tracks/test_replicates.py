@@ -81,3 +81,17 @@ def test_so_does_the_ratio_of_a_fit():
     _, lower, upper = np.transpose(found)
     assert np.sum((lower < 2) & (upper > 2)) >= _LEAST
     assert np.sum((lower < 3) & (upper > 3)) < _LEAST
+
+
+def test_a_fit_says_when_its_conditions_are_made_of_different_replicates():
+    def verdict(counts):
+        random, data = np.random.default_rng(0), []
+        for (name, donor), count in counts.items():
+            time = random.exponential(1, count)
+            data.append({"u": 10, "time": time, "arrested": time > 0, "condition": name, "replicate": donor})
+        return fit(Model(u=10, c=1, r=0, d=1, velocity_per_bond=10), data, free=[], separate=["c"], starts=1).verdict
+
+    even = {(name, donor): 30 for name in ("control", "drug") for donor in "ABC"}
+    assert "replicates differ" not in verdict(even)
+    assert "D makes 25% of control but 0% of drug" in verdict(even | {("control", "D"): 30})
+    assert "A makes 33% of control but 83% of drug" in verdict(even | {("drug", "A"): 300})

@@ -26,7 +26,7 @@ from adhesion.tracks.cells import COUNTS, counts_in
 from adhesion.tracks.detection import Detector, arrests_of, with_early_arrests
 from adhesion.tracks.doubts import check_speeds
 from adhesion.tracks.entries import Entry, load_table, load_tracks, naming, refuse_repeats, velocities
-from adhesion.tracks.groups import Batch, batches_of, labels_of, settled
+from adhesion.tracks.groups import Batch, batches_of, labels_of, settled, warn_of_imbalance
 from adhesion.tracks.names import Origin
 
 _SHARES = np.array([0, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1])
@@ -352,7 +352,9 @@ def load(
     if not sum(part.u.size for part in parts):
         raise InputError(f"data: there is no cell to fit ({len(stuck)} tracks are stuck from the start)")
     cells = Cells.joined(parts)
-    if not by_condition:
+    if by_condition:
+        warn_of_imbalance(cells.condition, cells.replicate, np.ones(cells.u.size), notes.warn)
+    else:
         if len(named := sorted(set(cells.condition.tolist()) - {""})) > 1:
             notes.warn(f"the conditions {', '.join(named)} are pooled; name what differs in `separate`")
         cells, stuck = cells._replace(condition=np.full(cells.u.size, "")), [("", each) for _, each in stuck]

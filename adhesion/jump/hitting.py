@@ -7,7 +7,7 @@ import numpy as np
 from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Count, Points, Positive, Quantity, Scaling, checked
-from adhesion.jump import periodic
+from adhesion.jump import settling
 from adhesion.jump.chain import Chain, chain_of, clocked, conditioned, initial_state
 from adhesion.jump.propagator import probabilities, quasi_stationary
 from adhesion.model import Model
@@ -49,7 +49,7 @@ def passage_through(whole: Chain, of: str) -> Passage:
 
 def law_of(model: Model, at: Floats, of: str, *, K: float = 1, scaling: str = "fluid") -> LogLaw:
     if of == "time" and not model.steady:
-        return periodic.log_law(model, at, K, scaling)
+        return settling.log_law(model, at, K, scaling)
     return log_law(passage_of(model, of, K=K, scaling=scaling), at)
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from adhesion.inputs.validation import Moments, Positive, Scaling, checked
-from adhesion.jump import periodic
+from adhesion.jump import periodic, settling
 from adhesion.jump.chain import chain_of, clocked, conditioned, initial_state
 from adhesion.model import Model
 from adhesion.model.lab_units import in_lab_units
@@ -43,8 +43,9 @@ def _cumulants(up: Floats, down: Floats, start: int, order: int) -> Floats:
 
 def _in_a_flow_that_settles(model: Model, moments: int | None, K: float, scaling: str) -> Variables:
     """The arrests until then, then the steady ones from each state. Parts are (log chance, log mean, CV²)."""
-    (p, (early, first, second)), settled = periodic.until_steady(model, moments, K, scaling), periodic.settles_at(model)
-    steady = chain_of(model.replace(u=float(model.flow_velocity(settled)), n0=0, flow="steady"), K, scaling)
+    master, _ = periodic.check_moments(model, moments, K, scaling)
+    steady = settling.steady_chain(model, K, scaling)
+    settled, p, (early, first, second) = settling.until_steady(model, master, steady)
     with np.errstate(all="ignore"):
         parts = [(np.log(early), np.log(first / early), second * early / first**2 - 1 if first else 0.0)] * bool(early)
         for state in np.flatnonzero(p).tolist():

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from adhesion.errors import AccuracyError, InputError
+from adhesion.errors import AccuracyError
 from adhesion.inputs import limits
 from adhesion.jump.master import Master
 from adhesion.jump.timetable import timetable_of
@@ -17,9 +17,9 @@ from adhesion.outputs.labels import Variables
 from adhesion.passage.inversion import LogLaw
 from adhesion.passage.moments import summary
 
-_ACCURACY = 1e-9  # set by the tables of the rates; the steps are good to rounding
+ACCURACY = 1e-9  # set by the tables of the rates; the steps are good to rounding
 _STATES_A_PERIOD = 16  # following one start for a period costs about as much as so many columns of the whole map
-_TOO_STIFF = "The forward equation takes steps in proportion to the fastest rate; lower K, u or alpha."
+TOO_STIFF = "The forward equation takes steps in proportion to the fastest rate; lower K, u or alpha."
 
 
 def _after_cycles(master: Master, cycles: list[int]) -> Iterator[tuple[Floats, float]]:
@@ -32,7 +32,7 @@ def _after_cycles(master: Master, cycles: list[int]) -> Iterator[tuple[Floats, f
                 master.advance(p, arrests, 0.0, master.table.window)
             yield p.copy(), arrests[0, 0]
         return
-    limits.enforce("output_bytes", 8.0 * 16 * master.states**2, _TOO_STIFF)
+    limits.enforce("output_bytes", 8.0 * 16 * master.states**2, TOO_STIFF)
     carry, (lost, *_) = master.whole_window()
     columns, arrested = np.repeat(p, len(cycles), axis=1), np.zeros(len(cycles))
     for bit in range(cycles[-1].bit_length()):
@@ -48,14 +48,12 @@ def _after_cycles(master: Master, cycles: list[int]) -> Iterator[tuple[Floats, f
 
 
 def log_law(model: Model, at: Floats, K: float, scaling: str) -> LogLaw:
-    if not np.isfinite(at).all():
-        raise InputError("at: in unsteady flow every time must be finite")
     master = Master(timetable_of(Flow(model, float(at.max())), K, scaling))
     times, order = np.unique(at, return_inverse=True)
     cycle, phase = np.divmod(times, master.table.window)
     cycles = np.unique(cycle)
     passes = min(cycles[-1], master.states) + cycles.size
-    limits.enforce("steps", passes * master.work(min(master.table.window, times[-1])), _TOO_STIFF)
+    limits.enforce("steps", passes * master.work(min(master.table.window, times[-1])), TOO_STIFF)
     law = np.empty((3, times.size))
     with progress(times.size, "points") as bar:
         for count, (p, arrested) in zip(cycles, _after_cycles(master, [int(c) for c in cycles]), strict=True):
@@ -68,7 +66,7 @@ def log_law(model: Model, at: Floats, K: float, scaling: str) -> LogLaw:
                 bar.update()
     with np.errstate(divide="ignore"):
         density, survival, cdf = np.log(law[:, order])
-    return LogLaw(density, survival, cdf, np.full(at.size, _ACCURACY))
+    return LogLaw(density, survival, cdf, np.full(at.size, ACCURACY))
 
 
 class _Renewal:
@@ -127,19 +125,9 @@ def check_moments(model: Model, moments: int | None, K: float, scaling: str) -> 
         model.require_steady("a moment beyond the second")
     master = Master(timetable_of(Flow(model, settles_at(model)), K, scaling))
     work = master.states * master.work(master.table.window)
-    limits.enforce("steps", work, _TOO_STIFF)
-    limits.enforce("output_bytes", 8.0 * 16 * master.states**2, _TOO_STIFF)
+    limits.enforce("steps", work, TOO_STIFF)
+    limits.enforce("output_bytes", 8.0 * 16 * master.states**2, TOO_STIFF)
     return master, work
-
-
-def until_steady(model: Model, moments: int | None, K: float, scaling: str) -> tuple[Floats, Floats]:
-    """When the flow has settled: the probabilities of the states, and E[T^m; arrested] for m = 0, 1, 2."""
-    master, _ = check_moments(model, moments, K, scaling)
-    p, arrests = np.zeros((master.states, 1)), np.zeros((3, 1))
-    p[master.table.start] = 1
-    master.advance(p, arrests, 0.0, settles_at(model))
-    master.settle(p, arrests, settles_at(model))
-    return p[:, 0], arrests[:, 0]
 
 
 def _period_by_period(master: Master) -> tuple[float, float, float] | None:

@@ -10,9 +10,9 @@ from pydantic import ConfigDict, Field
 from pydantic.dataclasses import dataclass
 
 from adhesion.errors import InputError, choices
-from adhesion.inputs.validation import Fraction, KeyFault, NonNegative, raising_input_errors
+from adhesion.inputs.validation import Fraction, KeyFault, NonNegative, raising_input_errors, validate
 from adhesion.model.laws import PAPER
-from adhesion.model.parameters import SCALES, Model
+from adhesion.model.parameters import SCALES, Law, Model
 from adhesion.numerics.arrays import Floats
 
 SPREAD, STUCK, INERT = "spread.", "stuck_fraction", "inert_fraction"
@@ -22,9 +22,22 @@ _MOST_SPREADS = 2
 _REACH = 4.5  # standard deviations, past which there are taken to be no cells
 
 
+def _is_real(law: Law, name: str) -> bool:
+    """A default is kept as it was written, and seeds are made from it, so that of ``gain: float = 1`` is an int."""
+    value = law[name]
+    if type(value) is not int:
+        return isinstance(value, float)
+    given = {key: each for key, each in law.parameters.items() if each is not None}
+    try:
+        return isinstance(validate(law.plugin.options, given | {name: float(value)})[name], float)
+    except InputError:
+        return False
+
+
 def law_numbers(model: Model) -> list[str]:
-    laws = {kind: getattr(model, kind).parameters for kind in PAPER}
-    return [f"{kind}.{name}" for kind in laws for name, value in laws[kind].items() if type(value) is float]
+    """The laws' parameters that are real numbers, and so can be fitted, drawn or spread."""
+    laws = {kind: getattr(model, kind) for kind in PAPER}
+    return [f"{kind}.{name}" for kind, law in laws.items() for name in law.parameters if _is_real(law, name)]
 
 
 def scales_of(model: Model) -> list[str]:

@@ -136,6 +136,7 @@ def estimate(likelihood: Likelihood, starts: int, progress: Progress) -> Estimat
     likelihood, top = branches[0].likelihood, branches[0].top
     if profiles:
         ends = np.array([intervals.hull(branches, own, index) for index, own in enumerate(profiles)])
+    ends = intervals.opened(likelihood.parameters, ends)
     if shortage:  # an interval that is bounded on one side only keeps that bound
         ends[np.isfinite(ends).all(axis=1)] = -math.inf, math.inf
     # Far along an open ridge the rates may be too fast to simulate, and a model that has passed needs no better point.

@@ -170,7 +170,7 @@ class Profile:
                     self._between(inside, there) if is_beyond or outside is None else self._between(there, outside)
                 )
                 if share < 1.5:  # or else the profile has levelled off just short of the limit
-                    return side * math.inf if there.is_at_edge else parameter.transform.value(at)
+                    return side * math.inf if there.is_at_edge else parameter.value(at)
                 inside = there
             elif self.depth(there) > self.limit:
                 outside = there
@@ -203,6 +203,13 @@ def from_the_sandwich(parameters: Parameters, x: Floats, uncertainty: Uncertaint
             if half < 2 * NARROW and parameter.low < parameter.transform.value(at) < parameter.high:
                 ends[index, side] = parameter.transform.value(at)
     return ends
+
+
+def opened(parameters: Parameters, ends: Floats) -> Floats:
+    """An interval that fills all of a law's range owes neither end to the data, so it is open."""
+    allowed = np.array([each.allowed for each in parameters])
+    is_whole = ((ends[:, 0] <= allowed[:, 0]) & (ends[:, 1] >= allowed[:, 1]))[:, None]
+    return np.where(is_whole, [-math.inf, math.inf], ends)
 
 
 def _sampled_ends(values: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The free parameters of a fit, and the coordinates in which it is searched."""
 
 import math
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -56,6 +57,11 @@ class Parameter:
     transform: Transform = LOGARITHM
     ends: tuple[float, float] = (-math.inf, math.inf)  # of an interval that reaches the edges of that range
     condition: str | None = None  # if it has a value for each
+    allowed: tuple[float, float] = (-math.inf, math.inf)  # by its law
+
+    def value(self, at: float) -> float:
+        """At a coordinate. Rounding must not take a value at the edge of its law's range outside it."""
+        return min(max(self.transform.value(at), self.allowed[0]), self.allowed[1])
 
     @property
     def label(self) -> str:
@@ -98,7 +104,7 @@ class Parameters(tuple[Parameter, ...]):
         return np.array([each.transform is LOGARITHM for each in self], dtype=bool)
 
     def estimates(self, x: Floats) -> Floats:
-        return np.array([each.transform.value(at) for each, at in zip(self, x.tolist(), strict=True)])
+        return np.array([each.value(at) for each, at in zip(self, x.tolist(), strict=True)])
 
     def slopes(self, x: Floats) -> Floats:
         return np.array([each.transform.slope(at) for each, at in zip(self, x.tolist(), strict=True)])
@@ -159,12 +165,51 @@ def started(population: Population, names: Sequence[str]) -> Population:
     return population.replace(**{name: _STARTS[name] * room if name in _STARTS else _STARTS[SPREAD] for name in unset})
 
 
-def _may_be_negative(model: Model, name: str) -> bool:
+def _is_allowed(model: Model, name: str, value: float) -> bool:
     try:
-        model.replace(**{name: -1e-9})
+        model.replace(**{name: value})
     except InputError:
         return False
     return True
+
+
+def _last_allowed(model: Model, name: str, outside: float) -> float:
+    """On the way from the model's own value to one that is refused. Bisection finds a bound however it is stated."""
+    inside = float(model.value(name))
+    if math.isinf(inside):
+        inside = math.copysign(sys.float_info.max, inside)
+    while (middle := inside / 2 + outside / 2) not in (inside, outside):
+        if _is_allowed(model, name, middle):
+            inside = middle
+        else:
+            outside = middle
+    return inside
+
+
+def _within_its_range(parameter: Parameter, model: Model) -> Parameter:
+    """A law's parameter is searched only where the law allows, and an interval that gets that far ends there."""
+    name, least, most = parameter.name, -math.inf, math.inf
+    if not _is_allowed(model, name, parameter.low):
+        least = _last_allowed(model, name, parameter.low)
+    if not _is_allowed(model, name, parameter.high):
+        most = _last_allowed(model, name, parameter.high)
+    low, high = max(parameter.low, least), min(parameter.high, most)
+    if not low < high:
+        raise InputError(f"{name} = {model.value(name):g}: its law leaves no range about that to search; fix it")
+    return replace(parameter, low=low, high=high, ends=(least, most), allowed=(least, most))
+
+
+def _unbounded(population: Population, name: str, fastest_flow: float) -> Parameter:
+    """A parameter that is positive, or else of either sign."""
+    value = population.value(name)
+    may_be_negative = value < 0 or _is_allowed(population.model, name, -1e-9)
+    if name in population.spread or not may_be_negative:
+        start = value if 0 < value < math.inf else _STARTS[""]
+        return Parameter(name, start, min(start, 1) * _BELOW, max(start, 1) * _ABOVE)
+    is_sensitivity = name.rpartition(".")[2].startswith("alpha")  # it multiplies a velocity in an exponent
+    size = 1 / fastest_flow if is_sensitivity else abs(value) or 1.0
+    reach = max(math.e * abs(value), size * (_LARGEST_EXPONENT if is_sensitivity else _ABOVE))
+    return Parameter(name, value, -reach, reach, arsinh(size))
 
 
 def parameter_of(population: Population, name: str, fastest_flow: float) -> Parameter:
@@ -176,13 +221,8 @@ def parameter_of(population: Population, name: str, fastest_flow: float) -> Para
         return Parameter(name, value, *_SPREADS, ends=(0, math.inf))
     if name in SCALES:
         return Parameter(name, value, value / 10, value * 10)
-    if name in population.spread or not _may_be_negative(population.model, name):
-        start = value if 0 < value < math.inf else _STARTS[""]
-        return Parameter(name, start, min(start, 1) * _BELOW, max(start, 1) * _ABOVE)
-    is_sensitivity = name.rpartition(".")[2].startswith("alpha")  # it multiplies a velocity in an exponent
-    size = 1 / fastest_flow if is_sensitivity else abs(value) or 1.0
-    reach = max(math.e * abs(value), size * (_LARGEST_EXPONENT if is_sensitivity else _ABOVE))
-    return Parameter(name, value, -reach, reach, arsinh(size))
+    parameter = _unbounded(population, name, fastest_flow)
+    return _within_its_range(parameter, population.model) if "." in name else parameter
 
 
 def giving_scale(model: Model, name: str, velocity_per_bond: float) -> float:

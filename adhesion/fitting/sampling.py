@@ -2,6 +2,7 @@
 
 The least certain parameter is drawn by its profile, and takes the others with it along the ridge. So is each one
 that is still loose once those are known. What is left is close to normal, with the ridge's own width at each place.
+Then they are screened.
 """
 
 import math
@@ -14,6 +15,7 @@ from scipy.interpolate import PchipInterpolator
 from adhesion.fitting.climbing import Peak, climb, highest
 from adhesion.fitting.likelihood import Likelihood
 from adhesion.fitting.progress import Progress
+from adhesion.fitting.screening import Screen
 from adhesion.fitting.uncertainty import NORMAL_QUANTILE, Uncertainty, given
 from adhesion.numerics.arrays import Floats
 
@@ -25,7 +27,7 @@ _LEVEL = 0.8 * NORMAL_QUANTILE  # a profile that ends above this depth has level
 _FURTHEST = 5.0  # in any coordinate, that a ridge is continued
 _APART, _STEPS = 0.02, 400  # the share of a ridge within which its points count as one; and its resolution
 _OFF_THE_RIDGE, _ROUNDS = 0.1, 15  # the loss of log-likelihood that an interpolated point may have
-_MOST_CHECKS = {True: 150, False: 12}  # of such points, by whether the likelihood is quick
+_MOST_CHECKS = {True: 150, False: 6}  # of such points, by whether the likelihood is quick
 _AT_A_JUMP = 1e-4  # the gap between points within which a ridge is not divided further
 _FLAT = 1e-3
 
@@ -181,4 +183,9 @@ class Sampler(NamedTuple):
             points += noise @ _root(given(self.uncertainty.widened, order))
         low, high = self.likelihood.parameters.box
         low[list(first)], high[list(first)] = -np.inf, np.inf  # whose box may be that of one branch
-        return np.clip(points, low, high)
+        # The ridges take turns as anchors, so that screening narrows no loose parameter more than another.
+        on_ridges = np.array([ridge.curve(at) for ridge, at in zip(spines, places, strict=True)])
+        anchors = on_ridges[np.arange(SAMPLES) % len(spines), np.arange(SAMPLES)]
+        screen = Screen(self.likelihood, self.top, self.uncertainty, self.progress)
+        is_long = any(ridge.may_bend and ridge.is_long for ridge in spines)
+        return screen.screened(np.clip(points, low, high), np.clip(anchors, low, high), has_a_long_ridge=is_long)

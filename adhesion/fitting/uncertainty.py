@@ -57,6 +57,13 @@ class Uncertainty(NamedTuple):
             return math.sqrt(terms * math.log1p(stdtrit(self.freedom, _UPPER) ** 2 / self.freedom))
         return self.half_width(np.eye(len(self.inverse))[index]) / math.sqrt(self.inverse[index, index])
 
+    def drop(self, chi_square: float) -> float:
+        """Of the log-likelihood, at so large a square of the distance by the `widened` covariance."""
+        size, widening = len(self.inverse), chi_square / NORMAL_QUANTILE**2
+        if self.freedom < math.inf:  # the fitted size of the errors grows with the misses
+            return (self.freedom + size) / 2 * math.log1p(widening * stdtrit(self.freedom, _UPPER) ** 2 / self.freedom)
+        return widening * max(map(self.limit, range(size))) ** 2 / 2
+
     @property
     def covariance(self) -> Floats:
         """The sandwich, raised to the inverse of the curvature along every direction in which it is smaller."""

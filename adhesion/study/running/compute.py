@@ -78,7 +78,9 @@ class _Points:
         if "flow_factor" in point and "flow_factor" in stage.arguments:
             own["flow_factor"] = point["flow_factor"]
         if task.seed is not None:
-            own["seed"] = point_seed(task.seed, model, point.get("replicate", 0), task.typed_paths)
+            # All draws get the random numbers of the first, so that they differ by their parameters and not by chance.
+            seeded = self.grid.quick_model(point | {DRAW: 0}) if point.get(DRAW) else model
+            own["seed"] = point_seed(task.seed, seeded, point.get("replicate", 0), task.typed_paths)
         variables, attrs = _variables(stage.call(model, {**self.options, **axes, **own}), stage)
         return {**variables, "seed": own["seed"]} if "seed" in own else variables, attrs
 

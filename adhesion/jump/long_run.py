@@ -102,11 +102,13 @@ def reversible(model: Model) -> Model:
     return model if model.is_reversible else Model.unchecked(vars(model) | {"arrest": "reversible"})
 
 
-def _law_of_the_bonds(cut: Cut, floor: int, ceiling: int, share: float, log_total: float | None, K: float) -> Variables:
-    """Between two states, which hold the given share of the cells. ``log_total`` sums the weights from the floor's."""
+def _law_of_the_bonds(cut: Cut, found: "_LongRun", K: float, most_bonds: float) -> Variables:
+    """Up to so many bonds, or as far as it goes."""
+    floor, share, log_total = found.lowest, found.share, found.log_total
+    ceiling = found.highest if share else floor
     log_w = np.append(0.0, np.cumsum(np.log(cut.up[floor:ceiling] / cut.down[floor + 1 : ceiling + 1])))
     p = share * np.exp(log_w - (np.logaddexp.reduce(log_w) if log_total is None else log_total))
-    if share - p.sum() > _MISSING:
+    if share - p.sum() > _MISSING and ceiling / K < most_bonds:
         warnings.warn(
             f"`probability` sums to {p.sum():.6g}, since it ends at {ceiling / K:g} bonds and stopped cells have more; "
             "the other results count all of them",
@@ -114,7 +116,8 @@ def _law_of_the_bonds(cut: Cut, floor: int, ceiling: int, share: float, log_tota
             stacklevel=2,
         )
     p = np.append(np.zeros(floor), p[: 1 + np.flatnonzero(p >= 1e-16 * p.max())[-1]] if share else 0.0)
-    return {"n": ("n", np.arange(p.size) / K), "probability": ("n", p)}
+    n = np.arange(p.size) / K
+    return {"n": ("n", n[n <= most_bonds]), "probability": ("n", p[n <= most_bonds])}
 
 
 class _Motion(NamedTuple):
@@ -196,7 +199,13 @@ def _sliding(cut: Cut, v: Floats, start: int, ceiling: int) -> _LongRun:
 
 
 def rolling_variables(
-    model: Model, K: float = 1, scaling: str = "fluid", *, law: bool = True, furthest: float = math.inf
+    model: Model,
+    K: float = 1,
+    scaling: str = "fluid",
+    *,
+    law: bool = True,
+    furthest: float = math.inf,
+    most_bonds: float = math.inf,
 ) -> Variables:
     """`rolling` without the cost of a Dataset. It refuses a cell that has ``furthest`` bonds more than stop it."""
     model.require_steady("rolling")
@@ -226,8 +235,7 @@ def rolling_variables(
         "regime": ((), np.int8(regime_of(seen_velocity / model.u, seen_stopped)), _REGIME_FLAGS),
     }
     if law:
-        highest = found.highest if found.share else found.lowest
-        result |= _law_of_the_bonds(cut, found.lowest, highest, found.share, found.log_total, K)
+        result |= _law_of_the_bonds(cut, found, K, most_bonds)
     return result
 
 

@@ -1,5 +1,6 @@
 """What the jump process offers to the stages."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -94,10 +95,10 @@ class Jump(Paths, Sampling, StopAndGo, Fittable, Converging):
         limits.enforce("steps", states * cells, "Each cell takes a step for each state.")
         return Cost(0.3 + states * (3e-4 + 1e-7 * cells), 24 * cells, 200 * states, steps=states * cells)
 
-    def rolling(self, model: Model, with_bonds: bool) -> Variables:
+    def rolling(self, model: Model, with_bonds: bool, most_bonds: float = math.inf) -> Variables:
         from adhesion.jump.long_run import rolling_variables
 
-        return rolling_variables(model, self.K, self.scaling, law=with_bonds)
+        return rolling_variables(model, self.K, self.scaling, law=with_bonds, most_bonds=most_bonds)
 
     def pause_law(self, model: Model, at: Floats) -> Dataset:
         from adhesion.jump.pauses import pause_law

@@ -5,6 +5,7 @@ from whatever it offers. A ``cost_of_…`` method runs before any job: it refuse
 and forecasts the work. Methods import their solvers themselves, so that a job loads only those that it calls.
 """
 
+import math
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, ClassVar
 
@@ -80,7 +81,7 @@ class StopAndGo(Process, ABC):
     """The long run with reversible arrest."""
 
     @abstractmethod
-    def rolling(self, model: Model, with_bonds: bool) -> Variables: ...
+    def rolling(self, model: Model, with_bonds: bool, most_bonds: float = math.inf) -> Variables: ...
     @abstractmethod
     def pause_law(self, model: Model, at: Floats) -> Dataset: ...
     @abstractmethod

@@ -24,6 +24,8 @@ from adhesion.plots.style import (
 from adhesion.registry import newcomer, plot
 
 _FAR_SLOWER = 4  # cells that much slower than the flow would be lost beneath its line
+_VISIBLE = 1e-3  # share of the largest probability
+_TABLE = 1.8  # the width of the numbers, in panels
 
 
 def _pauses(axes: Axes, result: Dataset, dims: list[str]) -> None:
@@ -33,6 +35,14 @@ def _pauses(axes: Axes, result: Dataset, dims: list[str]) -> None:
     if float(result.time.min()) > 0:
         axes.set_xscale("log")
     legend(axes)
+
+
+def _bonds(axes: Axes, result: Dataset) -> None:
+    """The axis ends where the law is too small to see, though rare cells may have thousands of bonds."""
+    seen = result.n.values[(result.probability > _VISIBLE * result.probability.max()).values]
+    last = max(1.5 * seen.max(initial=0), 1)
+    axes.plot(result.n, result.probability, marker=marker(seen.size))
+    axes.set(xlabel=axis_label(result.n), xlim=(-0.04 * last, last), ylabel="long-run probability", ylim=(0, None))
 
 
 def _maps(result: Dataset, dims: list[str]) -> Figure:
@@ -53,6 +63,19 @@ def _maps(result: Dataset, dims: list[str]) -> Figure:
     return figure
 
 
+def _one_point(result: Dataset) -> Figure:
+    """Its numbers, and whichever of the laws of its bonds and of its pauses it has."""
+    widths = [_TABLE, *(1 for name in ("probability", "survival") if name in result)]
+    figure, panels = gallery(len(widths), width=3.6 * sum(widths) / len(widths), height=3.8, width_ratios=widths)
+    numbers = [each for each in result.data_vars.values() if not each.dims and "length_of" not in each.attrs]
+    show_numbers(panels[0], numbers)
+    if "probability" in result:
+        _bonds(panels[1], result)
+    if "survival" in result:
+        _pauses(panels[-1], result, [])
+    return figure
+
+
 @plot("rolling")
 @newcomer
 def draw(result: Dataset) -> Figure:
@@ -60,14 +83,11 @@ def draw(result: Dataset) -> Figure:
     dims = swept(result)
     if len(dims) > 1 and result.sizes[dims[1]] > 8:
         return _maps(result, dims)
+    if not dims:
+        return _one_point(result)
     figure, panels = gallery(2 + ("survival" in result), width=3.9)
     if "survival" in result:
         _pauses(panels[2], result, dims)
-    if not dims:
-        show_numbers(panels[0], [each for each in result.data_vars.values() if not each.dims])
-        panels[1].plot(result.n, result.probability, marker=marker(result.n.size))
-        panels[1].set(xlabel=axis_label(result.n), ylabel="long-run probability", ylim=(0, None))
-        return figure
     for axes, name in zip(panels, ("mean_velocity", "stopped_fraction"), strict=False):
         x = along(axes, result[dims[0]])
         for title, part in slices(result, dims[1:], 6):

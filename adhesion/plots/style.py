@@ -223,7 +223,9 @@ def show_numbers(axes: Axes, variables: Sequence[Any]) -> None:
     """Single values, which no curve can show, as a small table."""
     axes.set_axis_off()
     has_bands = any({"band", "population"} & variable.attrs.keys() for variable in variables)
-    for row, variable in enumerate(variables):
+    heights = [1.6 if "population" in variable.attrs else 1.0 for variable in variables]  # that has a second line
+    tops = 0.95 - np.cumsum([0, *heights]) / max(sum(heights), 7)
+    for y, variable in zip(tops, variables, strict=False):
         name, value = axis_label(variable, 60), variable.item()
         if meanings := variable.attrs.get("flag_meanings", "").split():
             value = meanings[int(value)].replace("_", " ")
@@ -231,7 +233,7 @@ def show_numbers(axes: Axes, variables: Sequence[Any]) -> None:
             name, value = logarithm[0], with_bands(variable, partial(value_of, unit=logarithm[1]))
         elif isinstance(value, float):
             value = with_bands(variable, ("{:.3g}" if has_bands else "{:.6g}").format)
-        y, lines = 0.95 - row / max(len(variables), 7), literal(value).replace("; ", "\n")
+        lines = literal(value).replace("; ", "\n")
         axes.text(0.66, y, name, ha="right", va="top", transform=axes.transAxes)
         axes.text(0.7, y, lines, va="top", weight="bold", size=10 - 2.5 * has_bands, transform=axes.transAxes)
 

@@ -13,6 +13,9 @@ from adhesion.model import Model
 from adhesion.numerics.arrays import Floats
 from adhesion.registry import Mean
 
+# An attribute of a variable: the share of its largest entry, below which the accuracy of its mean is absolute.
+ACCURACY_FLOOR = "accuracy_floor"
+
 _STOPPED, _MOVING, _NEITHER = Mean(stuck=1, inert=0), Mean(stuck=0, inert=1), Mean(stuck=0, inert=0)
 _OF_BONDS = Mean(stuck=math.nan, inert=0)  # nothing says how many bonds a stuck cell has
 _LAW_OF_BONDS = Mean(stuck=math.nan, inert=lambda _, variables: variables["n"] == 0)

@@ -9,12 +9,14 @@ from adhesion.model import Model
 from adhesion.model.lab_units import in_lab_units, in_own_units
 from adhesion.numerics.arrays import Floats
 from adhesion.outputs.labels import Variables, variables_of
+from adhesion.outputs.members import MEMBERS
 from adhesion.passage.process import StopAndGo
 from adhesion.processes import DEFAULT, choose, named
 from adhesion.registry import Cost, newcomer, stage
-from adhesion.stages.means import ROLLING
+from adhesion.stages.means import ACCURACY_FLOOR, ROLLING
 
 _PAUSE_POINTS = 60
+_BONDS_PAST_STOPPING = 64
 
 
 @in_own_units
@@ -37,6 +39,12 @@ def _pause_times(model: Model, process: StopAndGo, log10_mean: float) -> Floats:
     )
 
 
+def _with_the_bulk_of_the_bonds(model: Model, process: StopAndGo) -> Variables:
+    """For many draws or types. The far tail is that of a few cells, which would set the size and the error for all."""
+    result = process.rolling(model, with_bonds=True, most_bonds=model.u + _BONDS_PAST_STOPPING)
+    return result | {"probability": (*result["probability"], {ACCURACY_FLOOR: 1.0})}
+
+
 @stage(check=_check, lab_units=True, table=True, means=ROLLING)
 @newcomer
 @in_lab_units
@@ -51,9 +59,10 @@ def rolling(
 ) -> Variables:
     """The mean velocity and the time stopped of a cell that stops and goes, with the laws of its bonds and pauses."""
     chosen = choose(StopAndGo, process, K=K, scaling=scaling)
-    laws = at is not None or len(swept) < 2  # a map does without them, unless they are asked for
-    result = chosen.rolling(model, laws)
-    if laws:
-        at = _pause_times(model, chosen, result["log10_mean_pause"]) if at is None else at
-        result |= variables_of(chosen.pause_law(model, at))
-    return result
+    if at is None and len(swept) > 1:
+        if len(set(swept) - set(MEMBERS)) > 1:  # a map does without the laws, unless they are asked for
+            return chosen.rolling(model, with_bonds=False)
+        return _with_the_bulk_of_the_bonds(model, chosen)
+    result = chosen.rolling(model, with_bonds=True)
+    at = _pause_times(model, chosen, result["log10_mean_pause"]) if at is None else at
+    return result | variables_of(chosen.pause_law(model, at))

@@ -14,6 +14,7 @@ import numpy as np
 
 from adhesion.inputs import limits
 from adhesion.model import Model
+from adhesion.model.parameters import SCALES
 from adhesion.model.population import INERT, SPREAD, STUCK, is_of_the_population
 from adhesion.numerics.arrays import Floats, Integers
 from adhesion.outputs.members import CELL_TYPE, DRAW
@@ -22,6 +23,7 @@ _NEAR, _FAR = 4.5, 8.0  # standard deviations: past the first there are too few 
 # For one spread and for two: the longest step of the lattice in standard deviations, and in the logarithm.
 _STEPS = {1: (0.2, 0.15), 2: (0.4, 0.25)}
 _COARSER = 2  # for a study of simulations alone
+_FINER = 4  # along a parameter that sets the velocity which a bond takes away, since results jump with each bond
 
 
 @dataclass(frozen=True)
@@ -35,23 +37,42 @@ class CellTypes:
         """For spreads whose size is 0 if a fit has yet to find it, and for stages that may be simulations."""
         reach, (in_sd, in_logarithm) = _NEAR if any(is_random) else _FAR, _STEPS[len(spreads)]
         step = min(in_sd, in_logarithm / (max(spreads.values()) or 1e-9)) * (_COARSER if all(is_random) else 1)
-        if count is not None:
-            step = 2 * reach / max(count - 1, 2) if len(spreads) == 1 else reach * math.sqrt(math.pi / max(count, 4))
-        limits.enforce("points", (2 * reach / step) ** len(spreads), "Those are the types of cell; lower `cell_types`.")
+        finer = _FINER if spreads.keys() & SCALES else 1
+        if count is not None and len(spreads) == 1:
+            step = finer * 2 * reach / max(count - 1, 2)
+        elif count is not None:
+            step = reach * math.sqrt(finer * math.pi / max(count, 4))
+        most = finer * (2 * reach / step) ** len(spreads)
+        limits.enforce("points", most, "Those are the types of cell; lower `cell_types`.")
         return cls(list(spreads), step, reach)
+
+    @property
+    def jumping(self) -> int | None:
+        """The index of the first parameter that changes how many bonds stop a cell, if any does."""
+        return next((index for index, name in enumerate(self.names) if name in SCALES), None)
+
+    @cached_property
+    def steps(self) -> Floats:
+        """For each parameter, in standard deviations."""
+        return np.array([self.step / (_FINER if index == self.jumping else 1) for index in range(len(self.names))])
 
     @cached_property
     def places(self) -> Integers:
         """(type, parameter), in steps from the median cell, which is the middle type."""
-        furthest = self.reach / self.step * (1 + 1e-9)
-        axis = np.arange(-int(furthest), int(furthest) + 1)
-        places = np.stack(np.meshgrid(*[axis] * len(self.names), indexing="ij"), axis=-1).reshape(-1, len(self.names))
-        return places[np.linalg.norm(places, axis=1) <= furthest]
+        reach = self.reach * (1 + 1e-9)
+        axes = [np.arange(-int(reach / step), int(reach / step) + 1) for step in self.steps]
+        places = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(self.names))
+        return places[np.linalg.norm(places * self.steps, axis=1) <= reach]
+
+    @cached_property
+    def deviates(self) -> Floats:
+        """The same in standard deviations."""
+        return self.steps * self.places
 
     @cached_property
     def distances(self) -> Floats:
         """From the median cell, in standard deviations."""
-        return self.step * np.linalg.norm(self.places, axis=1)
+        return self.step * np.linalg.norm(self.places * (self.steps / self.step), axis=1)
 
     @cached_property
     def weights(self) -> Floats:
@@ -86,6 +107,11 @@ class Members:
         """Of the cells that are stuck, and of those that are inert."""
         return self._difference(STUCK, draw), self._difference(INERT, draw)
 
+    def spreads(self, point: Mapping[str, float]) -> dict[str, float]:
+        """Of the parameters in which the types differ, in a point's draw."""
+        draw = int(point.get(DRAW, 0))
+        return {name: self._difference(SPREAD + name, draw) for name in (self.types.names if self.types else ())}
+
     def is_median(self, point: Mapping[str, float]) -> bool:
         return self.types is None or point[CELL_TYPE] == self.types.weights.size // 2
 
@@ -108,10 +134,10 @@ class Members:
             model = model.with_numbers({name: each[draw] for name, each in self._of_the_model.items()})
         if self.types is None or CELL_TYPE not in point:
             return model
-        deviates = self.types.step * self.types.places[int(point[CELL_TYPE])]
+        deviates = self.types.deviates[int(point[CELL_TYPE])]
         values = {
-            name: model.value(name) * math.exp(self._difference(SPREAD + name, draw) * deviate)
-            for name, deviate in zip(self.types.names, deviates.tolist(), strict=True)
+            name: model.value(name) * math.exp(spread * deviate)
+            for (name, spread), deviate in zip(self.spreads(point).items(), deviates.tolist(), strict=True)
         }
         # A law may set its parameter a range, which a type can leave.
         return model.replace(**values) if any("." in name for name in values) else model.with_numbers(values)

@@ -11,8 +11,10 @@ from adhesion.numerics.arrays import Floats
 from adhesion.outputs.labels import label
 from adhesion.outputs.members import ABOUT_BANDS, CELL_TYPE, DRAW, ENDS, MEMBERS, POPULATION, SUMMARY
 from adhesion.registry import Stage
+from adhesion.stages.means import ACCURACY_FLOOR
 from adhesion.study.grid import Grid
 from adhesion.study.members import CellTypes
+from adhesion.study.running.jumps import Jumps
 from adhesion.study.running.netcdf import add_coordinate, create
 
 DRAWN = "drawn_"  # begins the name of a parameter's value in each draw
@@ -42,31 +44,59 @@ def _is_aligned(file: netCDF4.Dataset, variable: netCDF4.Variable) -> bool:
     return True
 
 
-def _error(values: Floats, types: CellTypes, has_failed: np.ndarray, inner: int) -> float:
-    """Of the weighted sum over the last axis: from how it converges on coarser lattices, and from its outer ring."""
+def _mean_on(values: Floats, types: CellTypes, jumps: Jumps | None, every: int = 1, offset: int = 0) -> Floats:
+    """Over the last axis, which has the types, on a lattice of every so many. The first has the points of the jumps."""
+    chosen = np.flatnonzero((types.places % every == offset).all(axis=1))
+    if jumps is None:
+        weights = np.zeros(types.weights.size)
+        weights[chosen] = types.weights[chosen]
+        return values @ (weights if every == 1 else weights / weights.sum())
+    return np.array([own[..., chosen] @ jumps.weights(point, chosen) for point, own in enumerate(values)])
 
-    def mean_on(every: int) -> Floats:
-        weights = types.weights * (types.places % every == 0).all(axis=1)
-        return values @ weights / weights.sum()
 
-    mean = mean_on(1)
-    coarse, coarser = np.abs(mean_on(2) - mean), np.abs(mean_on(4) - mean)
+def _error_of_the_step(values: Floats, mean: Floats, types: CellTypes, jumps: Jumps | None) -> Floats:
+    """From how the sum converges on coarser lattices. For a smooth result, that is exponentially."""
+
+    def change(every: int, offset: int = 0) -> Floats:
+        return np.abs(_mean_on(values, types, jumps, every, offset) - mean)
+
+    if jumps is None:
+        return change(2) ** 2 / np.maximum(change(2), change(4))
+    lattices = [(every, offset) for every in (2, 3) for offset in range(every)]  # on any one, jumps may cancel
+    return np.max([change(every, offset) / (every**jumps.order - 1) for every, offset in lattices], axis=0)
+
+
+def _error(values: Floats, types: CellTypes, jumps: Jumps | None, has_failed: np.ndarray, floor: float) -> float:
+    """Of the mean of ``values`` (point, ..., type): from the lattice's step, and from its outer ring."""
+    mean = _mean_on(values, types, jumps)
     reached = types.distances[has_failed].min(initial=types.distances.max())
     outermost = np.abs(values) @ (types.weights * (types.distances > reached - 1.01 * types.step))
-    largest = np.abs(mean).max(axis=tuple(range(mean.ndim - inner, mean.ndim)), keepdims=True, initial=0)
-    errors = np.maximum(coarse * (coarse / np.maximum(coarse, coarser)), outermost) / np.maximum(
-        np.abs(mean), _FLOOR * largest
-    )
-    return float(np.fmax.reduce(errors, axis=None, initial=0))
+    largest = np.abs(mean).max(axis=tuple(range(1, mean.ndim)), keepdims=True, initial=0)
+    errors = np.maximum(_error_of_the_step(values, mean, types, jumps), outermost)
+    return float(np.fmax.reduce(errors / np.maximum(np.abs(mean), floor * largest), axis=None, initial=0))
 
 
-def _add_the_others(file: netCDF4.Dataset, name: str, grid: Grid, *, is_log10: bool) -> float:
+def _over_types(
+    values: Floats, block: tuple[slice, ...], grid: Grid, jumps: Jumps | None, has_failed: np.ndarray, floor: float
+) -> tuple[Floats, float]:
+    """The mean over the last axis of a block, and its relative error for the fit's own estimate."""
+    types, outer = grid.members.types, grid.shape[:-1]
+    assert types is not None
+    points = np.arange(math.prod(outer)).reshape(outer)[block].ravel()
+    rows = values.reshape(points.size, *values.shape[len(outer) :])
+    first_draws = slice(None, None, grid.axes[DRAW].size if DRAW in grid.axes else 1)
+    mean = _mean_on(rows, types, jumps and jumps.at(points))
+    error = _error(rows[first_draws], types, jumps and jumps.at(points[first_draws]), has_failed, floor)
+    return mean.reshape(values.shape[:-1]), error
+
+
+def _add_the_others(file: netCDF4.Dataset, name: str, grid: Grid, jumps: Jumps | None, *, is_log10: bool) -> float:
     """To the share of the stuck and the inert cells. Returns the relative error of the sum over types."""
     own, total, types, error = file[name], file[POPULATION + name], grid.members.types, 0.0
     if not _is_aligned(file, own):
         total[...] = math.nan
         return math.inf
-    inner = own.ndim - len(grid.axes)
+    inner, floor = own.ndim - len(grid.axes), vars(own).get(ACCURACY_FLOOR, _FLOOR)
     draws = range(grid.axes[DRAW].size if DRAW in grid.axes else 1)
     adhering = np.array([1 - sum(grid.members.fractions(draw)) for draw in draws]).reshape(-1, *[1] * inner)
     is_padded = any(f"{dim}_entries" in file.variables for dim in own.dimensions)
@@ -81,8 +111,8 @@ def _add_the_others(file: netCDF4.Dataset, name: str, grid: Grid, *, is_log10: b
             values = np.moveaxis(values, own.dimensions.index(CELL_TYPE), -1)
             has_failed = np.isnan(values).reshape(-1, values.shape[-1]).all(axis=0) & types.are_rare
             values = np.where(np.isnan(values) & (types.are_rare | is_padded), 0, values)
-            best = values.take(0, own.dimensions.index(DRAW)) if DRAW in grid.axes else values
-            error, values = max(error, _error(best, types, has_failed, inner)), values @ types.weights
+            values, error_here = _over_types(values, block, grid, jumps, has_failed, floor)
+            error = max(error, error_here)
         values, share = values * (adhering if DRAW in grid.axes else adhering[0]), total[(*block, ...)]
         if is_log10:
             total[(*block, ...)] = np.logaddexp(np.log(values) + shift * math.log(10), np.log(share)) / math.log(10)
@@ -130,9 +160,9 @@ def describe_members(file: netCDF4.Dataset, grid: Grid) -> None:
     if types := grid.members.types:
         meaning = {"long_name": "weight of the type, among the cells that are neither stuck nor inert", "units": "1"}
         add_coordinate(file, "cell_weight", CELL_TYPE, types.weights, meaning)
-        for name, places in zip(types.names, types.places.T, strict=True):
+        for name, deviates in zip(types.names, types.deviates.T, strict=True):
             meaning = {"long_name": f"log of {name} over its median, in units of {SPREAD}{name}", "units": "1"}
-            add_coordinate(file, f"deviate_{name}", CELL_TYPE, types.step * places, meaning)
+            add_coordinate(file, f"deviate_{name}", CELL_TYPE, deviates, meaning)
 
 
 def _doubt(errors: Mapping[str, float], stage: Stage, grid: Grid) -> str:
@@ -152,7 +182,8 @@ def _doubt(errors: Mapping[str, float], stage: Stage, grid: Grid) -> str:
 def summarise(file: netCDF4.Dataset, grid: Grid, stage: Stage) -> str:
     """Returns a sentence if some mean has missed its accuracy, which is then the result's caveat too."""
     means = {name: mean for name, mean in stage.means.items() if grid.members.has_means and name in file.variables}
-    errors = {name: _add_the_others(file, name, grid, is_log10=mean.is_log10) for name, mean in means.items()}
+    jumps = Jumps.of(file, grid, stage) if means else None
+    errors = {name: _add_the_others(file, name, grid, jumps, is_log10=mean.is_log10) for name, mean in means.items()}
     doubt = caveat = _doubt(errors, stage, grid)
     if (
         stage.name != "fit"

@@ -1,5 +1,7 @@
 """Predictions for cells that differ, against direct quadrature."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,10 @@ import xarray as xr
 from scipy import integrate, stats
 
 from adhesion import AccuracyWarning, Model, Population, figure, jump, stage, sweep, vessels
+from adhesion.model.draws import Draws
+from adhesion.model.parameters import SCALES
 from adhesion.registry import Mean
+from tests.random_laws import cases
 
 CELL = Model(u=45, c=3, r=1.2, d=2.5, alpha=0.2, velocity_per_bond=12)
 VESSEL = pd.DataFrame({"from": ["a", "b"], "to": ["b", "c"], "length": 100, "flow": 1, "u": 100, "diameter": 20})
@@ -30,6 +35,7 @@ def test_the_mean_velocity_counts_stuck_and_inert_cells():
     assert {name for name in result.data_vars if "population" in name} == {
         "population_mean_velocity",
         "population_stopped_fraction",
+        "population_probability",
     }
     assert sum(line.get_linestyle() == "--" for line in figure(result).axes[0].lines) == 1
 
@@ -50,6 +56,78 @@ def test_two_spreads():
     expected = weights @ sweep(cell, "rolling", axes).mean_velocity.values @ weights / (2 * np.pi)
     result = sweep(Population(cell, {"c": 0.5, "d": 0.3}), "rolling", {"u": [45]})
     assert result.population_mean_velocity.item() == pytest.approx(expected, rel=1e-4)
+
+
+def over_pieces(cell, name, sd, flows, stage, variable, **options):
+    """By Gauss's rule between each two deviates at which a flow needs one more bond."""
+    power, (nodes, weights) = SCALES[name], np.polynomial.legendre.leggauss(3)
+    jumps = np.log(np.divide.outer(flows, cell.velocity_per_bond * np.arange(1, 200))).ravel() / (power * sd)
+    edges = np.union1d(jumps[abs(jumps) < 6], np.arange(-6, 6.1, 0.5))
+    halves = np.diff(edges)[:, None] / 2
+    z = (edges[:-1, None] + halves * (1 + nodes)).ravel()
+    values = sweep(cell, stage, {name: cell.value(name) * np.exp(sd * z), "u": [cell.u]}, **options)[variable]
+    return values.squeeze("u").values.ravel() @ ((halves * weights).ravel() * stats.norm.pdf(z))
+
+
+@pytest.mark.parametrize("seed", cases(9))
+def test_a_mean_that_jumps_with_each_bond_is_within_its_stated_error(seed):
+    random, name = np.random.default_rng(seed), list(SCALES)[seed % 3]
+    forces = {"velocity_per_bond": None, "force_per_bond": 6, "drag": 0.5} if name != "velocity_per_bond" else {}
+    cell, sd, K = CELL.replace(**forces), random.uniform(0.1, 0.3), random.choice([1, 2])
+    flows = np.sort(random.uniform(12, 70, 2))
+    result = sweep(Population(cell, {name: sd}), "rolling", {"u": flows}, K=K).isel(u=1)
+    for variable in ("mean_velocity", "stopped_fraction"):
+        expected = over_pieces(cell.replace(u=flows[1]), name, sd, [K * flows[1]], "rolling", variable, K=K)
+        assert result[f"population_{variable}"].item() == pytest.approx(expected, rel=1e-3)
+
+
+def test_such_a_mean_in_vessels_and_in_steps_of_flow():
+    name, cell = "velocity_per_bond", CELL.replace(flow={"law": "steps", "times": [1], "factors": [0.7]})
+    result = sweep(Population(CELL, {name: 0.1}), "vessels", network=VESSEL.drop(columns=["u", "diameter"]))
+    expected = over_pieces(CELL, name, 0.1, [45], "vessels", "captured", network=pd.DataFrame({"length": [200]}))
+    assert result.population_captured.item() == pytest.approx(expected, rel=1e-3)
+    result = sweep(Population(cell, {name: 0.1}), "spectrum", at=[2], modes=0)
+    expected = over_pieces(cell, name, 0.1, [45, 0.7 * 45], "spectrum", "survival", at=[2], modes=0)
+    assert result.population_survival.item() == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.long
+def test_such_a_mean_beside_another_spread():
+    cell, (nodes, weights) = CELL.replace(r=0), np.polynomial.hermite_e.hermegauss(7)
+    cells = [cell.replace(c=cell.c * np.exp(0.3 * node)) for node in nodes]
+    means = [over_pieces(each, "velocity_per_bond", 0.1, [45], "rolling", "mean_velocity") for each in cells]
+    result = sweep(Population(cell, {"c": 0.3, "velocity_per_bond": 0.1}), "rolling", {"u": [45]})
+    assert result.population_mean_velocity.item() == pytest.approx(means @ weights / weights.sum(), rel=1e-3)
+
+
+def test_jumps_whose_places_are_not_known_are_owned_up_to():
+    @stage(means=["bonds"])
+    def half_stopped(model):
+        return xr.Dataset({"bonds": np.ceil(model.u / 2.6)})
+
+    with pytest.warns(AccuracyWarning, match="may be off") as caught:
+        result = sweep(Population(CELL, {"velocity_per_bond": 0.2}), "half_stopped")
+    expected = 1 + stats.norm.sf(np.log(np.arange(1, 20) * 2.6 / (45 / 12)) / 0.2).sum()
+    stated = float(re.search(r"([\d.]+)%", str(caught[0].message))[1]) / 100
+    assert result.population_bonds.item() == pytest.approx(expected, rel=stated)
+
+
+def test_the_law_of_the_bonds_is_averaged_in_a_sweep_and_over_draws():
+    cells = Population(CELL, {"c": 0.3}, inert_fraction=0.1)
+    alone = sweep(cells, "rolling", at=[1]).population_probability.values[:12]
+    swept = sweep(Draws(cells, {"d": [CELL.d, 3]}, 2), "rolling", {"u": [45, 70]})
+    np.testing.assert_allclose(swept.population_probability.sel(u=45, draw=0)[:12], alone)
+    np.testing.assert_allclose(swept.population_probability.sum("n"), 1)
+    assert figure(swept.isel(u=[0])).axes[1].get_ylabel() == "long-run probability"
+
+
+def test_the_far_tail_of_the_bonds_casts_no_doubt_on_a_sweep():
+    """A few of these cells have r close to d, and so thousands of bonds."""
+    cells = Population(CELL.replace(c=1, r=0.35, d=1.1), {"d": 0.5})
+    usual, fine = (sweep(cells, "rolling", {"u": [45]}, cell_types=count) for count in (None, 801))
+    assert "caveat" not in usual.attrs and usual.sizes["n"] < 70
+    law = fine.population_probability
+    np.testing.assert_allclose(usual.population_probability, law, atol=1e-3 * law.max().item())
 
 
 def test_too_few_types_say_so():

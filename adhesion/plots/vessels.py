@@ -31,6 +31,7 @@ from adhesion.registry import newcomer, plot
 _DECADES = 4  # of the colour scale
 _MOST_ARROWS, _MOST_NAMES = 60, 30
 _COLOURS = "YlOrRd"
+_LEAST = 1e-280  # fraction of the cells, for which a logarithmic axis has room
 
 
 def _percent(fraction: float) -> str:
@@ -119,7 +120,9 @@ def _network(figure: Figure, axes: Axes, result: Dataset) -> None:
 
 
 def _against_velocity(axes: Axes, result: Dataset) -> None:
-    result = result.isel(segment=(result.arrested.values > 0) & (result.segment_u.values > 0))
+    # An end of a band, or a mean over cells, may have arrests in a segment that the median cell never reaches.
+    is_shown = (result.arrested > _LEAST) & (result.entering > _LEAST) & (result.segment_u > 0)
+    result = result.isel(segment=is_shown.values)
     share = (result.arrested / result.entering).values
     low = share < 1e-9 * share.max(initial=0)
     if low.any():

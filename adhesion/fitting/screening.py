@@ -18,8 +18,8 @@ from adhesion.numerics.arrays import Array, Floats
 
 # Levels of the likelihood, each given by the chance that a true sample lies below it.
 _MENDED, _OFF, _FAR_OFF = 0.2, 1e-3, 1e-6
+_PROBES_A_PARAMETER, _SLOW_PROBES = 4, 2  # of the outermost samples, and as many of the others
 # These are by whether the likelihood is quick.
-_PROBES = {True: 32, False: 2}  # of the outermost samples, and as many of the others
 _MOST_TRIED = {True: 2000, False: 200}
 _SHARES = {True: (0.5, 0.25, 0.1, 0.03), False: (0.2,)}  # of its way from the anchor, that a moved sample keeps
 _AT_ONCE = 16  # points, whose terms are in memory together
@@ -42,7 +42,8 @@ class Screen(NamedTuple):
         return np.array(heights) > least
 
     def _probes(self, samples: Floats) -> Floats:
-        count, offsets = _PROBES[self.likelihood.is_quick], samples - self.top.x
+        count = _PROBES_A_PARAMETER * self.top.x.size if self.likelihood.is_quick else _SLOW_PROBES
+        offsets = samples - self.top.x
         distances = np.sum(offsets @ np.linalg.pinv(self.uncertainty.inverse, hermitian=True) * offsets, axis=1)
         return np.concatenate([samples[np.argsort(-distances, kind="stable")[:count]], samples[:count]])
 

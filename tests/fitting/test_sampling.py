@@ -33,7 +33,7 @@ def test_a_quadratic_gives_its_normal_law_for_a_few_evaluations(is_quick):
     sampler = Sampler(*at_the_top(likelihood, np.linalg.inv(DESIGN.T @ DESIGN)))
     ridges = [ridge_of([], index, sampler.top, sampler.uncertainty, is_whole=False) for index in range(3)]
     misses = sampler.samples(ridges, []) @ DESIGN.T
-    assert len(misses) == SAMPLES and likelihood.evaluations <= (64 if is_quick else 4)
+    assert len(misses) == SAMPLES and likelihood.evaluations <= (24 if is_quick else 4)
     at, squares = np.linspace(-3, 3, 25), np.sum(misses**2, axis=1)
     assert all(cdf_agrees(each, at, stats.norm.cdf(at)) for each in misses.T)
     assert cdf_agrees(squares, at**2, stats.chi2.cdf(at**2, 3))

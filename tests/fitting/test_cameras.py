@@ -1,6 +1,7 @@
 """What real cameras and trackers do to a movie is allowed for, or named as the likely cause of a miss."""
 
 import warnings
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -43,20 +44,30 @@ def test_the_true_model_passes_with_closed_intervals(name):
 )
 def test_a_camera_s_bias_is_taken_out(name, more, entry):
     result = fitted(name, more, **entry)
-    assert result.status == "good" and near(result, TRUE)
+    assert result.status == "good" and near(result, TRUE, widest=[0.3, 1.1, 0.6, 1.1, 0.2])
     assert covers(result, "velocity_per_bond", 12) and covers(result, "c", 3)
     assert ("filled in on straight lines" in result.verdict) == (name == "interpolated")
 
 
-@pytest.mark.long
-def test_fast_flights_under_an_open_shutter():
+@cache
+def fast_flights(**entry):
     _, *movie = DIFFERING["one bond"]
     data, _ = differing_cells(Population(ONE_BOND), *movie, 1, tracks=100, exposure=1.2)
-    truth, options = {"d": 2, "formation.spacing": 1}, {"of": "track", "free": ["d", "formation.spacing"], "starts": 1}
-    result = fit(ONE_BOND, data, **options)
-    assert near(result, truth) and result.converged
-    assert result.status != "rejected" or "The fault may be the fit's" in result.verdict
-    assert not near(fit(ONE_BOND, data | {"exposure": 0}, **options), truth)
+    return fit(ONE_BOND, data | entry, of="track", free=["d", "formation.spacing"], starts=1)
+
+
+@pytest.mark.long
+def test_fast_flights_under_an_open_shutter():
+    truth = {"d": 2, "formation.spacing": 1}
+    assert near(fast_flights(), truth) and fast_flights().converged
+    assert not near(fast_flights(exposure=0), truth)
+    assert "The fault may be the fit's" in fast_flights().verdict  # for as long as the next test fails
+
+
+@pytest.mark.long
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="an exposure is followed only roughly in fast flights")
+def test_the_true_model_of_fast_flights_passes_under_an_open_shutter():
+    assert fast_flights().status == "good"
 
 
 @pytest.mark.long

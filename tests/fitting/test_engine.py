@@ -71,7 +71,9 @@ def test_each_status_has_one_judgement_and_reaches_every_prediction():
             vessels.capture(model, {"length": [1]}),
         )
         assert result.status == status and all(("caveat" in each.attrs) == (status != "good") for each in predictions)
-    assert "bound" not in fits["rejected"].verdict and "try another law" in fits["rejected"].verdict
+    for status, result in fits.items():  # what a wrong model's parameters are known to is beside the point
+        assert ("identifiable" in result.verdict) == (status != "rejected")
+        assert ("try another law" in result.verdict) == (status == "rejected")
     assert "add cells or flows" in fits["open"].verdict and "could not identify a" in fits["open"].model.caveat
 
 

@@ -4,7 +4,8 @@ from scipy import stats
 from scipy.optimize import brentq, minimize_scalar
 
 from adhesion import InputError, Model, diffusion, fit, jump
-from tests.experiments import START, TRUTH, covers, experiment
+from tests.calibration import AS_FOR_80, errors_of, is_calibrated
+from tests.experiments import START, TRUTH, experiment
 from tests.support import RISK, approx, z_bound
 
 
@@ -47,11 +48,14 @@ def test_an_end_of_an_interval_is_on_the_profile():
     assert result.identifiable.all() and result.goodness_of_fit > RISK
 
 
+@pytest.mark.long
 def test_intervals_cover_the_truth_and_miss_a_wrong_rate():
-    fits = [fit(START, experiment(seed, 100, flows=(2, 4)), free=["c", "alpha"], starts=1) for seed in range(20)]
-    least = stats.binom.ppf(RISK, len(fits), 0.95)
-    assert (np.sum([covers(each) for each in fits], axis=0) >= least).all()
-    assert sum(covers(each, TRUTH.replace(c=1.35))[0] for each in fits) < least
+    fits = [fit(START, experiment(seed, 100, flows=(2, 4)), free=["c", "alpha"], starts=1) for seed in range(100)]
+    intervals = [np.array([each[name].values for each in fits]) for name in ("estimate", "lower", "upper")]
+    errors = errors_of(*intervals, [TRUTH.c, TRUTH.alpha])
+    assert is_calibrated(errors).all()
+    assert not is_calibrated(errors / AS_FOR_80).any()
+    assert not is_calibrated(errors_of(*intervals, [1.15 * TRUTH.c, TRUTH.alpha]))[0]
 
 
 def test_the_diffusion_and_a_laws_parameter():

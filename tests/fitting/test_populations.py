@@ -66,7 +66,9 @@ def test_a_track_s_likelihood_is_the_sum_over_types_of_cell(spread):
 def test_a_spread_and_a_stuck_fifth_are_found_in_a_field_of_view(name):
     result, truth = fit_differing(name, 0.7, 1)
     values = {each: truth.value(each) for each in result.parameter.values[:4]}
-    assert result.status == "good" and near(result, values)
+    # With several bonds, a stuck cell is hard to tell from one with a low d, which widens every interval.
+    widest = {"one bond": [0.8, 0.2, 1.2, 1.4], "several bonds": [1.4, 1.7, 1.6, 3]}[name]
+    assert result.status == "good" and near(result, values, widest)
     assert result.lower.sel(parameter="spread.d") > 0.7 / 2 and result.upper.sel(parameter="spread.d") < 0.7 * 2
     assert result.population.spread == {"d": result.estimate.sel(parameter="spread.d")}
     assert result.model == result.population.model
@@ -99,7 +101,7 @@ def test_inert_cells_among_whole_tracks():
     model, *movie = DIFFERING["several bonds"]
     data, cells = differing_cells(Population(model, inert_fraction=0.3), *movie, 1)
     result = fit(model, data, of="track", free=["c", "inert_fraction"], starts=1)
-    assert near(result, {"c": 3, "inert_fraction": 0.3})
+    assert near(result, {"c": 3, "inert_fraction": 0.3}, widest=[0.4, 1])
     assert ((result.inert_probability > 0.5) == cells.inert.values).all()
 
 

@@ -11,6 +11,7 @@ from adhesion.fitting.progress import Progress
 from adhesion.fitting.search import search
 from adhesion.fitting.tracks.exponential import exponentials
 from adhesion.fitting.tracks.transitions import Noise
+from tests.calibration import errors_of
 from tests.movies import (
     KINETICS,
     ROLLING,
@@ -113,11 +114,12 @@ def test_a_fit_of_a_random_model_ends_above_the_truth(seed):
     assert result.converged and result.log_likelihood > height_of(model, data, error) - 1
 
 
-def near(result, truth):
-    """Within the sampling bound, by the fit's own standard errors."""
-    own = result.sel(parameter=list(truth))
-    off = abs(own.estimate - list(truth.values())) / (own.upper - own.lower) * 2 * 1.96
-    return bool(own.identifiable.all() and (off < z_bound(len(truth))).all())
+def near(result, truth, widest=0.5):
+    """Within the sampling bound by the fit's own intervals, none of which may be wider than a share of its value."""
+    own, values = result.sel(parameter=list(truth)), np.array(list(truth.values()))
+    assert (own.upper - own.lower < np.multiply(widest, values)).all(), "too wide an interval to tell what is near"
+    errors = errors_of(own.estimate.values, own.lower.values, own.upper.values, values)
+    return bool((np.abs(errors) < z_bound(len(truth))).all())
 
 
 @pytest.mark.long

@@ -8,13 +8,15 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from adhesion import InputError, LimitError, Model, figure, fit, jump, stage, sweep
+from adhesion import InputError, LimitError, Model, Population, figure, fit, jump, stage, sweep
 from adhesion.fitting.result import Fit
+from adhesion.model.draws import Draws
 from adhesion.study.planning import make_plan
+from tests.calibration import AS_FOR_80, errors_of, is_calibrated
 from tests.experiments import START, TRUTH, experiment
-from tests.predictions import bands_cover
+from tests.predictions import EXPERIMENTS, bands_cover
 from tests.studies import load, run_here, snakemake, write_config
-from tests.support import ROOT
+from tests.support import ROOT, z_bound
 
 KT = 0.01380649 * 298
 BONDS = {
@@ -81,6 +83,22 @@ def test_every_stage_gets_a_band_and_its_figure_shows_it(fitted, name, options, 
     assert shapes[1] > shapes[0] or name == "arrests"
 
 
+def test_draws_share_their_random_numbers_so_that_a_simulated_band_is_that_of_the_parameters():
+    """In 1000 paths chance alone would move each draw by more than its parameters do."""
+    draws = Draws(Population(TRUTH), {"c": np.linspace(1, 1.04, 40).tolist()}, 40)
+    simulated, exact = sweep(draws, "simulate", times=[3]), sweep(draws, "spectrum", at=[3], modes=0)
+    width = (simulated.arrested_fraction_upper - simulated.arrested_fraction_lower).item()
+    expected = (exact.arrest_probability_upper - exact.arrest_probability_lower).item()
+    chance = exact.arrest_probability.mean().item()
+    assert (
+        0 < width < expected + z_bound() * np.sqrt(expected / 1000) < 2 * 1.96 * np.sqrt(chance * (1 - chance) / 1000)
+    )
+    alone = sweep(TRUTH, "simulate", times=[3])
+    assert (simulated.seed == alone.seed).all()
+    np.testing.assert_array_equal(simulated.arrest_time.isel(draw=0), alone.arrest_time)
+    assert np.unique(sweep(draws[:2], "simulate", {"u": [3, 4], "replicate": [0, 1]}, times=[1]).seed).size == 4
+
+
 def test_a_plugin_gets_a_band_with_no_code_of_its_own(fitted):
     @stage
     def balance(model):
@@ -115,8 +133,18 @@ def test_draws_stay_on_a_ridge():
 @pytest.mark.long
 @pytest.mark.parametrize("kind", ["first arrests", "means"])
 def test_bands_cover_the_truth_and_not_a_wrong_rate(kind):
-    assert np.sum([bands_cover(kind, seed) for seed in range(12)], axis=0).min() >= stats.binom.ppf(0.001, 12, 0.95)
-    assert not np.any(bands_cover(kind, 0, wrong_by=2))
+    def velocity(truth, u, factor):
+        return jump.rolling(truth.replace(u=u, c=factor * truth.c)).mean_velocity.item()
+
+    errors = []
+    for seed in range(100):
+        truth, u, result = EXPERIMENTS[kind](seed)
+        drawn = sweep(result.draws(200), "rolling", {"u": [u]})
+        band = (drawn[f"mean_velocity{end}"].values.flat[0] for end in ("", "_lower", "_upper"))
+        errors.append(errors_of(*band, np.array([velocity(truth, u, factor) for factor in (1, 1.2)])))
+    assert is_calibrated(errors).tolist() == [True, False]
+    assert not is_calibrated(np.array(errors) / AS_FOR_80)[0]
+    assert all(bands_cover(kind, 0)) and not any(bands_cover(kind, 0, wrong_by=2))
 
 
 def two_conditions(folder, **predicted):

@@ -39,7 +39,7 @@ RUNS = {
 }
 # Ordinary cells; cells that are all arrested at once; and cells that hardly ever are, or never.
 KINDS = [{}, {"c": 30}, {"c": 1e-3, "d": 30}, {"c": 0}]
-POPULATIONS = [None, ({}, 0.2, 0.1), ({"d": 0.3}, 0, 0), ({"c": 1.0}, 0.1, 0), ({"velocity_per_bond": 0.1}, 0, 0.2)]
+POPULATIONS = [None, ({}, 0.2, 0.1), ({"d": 0.3}, 0, 0), ({"c": 0.3}, 0.1, 0), ({"velocity_per_bond": 0.1}, 0, 0.2)]
 SWEEPS = [{}, {"u": [35]}, {"u": [25, 45]}, {"u": [35], "a": [0.1]}, {"u": [25, 45], "a": [0.1, 0.2]}]
 CASES = list(itertools.product(KINDS, (False, True), POPULATIONS, SWEEPS))
 

@@ -32,10 +32,15 @@ def _panels(groups: list[Group]) -> list[tuple[int, list[Group]]]:
     return [(kind, own) for kind, own in panels if own]
 
 
+def _at_risk(cells: Cells, at: Floats) -> Floats:
+    """How many are watched in each step from one reading to the next."""
+    return ((cells.entry[:, None] < at[1:]) & (cells.at[:, None] >= at[:-1])).sum(axis=0)
+
+
 def _fitted(law: ArrestLaw, cells: Population, groups: list[Group], at: Floats) -> Floats:
     """The survival that a Kaplan–Meier curve of all the groups estimates: that of the mean hazard of those at risk."""
     hazards = np.array([-np.diff(law.of(cells, each.u, at, each.clock, each.crossing).survival) for each in groups])
-    at_risk = np.array([(group.cells.at[:, None] >= at[:-1]).sum(axis=0) + 1e-9 for group in groups])
+    at_risk = np.array([_at_risk(group.cells, at) + 1e-9 for group in groups])
     return np.exp(-np.append(0.0, np.cumsum((hazards * at_risk).sum(axis=0) / at_risk.sum(axis=0))))
 
 

@@ -207,6 +207,6 @@ def test_a_request_that_cannot_be_met_is_refused_before_any_work(here, changes, 
 
 
 def test_a_fit_of_an_earlier_release_says_that_it_has_no_draws():
-    stored = load(next((ROOT / "tests/data/format_1").rglob("*fit*.nc"))).squeeze()
+    stored = load(next((ROOT / "tests/data/format_1").rglob("*fit*.nc"))).isel({"dissociation.d_catch": 0})
     with pytest.raises(InputError, match="run it again"):
         Fit(stored.variables, attrs=stored.attrs | {"starting_model": json.dumps(TRUTH.to_dict())}).draws(5)

@@ -129,8 +129,8 @@ def check(file: Path) -> None:
     for job in plan.jobs:
         if not job.is_shard:
             count = shards[job.study, job.rule]
-            state, parts = "done " if plan.is_fresh(job) else "to do", f"  ({count} shards)" if count else ""
-            print(f"{state}  {job.rule:<18} {plan.folder / job.output}{parts}")
+            line = f"{job.rule:<18} {plan.folder / job.output}" + (f"  ({count} shards)" if count else "")
+            print(f"done   {line}" if plan.is_fresh(job) else f"to do  {line}  since {plan.why(job)}")
     receipts = Path(plan.results).glob("*/.receipts/*.txt")
     for output in sorted({(path.parent.parent / path.stem).as_posix() for path in receipts} - set(plan.targets())):
         if Path(output).exists():

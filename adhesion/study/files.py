@@ -3,9 +3,10 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 _ENDS = 2**25  # bytes at each end of a large output that stand for all of it
 
@@ -53,8 +54,19 @@ def _checksum(output: Path) -> str:
     return f"{size} {checksum.hexdigest()}"
 
 
-def write_receipt(output: Path, content: Path, digest: str) -> None:
+def facts_of(output: Path) -> dict[str, Any] | None:
+    """What its receipt's digest stands for, if that was recorded. They only serve to say why a job runs."""
+    try:
+        digest, facts = json.loads(receipt_of(output).with_suffix(".json").read_text())
+        return facts if receipt_of(output).read_text().startswith(digest) else None
+    except (OSError, ValueError):
+        return None
+
+
+def write_receipt(output: Path, content: Path, digest: str, facts: Mapping[str, Any]) -> None:
     """Record that the output, once it holds this content, was made from this digest."""
+    with replacing(receipt_of(output).with_suffix(".json"), durable=False) as temporary:
+        temporary.write_text(canonical([digest, facts]))
     with replacing(receipt_of(output)) as temporary:
         temporary.write_text(f"{digest} {_checksum(content)}")
 

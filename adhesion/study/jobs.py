@@ -11,8 +11,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from adhesion.study.files import canonical, digest_of, is_made_from, replacing
+from adhesion.study.files import canonical, digest_of, facts_of, is_made_from, receipt_of, replacing
+from adhesion.study.reasons import Facts, reason_for
+from adhesion.version import __version__
 
+_PACKAGE = Path(__file__).resolve().parents[1]
 STATE = Path(".snakemake/adhesion")
 POINTER = "adhesion_config"  # the one key of a config that stands for another file
 
@@ -39,6 +42,10 @@ class Job(NamedTuple):
         return self.spec["action"] == "shard"
 
 
+def _short_name(file: Path) -> str:
+    return file.relative_to(_PACKAGE.parent).as_posix() if file.is_relative_to(_PACKAGE) else file.name
+
+
 class Plan:
     """The jobs of a config, each after those that it reads."""
 
@@ -59,6 +66,25 @@ class Plan:
         output = self.folder / job.output
         return is_made_from(output, job.digest) if job.has_receipt else output.exists()
 
+    def facts(self, job: Job) -> Facts:
+        """What its digest stands for, with no path of this machine."""
+        code = {_short_name(Path(file)): text for file, (*_, text) in self._sources[job.spec["code"]].items()}
+        inputs = {name: self.by_output[name].digest for name in job.inputs if not self.by_output[name].is_shard}
+        return {"version": __version__, "settings": job.spec.get("settings", {}), "code": code, "inputs": inputs}
+
+    def why(self, job: Job) -> str:
+        """It is not fresh. A shard goes by the result that it is part of."""
+        whole = self.by_output[f"{job.study}/{job.spec['stage']}.nc"] if job.is_shard else job
+        output = self.folder / whole.output
+        old, new = facts_of(output), self.facts(whole)
+        if old is not None and old != new:
+            return reason_for(old, new)
+        if job.is_shard or not output.exists():
+            return "it has not been made yet" if old is None else "its file is missing"
+        if old is not None:
+            return "its file has been edited or replaced"
+        return "an earlier release made it" if receipt_of(output).exists() else "it has no receipt"
+
     @cached_property
     def seconds_ahead(self) -> dict[str, float]:
         """By output: the forecast for its job, and for the longest chain of jobs that wait on it."""
@@ -78,6 +104,7 @@ class Plan:
             "output": str(self.folder / job.output),
             "inputs": [str(self.folder / each.output) for each in inputs],
             "input_digests": [each.digest if each.has_receipt else None for each in inputs],
+            "facts": self.facts(job) if job.has_receipt else None,
             "has_receipt": job.has_receipt,
             "sources": self._sources[job.spec["code"]],
         }

@@ -25,6 +25,7 @@ from adhesion.study import job_server
 from adhesion.study.cache import default_config, library_stamps, load_plan, workflow_root
 from adhesion.study.files import write_receipt
 from adhesion.study.jobs import Job, Plan
+from adhesion.study.reasons import Facts
 from adhesion.study.snakemake_adapter import Snakemake, read_config_file
 
 _TRIVIAL_SECONDS = 2
@@ -48,12 +49,12 @@ def _embedded_planning(snakemake: Snakemake, config: dict[str, Any]) -> Callable
     return partial(load_plan, [], deepcopy(config), shared=True, folder=homes[-1] if homes else Path.cwd())
 
 
-def _renew_if_touched(output: Path, before: os.stat_result, digest: str) -> None:
+def _renew_if_touched(output: Path, before: os.stat_result, digest: str, facts: Facts) -> None:
     """``--touch`` declares current only the files that it touches: the same file, with another date."""
     with suppress(FileNotFoundError):
         after = output.stat()
         if after.st_ino == before.st_ino and after.st_mtime_ns != before.st_mtime_ns:
-            write_receipt(output, output, digest)
+            write_receipt(output, output, digest, facts)
 
 
 class Wiring:
@@ -179,7 +180,9 @@ class Wiring:
             if len(self._to_run) > 2 and not snakemake.is_touching:
                 self._start_server()
             if snakemake.is_touching and output.exists():
-                atexit.register(_renew_if_touched, output.absolute(), output.stat(), job.digest)
+                atexit.register(_renew_if_touched, output.absolute(), output.stat(), job.digest, self.plan.facts(job))
+            if not self.plan.is_fresh(job):
+                snakemake.explain(self._path(job.output), self.plan.why(job))
             snakemake.force(self._path(job.output))
         results = self._result_inputs(job)
         if output.exists():

@@ -21,6 +21,7 @@ from adhesion.errors import InputError
 P = ParamSpec("P")
 T = TypeVar("T")
 
+_FORCED = "Forced execution"
 TESTED = "9.27"  # as in pyproject.toml
 
 
@@ -73,6 +74,8 @@ class Snakemake:
         self.config_options: dict[str, Any] = workflow.config_settings.config
         self.given_config_files = [Path(file).absolute() for file in workflow.config_settings.configfiles]
         self.config_files = [Path(file).absolute() for file in workflow.configfiles]
+        self._reasons: dict[str, str] = {}
+        logger.addFilter(self._with_reasons)
 
     @_private
     def refuse_what_cannot_work(self) -> None:
@@ -106,6 +109,17 @@ class Snakemake:
     @_private
     def force(self, output: str) -> None:
         self._workflow.dag.forcefiles.add(self.prefixed(output))
+
+    def explain(self, output: str, reason: str) -> None:
+        """Give a job's true reason, where Snakemake knows only that it was forced."""
+        self._reasons[self.prefixed(output)] = reason
+
+    def _with_reasons(self, record: Any) -> bool:
+        if getattr(record, "reason", None) == _FORCED:
+            record.reason = next((self._reasons[name] for name in record.output if name in self._reasons), _FORCED)
+        elif self._reasons and str(record.msg).startswith("Reasons:"):
+            record.msg = record.msg.replace("    forced:", "    missing, out of date or forced:")
+        return True
 
     @_private
     def has_rule_for(self, path: str) -> bool:

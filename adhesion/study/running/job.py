@@ -82,7 +82,7 @@ def _run(spec: dict[str, Any], threads: int) -> None:
         _work_for(spec["action"])(spec, temporary, threads)
         _require_what_was_planned(spec)  # again, since modules and data are read as the work goes on
         if spec["has_receipt"]:
-            write_receipt(output, temporary, spec["digest"])
+            write_receipt(output, temporary, spec["digest"], spec["facts"])
         _backdate(spec["inputs"], temporary)
 
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from adhesion.outputs.labels import FATES, Dataset
-from adhesion.plots.style import GREY, Axes, Figure, assignment, canvas, footnote, value_in, velocity_per_bond
+from adhesion.plots.style import GREY, Figure, assignment, canvas, footnote, value_in, velocity_per_bond
+from adhesion.plots.tables import draw_table
 
 _CONDITIONS = {
     "1a": "r ≤ d",
@@ -45,19 +46,6 @@ def _rows(result: Dataset, dims: list[str]) -> list[list[str]]:
     return [row for _, row in sorted(rows.items())]
 
 
-def _table(axes: Axes, rows: list[list[str]]) -> None:
-    widths = [0.08, 0.2, 0.27, 0.1, 0.25, 0.1]
-    table = axes.table(
-        rows, colLabels=_HEADER, colWidths=widths, cellLoc="left", colLoc="left", bbox=axes.dataLim.unit()
-    )
-    table.auto_set_font_size(False)
-    for (row, _), cell in table.get_celld().items():
-        cell.PAD = 0.02
-        cell.set(linewidth=0, facecolor="#dddddd" if row == 0 else "white" if row % 2 else "#f4f4f4")
-        cell.set_text_props(fontsize=9, weight="bold" if row == 0 else "normal")
-    axes.set_axis_off()
-
-
 def draw(result: Dataset, dims: list[str]) -> Figure:
     rows = _rows(result, dims)
     parts = {title: own for key, title in _TITLES.items() if (own := [row for row in rows if row[0][0] == key])}
@@ -66,7 +54,7 @@ def draw(result: Dataset, dims: list[str]) -> Figure:
         len(parts), 1, width=11, height=0.25 * sum(heights) / len(parts) + 0.5, height_ratios=heights
     )
     for axes, (title, own) in zip(panels[:, 0], parts.items(), strict=True):
-        _table(axes, own)
+        draw_table(axes, _HEADER, own, [0.08, 0.2, 0.27, 0.1, 0.25, 0.1])
         axes.set_title(title, loc="left", weight="bold")
     footnote(figure, "Uα = ln(r / d) / α,  Ūα = (1 − r / d) / α,  Uc = c / (d − r),  C̄ = (r − d)² / (α d)", GREY)
     return figure

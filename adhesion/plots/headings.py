@@ -4,6 +4,7 @@ import textwrap
 from typing import Any
 
 from adhesion.outputs.labels import AS_TYPED, Dataset, label
+from adhesion.plots import mean_fates
 from adhesion.plots.style import GREY, RED, Figure, assignment, footnote, literal, settings, shown_value
 
 _ORDER = ("u", "c", "r", "d", "alpha", "a", "u_star", "n0")
@@ -43,6 +44,7 @@ def add_parameters(figure: Figure, result: Dataset) -> None:
     if "step_attached_fraction" in result and (result.attached_fraction > 0).any():  # the figure draws the flow
         unused |= {"u", "flow.times", "flow.factors"}
     process = options.get("process") if known.get("stage") != "fit" or options.get("process") != "jump" else None
+    process = "linear" if mean_fates.suits(result) else process
     parts = [_PROCESSES.get(process, process)] if isinstance(process, str) else []
     parts += [literal(known["condition"])] if "condition" in known else []
     scaled = isinstance(options.get("K"), float) and options["K"] != 1

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from adhesion.outputs.labels import Dataset
-from adhesion.plots import corollary
+from adhesion.plots import corollary, mean_fates
 from adhesion.plots.style import (
     BLUE,
     RED,
@@ -24,6 +24,7 @@ from adhesion.plots.style import (
     value_in,
     velocity_per_bond,
 )
+from adhesion.plots.tables import is_too_coarse_for_maps
 from adhesion.registry import plot
 
 # By fate, and then by whether another start would end differently.
@@ -99,7 +100,9 @@ def draw(result: Dataset) -> Figure:
     if "state" not in result:
         return _law(result)
     dims = swept(result)
-    if len(dims) > 2 and max(result.sizes[dim] for dim in dims) <= 6 and (result.case > 0).all():  # too coarse for maps
+    if mean_fates.suits(result):
+        return mean_fates.draw(result, dims)
+    if is_too_coarse_for_maps(result, dims) and (result.case > 0).all():
         return corollary.draw(result, dims)
     if len(dims) < 2:
         figure, (axes,) = gallery(1, width=6.4, height=3.8)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from adhesion.errors import InputError, choices
+from adhesion.outputs.terminal import allow_any_text
 from adhesion.study.cache import workflow_root
 from adhesion.study.files import digest_of, replacing
 from adhesion.study.jobs import POINTER, STATE, Plan
@@ -202,6 +203,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     runner.add_argument("file", type=Path, metavar="FILE")
     runner.add_argument("options", nargs=argparse.REMAINDER, help="for Snakemake, such as --cores 2")
     command(plugins).add_argument("file", type=Path, nargs="?", metavar="FILE")
+    allow_any_text()
     given = vars(parser.parse_args(arguments))
     try:
         return given.pop("function")(**given) or 0

@@ -45,7 +45,7 @@ def load(path: Path) -> Dataset:
     ...     load(f"{folder}/fit.nc").model == result.model
     True
     """
-    result = as_returned(read_result(path.expanduser()))
+    result = as_returned(read_result(path))
     if isinstance(result, Fit):
         record = Record(result.attrs, result.variables)
         if record.lacks:

@@ -1,8 +1,8 @@
 """Eight numbers that a kernel treats as one, so that short loops run on vector instructions.
 
 numba leaves a loop scalar unless it is long. These take the four operators, with each other and with plain numbers.
-They are doubles, or singles if they come from an array of those. LLVM splits them to suit the processor, and every
-lane's arithmetic is the same on any.
+They are doubles, or singles if they come from an array of those. LLVM splits them to suit the processor. A product
+and a sum are fused where the processor can, so the last digits may differ on one that cannot.
 """
 
 import math

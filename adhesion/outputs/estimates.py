@@ -1,7 +1,8 @@
 """A fit's estimates, and a comparison of conditions, as tables for the eye."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from adhesion.outputs.labels import Dataset, printed
 
@@ -53,6 +54,16 @@ def comparison_table(motion: Dataset) -> Rows | None:
         [printed(name), f"{counts[k]:.0f}", *cells(own, k)] for k, name in enumerate(motion["condition_label"].values)
     ]
     return rows + [[printed(name), "", *cells(ratios, k)] for k, name in enumerate(motion["comparison"].values)]
+
+
+def verdict_of(attrs: Mapping[Any, Any]) -> str:
+    """A fit's, without its warnings. It is empty for any other result, and for a sweep of fits that differ in it."""
+    status = f"Status: {attrs['status']}. " if "status" in attrs else ""
+    return f"{status}{attrs.get('verdict', '').partition(' Warning: ')[0]}".strip()
+
+
+def warnings_of(attrs: Mapping[Any, Any]) -> list[str]:
+    return [*attrs.get("warnings", "").splitlines(), *filter(None, [attrs.get("caveat")])]
 
 
 def aligned(rows: Rows) -> list[str]:

@@ -23,6 +23,7 @@ from pathlib import Path
 from typing import NoReturn
 
 ADDRESS = "ADHESION_JOB_SOCKET"  # the variable that tells a command where the server is
+_SWITCH = "ADHESION_JOB_SERVER"
 _STREAMS = (0, 1, 2)
 _LULL = 0.3  # seconds after a job, within which a short one is followed by the next
 _KILLED = 137  # as a shell reports it
@@ -30,7 +31,7 @@ _KILLED = 137  # as a shell reports it
 
 def start(command: Sequence[str]) -> None:
     """Start ``command``, which is to call `serve`, for as long as this process lives. Forking is safe on Linux only."""
-    if sys.platform != "linux":
+    if sys.platform != "linux" or os.environ.get(_SWITCH) == "off":
         return
     with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
         folder = tempfile.mkdtemp(prefix="adhesion-")  # which only its owner can enter
@@ -45,9 +46,11 @@ def start(command: Sequence[str]) -> None:
 
 def submit(arguments: Sequence[str]) -> int | None:
     """Have the server do a job, and return its exit status; or None, if no server has taken it."""
+    if not (address := os.environ.pop(ADDRESS, "")):
+        return None
     with socket.socket(socket.AF_UNIX) as connection, connection.makefile("rb") as replies:
         try:
-            connection.connect(os.environ.pop(ADDRESS, ""))
+            connection.connect(address)
             socket.send_fds(connection, [b"\n"], _STREAMS)
             connection.sendall(json.dumps([arguments, str(Path.cwd()), dict(os.environ)]).encode() + b"\n")
             if not replies.readline():

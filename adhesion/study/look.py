@@ -1,7 +1,7 @@
 """From a tracker's files to a summary, a figure and tables, with no config; and to a study that gives the same."""
 
 import os
-import shlex
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -15,11 +15,12 @@ from adhesion.errors import DataWarning, InputError, MissingOptions
 from adhesion.inputs.files import matching
 from adhesion.inputs.spelling import key_of_name
 from adhesion.numerics.arrays import Floats
-from adhesion.outputs.estimates import aligned
+from adhesion.outputs.estimates import aligned, warnings_of
 from adhesion.outputs.labels import Dataset, printed
+from adhesion.outputs.terminal import to_copy
 from adhesion.plots.finishing import figure
 from adhesion.study.running.tables import write_table
-from adhesion.study.summary import findings, warnings_of
+from adhesion.study.summary import findings
 from adhesion.tracks import read
 from adhesion.tracks.doubts import least_radius
 from adhesion.tracks.entries import batches_in, checked_entries, grouped, load_entry, load_movies
@@ -77,9 +78,7 @@ def _loaded(entries: Entries, chamber: Chamber | None, command: Sequence[str]) -
         missing = dict.fromkeys(name for error in faults for name in error.options)
         flags = [part for name in missing for part in (f"--{name.replace('_', '-')}", _PLACEHOLDERS[name])]
         causes = "\n".join(str(error) for error in {error.options: error for error in reversed(faults)}.values())
-        raise InputError(
-            f"{causes}\nRun this, with your own values for any capitals:\n  {shlex.join([*command, *flags])}"
-        )
+        raise InputError(f"{causes}\nRun this, with your own values for any capitals:\n  {to_copy([*command, *flags])}")
     return movies, choices
 
 
@@ -216,12 +215,18 @@ def _first_fit(look: Look, data: Entries) -> dict[str, Any]:
     return {"description": "A first fit, from rough starting values.", "model": model, "stages": {"fit": options}}
 
 
+def _below_what_they_share(paths: Sequence[Path]) -> list[str]:
+    """Files on several drives of Windows share no folder, and go by their drives' letters."""
+    if len({path.anchor for path in paths}) > 1:
+        return ["/".join([re.sub(r"\W+", "", path.anchor), *path.parts[1:]]) for path in paths]
+    shared = os.path.commonpath([path.parent for path in paths])
+    return [path.relative_to(shared).as_posix() for path in paths]
+
+
 def study_files(look: Look) -> dict[str, bytes]:
     """Of a study folder: copies of the data, a config that gives the same result, and one for a fit."""
     paths = [entry["tracks"].resolve() for entry in look.entries]
-    copies = [
-        f"data/{path.relative_to(os.path.commonpath([each.parent for each in paths])).as_posix()}" for path in paths
-    ]
+    copies = [f"data/{name}" for name in _below_what_they_share(paths)]
     data = [entry | {"tracks": copy} for entry, copy in zip(look.entries, copies, strict=True)]
     options = {"data": data, "radius": look.result.radius, "dwell": look.result.dwell}
     if look.reference is not None:

@@ -6,13 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import netCDF4
-
 from adhesion import registry
 from adhesion.errors import InputError
 from adhesion.fitting.fitted import Fitted
 from adhesion.model import with_changes
 from adhesion.model.population import DIFFERENCES, SPREAD, is_of_the_population
+from adhesion.outputs.files import created, opened
 from adhesion.outputs.members import DRAW
 from adhesion.study.grid import Grid
 from adhesion.study.members import CellTypes, Members
@@ -33,7 +32,7 @@ def _value(model: Mapping[str, Any], name: str) -> Any:
 
 def _fitted(spec: Mapping[str, Any]) -> tuple[dict[str, float], Members, Caveats]:
     """What a study takes from a fit: the model's values, its population and draws, and what must be said of them."""
-    with netCDF4.Dataset(spec["from_file"] or spec["inputs"][0]) as file:
+    with opened(spec["from_file"] or spec["inputs"][0]) as file:
         file.set_auto_maskandscale(False)
         return _taken(spec, Fitted.read(vars(file), file.variables))
 
@@ -84,14 +83,14 @@ def write(spec: Mapping[str, Any], target: Path) -> None:
     fixed |= {SPREAD + name: size for name, size in members.population.get("spread", {}).items()}
     fixed |= {name: fraction for name, fraction in members.population.items() if name != "spread"}
     stack.put(0, {name: value for name, value in fixed.items() if name not in grid.axes}, {})
-    with netCDF4.Dataset(target, "w") as file:
+    with created(target) as file:
         netcdf.fill(file, grid.axes, lambda _: [({}, stack)], settings, caveats, per_point=False)
         describe_members(file, grid)
 
 
 def read(spec: Mapping[str, Any]) -> tuple[Grid, dict[str, Any], Caveats]:
     """A job's points, which for a shard are some of the file's; and its settings, with any fitted values in them."""
-    with netCDF4.Dataset(spec["inputs"][0]) as file:
+    with opened(spec["inputs"][0]) as file:
         file.set_auto_maskandscale(False)
         axes = {name: file[name][:].tolist() for name in file.dimensions}
         draws = {name.removeprefix(DRAWN): file[name][:].tolist() for name in file.variables if name.startswith(DRAWN)}

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from adhesion.outputs.files import lazily
 from adhesion.outputs.labels import Dataset
 from adhesion.study.grid import Grid, Point
 
@@ -14,9 +15,7 @@ class Needed:
 
     @classmethod
     def open(cls, file: str, grid: Grid) -> "Needed":
-        import xarray as xr
-
-        with xr.open_dataset(file, engine="netcdf4", decode_times=False, decode_timedelta=False) as result:
+        with lazily(file) as result:
             return cls(result, grid)
 
     def at(self, point: Point) -> Dataset:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from adhesion.numerics.arrays import Array
+from adhesion.outputs.files import lazily
 from adhesion.outputs.labels import AS_TYPED, Dataset
 from adhesion.outputs.members import ENDS, LOWER, SUMMARY, UPPER, central
 
@@ -99,7 +100,5 @@ def write_table(whole: Dataset, dimension: str, target: Path) -> None:
 
 
 def run(spec: Mapping[str, Any], target: Path, threads: int) -> None:
-    import xarray as xr
-
-    with xr.open_dataset(spec["inputs"][0], engine="netcdf4", decode_times=False, decode_timedelta=False) as result:
+    with lazily(spec["inputs"][0]) as result:
         write_table(result, spec["along"], target)

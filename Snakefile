@@ -13,24 +13,50 @@ if (ADHESION_ROOT / "adhesion").is_dir():  # a checkout runs its own library
     sys.path.insert(0, str(ADHESION_ROOT))
 
 from adhesion.errors import InputError as _InputError
-from adhesion.study.rules import Wiring as _Wiring
+from adhesion.study.directives import Directives as _Directives
 
 try:
-    ADHESION = _Wiring(workflow, config)
+    ADHESION = _Directives(workflow, config)
 except (_InputError, OSError) as _error:
     sys.exit(f"error: {_error}")
 
-ADHESION_JOB = ADHESION.command
 
+if ADHESION.may_be_called_all:
 
-for _name in ADHESION.target_rules:
-
-    rule:
-        name:
-            _name
+    rule all:
+        """Every result, figure and table, and the page."""
         input:
-            ADHESION.plan.targets(),
+            ADHESION.targets(),
 
 
-include: "workflow/rules/compute.smk"
-include: "workflow/rules/present.smk"
+rule adhesion_all:
+    """The same as `all`, under a name that a larger workflow leaves free."""
+    input:
+        ADHESION.targets(),
+
+
+if ADHESION.can_inherit:
+
+    include: "workflow/rules/stages.smk"
+    include: "workflow/rules/shards.smk"
+    include: "workflow/rules/figures.smk"
+    include: "workflow/rules/tables.smk"
+    include: "workflow/rules/targets.smk"
+
+
+include: "workflow/rules/plugins.smk"
+
+
+if ADHESION.has_a_page:
+
+    include: "workflow/rules/page.smk"
+
+
+ADHESION.finish()
+
+if ADHESION.alone:
+
+    report: "workflow/report/workflow.rst"
+
+    onsuccess:
+        ADHESION.say_what_was_found()

@@ -18,11 +18,18 @@ from adhesion.version import __version__
 _PACKAGE = Path(__file__).resolve().parents[1]
 STATE = Path(".snakemake/adhesion")
 POINTER = "adhesion_config"  # the one key of a config that stands for another file
+PAGE, PAGE_RULE = "index.html", "adhesion_page"
+
+
+class KnownStage(NamedTuple):
+    summary: str
+    is_built_in: bool
+    has_tables: bool
 
 
 class Job(NamedTuple):
     rule: str
-    study: str
+    study: str  # empty for the page
     output: str  # within the results folder, like the inputs
     inputs: list[str]
     digest: str
@@ -52,7 +59,9 @@ class Plan:
     def __init__(self, data: Mapping[str, Any]) -> None:
         self.results: str = data["results"]
         self.folder = Path(self.results)  # where they really lie, which a parent workflow's prefix changes
-        self.stages: list[str] = data["stages"]
+        self.stages = {name: KnownStage(*fields) for name, fields in data["stages"].items()}
+        self.has_every_built_in: bool = data["has_every_built_in"]
+        self.has_plugins: bool = data["has_plugins"]
         self.warnings: list[str] = data["warnings"]
         self.jobs = [Job(*fields) for fields in data["jobs"]]
         self.by_output = {job.output: job for job in self.jobs}

@@ -5,48 +5,27 @@ makes. That rule may be about to run, so Snakemake's own dates count too, and th
 """
 
 import atexit
-import math
 import os
-import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from copy import deepcopy
 from functools import cache, cached_property, partial
 from pathlib import Path
 from time import time
 from typing import Any
 
 from snakemake.io import ancient, local
-from snakemake.utils import update_config
 
-from adhesion.errors import InputError
+from adhesion.outputs.terminal import allow_any_text
 from adhesion.study import job_server
 from adhesion.study.cache import default_config, library_stamps, load_plan, workflow_root
+from adhesion.study.embedding import embedded_planning, stands_alone
 from adhesion.study.files import write_receipt
 from adhesion.study.jobs import Job, Plan
 from adhesion.study.reasons import Facts
-from adhesion.study.snakemake_adapter import Snakemake, read_config_file
+from adhesion.study.snakemake_adapter import Snakemake
 
-_TRIVIAL_SECONDS = 2
-_SECONDS_A_THREAD = 5
-_MOST_THREADS = 8
-
-
-def _embedded_planning(snakemake: Snakemake, config: dict[str, Any]) -> Callable[..., Plan]:
-    """How to plan the config of a larger workflow, whose own keys are left alone."""
-    given, options = snakemake.given_config_files, snakemake.config_options
-    files = [file for file in snakemake.config_files if file not in given] + given
-    contents = [read_config_file(file) for file in files]
-    merged: dict[str, Any] = {}
-    for content in (*contents, options):
-        update_config(merged, content)
-    if not {"studies", "adhesion"} & {*config, *merged}:
-        return partial(load_plan, [default_config(snakemake.main_snakefile.parent)], options, shared=True)
-    if not config or config == merged:  # the files are all there is to it, so they can be read strictly
-        return partial(load_plan, files or [default_config(snakemake.main_snakefile.parent)], options, shared=True)
-    homes = [file.parent for file, content in zip(files, contents, strict=True) if "'studies'" in repr(content)]
-    return partial(load_plan, [], deepcopy(config), shared=True, folder=homes[-1] if homes else Path.cwd())
+JOB_SCRIPT = workflow_root() / "workflow/scripts/job.py"
 
 
 def _renew_if_touched(output: Path, before: os.stat_result, digest: str, facts: Facts) -> None:
@@ -57,32 +36,35 @@ def _renew_if_touched(output: Path, before: os.stat_result, digest: str, facts: 
             write_receipt(output, output, digest, facts)
 
 
+def _relative(file: str) -> str:
+    try:
+        return os.path.relpath(file)
+    except ValueError:  # on another drive of Windows
+        return file
+
+
 class Wiring:
     """A plan within a Snakemake workflow: ours, a study folder's, or a larger one that includes it."""
 
     def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
         self.snakemake = snakemake = Snakemake(workflow)
         snakemake.refuse_what_cannot_work()
-        main = snakemake.main_snakefile.read_bytes()
-        ours = (workflow_root() / name for name in ("Snakefile", "workflow/starter/Snakefile"))
-        self.alone = any(main.split() == file.read_bytes().split() for file in ours)
-        self.command = [sys.executable, str(workflow_root() / "workflow/scripts/job.py")]
+        self.alone = stands_alone(snakemake)
         # A larger workflow may wrap its jobs in a container, or in a prefix of its own.
-        self._may_serve = self.alone and snakemake.is_main_process and not snakemake.is_dry_run
+        self._may_serve = (
+            self.alone and snakemake.is_main_process and not (snakemake.is_dry_run or snakemake.uses_conda)
+        )
         os.environ.pop(job_server.ADDRESS, None)  # a cluster's job inherits it, and must stay in its allocation
         if self.alone:
             snakemake.keep_calm_on_ctrl_c()
+            allow_any_text()
             files = snakemake.given_config_files or [default_config(snakemake.main_snakefile.parent)]
             self._planning: Callable[..., Plan] = partial(load_plan, files, snakemake.config_options)
             self.plan = self._planning(meanwhile=self._server_warming)
         else:
-            self._planning = _embedded_planning(snakemake, config)
+            self._planning = embedded_planning(snakemake, config)
             self.plan = self._planning(awaited=[])
         self.plan.folder = Path(snakemake.prefixed(f"{self.plan.results}/"))
-        self.study = f"{Path(self.plan.results).as_posix()}/{{study}}"
-        # A parent that includes this workflow keeps the name `all` for its own rule.
-        taken = not (self.alone or snakemake.is_module) and re.search(rb"(?m)^rule all\s*:", main)
-        self.target_rules = ["adhesion_all"] if taken else ["all", "adhesion_all"]
         self._plan_for = cache(self._plan_again)
         for warning in self.plan.warnings if snakemake.is_main_process else ():
             snakemake.warn(warning)
@@ -93,17 +75,14 @@ class Wiring:
         if self.snakemake.is_main_process and not self.snakemake.is_touching:
             print(summary(self.plan))
 
-    def rule(self, name: str) -> "Rule":
-        return Rule(name, self)
-
-    def _path(self, output: str) -> str:
+    def path(self, output: str) -> str:
         return Path(self.plan.results, output).as_posix()
 
     @cached_property
     def _made(self) -> dict[str, str]:
         """The data files that some rule makes, each with the spelling by which that rule knows it."""
         files = {file for job in self.plan.jobs for file in job.data}
-        spellings = {file: (os.path.relpath(file), os.path.normpath(file)) for file in files}
+        spellings = {file: (_relative(file), os.path.normpath(file)) for file in files}
         return {file: name for file in files for name in spellings[file] if self.snakemake.has_rule_for(name)}
 
     def _follows_a_rule(self, job: Job) -> bool:
@@ -127,7 +106,7 @@ class Wiring:
         """The outputs that are stale or that the user forces, with all that follows from the forced ones."""
         forced: set[str] = set()
         for job in self.plan.jobs:
-            if self.snakemake.is_forced(job.rule, self._path(job.output)) or forced.intersection(job.inputs):
+            if self.snakemake.is_forced(job.rule, self.path(job.output)) or forced.intersection(job.inputs):
                 forced.add(job.output)
         wanted = forced | {job.output for job in self.plan.jobs if not job.is_shard and not self.plan.is_fresh(job)}
         needed = {name for job in self.plan.jobs if job.output in wanted for name in job.inputs}
@@ -136,7 +115,7 @@ class Wiring:
 
     def _start_server(self) -> None:
         if self._may_serve:
-            job_server.start(self.command)
+            job_server.start([sys.executable, str(JOB_SCRIPT)])
         self._may_serve = False
 
     @contextmanager
@@ -164,92 +143,28 @@ class Wiring:
 
     def _result_inputs(self, job: Job) -> list[str]:
         if job.output in self._to_run or self._follows_a_rule(job):
-            return [self._path(name) for name in job.inputs]
+            return [self.path(name) for name in job.inputs]
         # Snakemake reruns a job whose ancient input is missing, and overlooks all that lies beyond one whose
         # ancient input reruns. So a fresh job lets go of such inputs, unless it is a shard that is to be merged.
         merged = job.is_shard and f"{job.study}/{job.spec['stage']}.nc" in self._to_run
         kept = (n for n in job.inputs if n not in self._to_run or (merged and (self.plan.folder / n).exists()))
-        return [ancient(self._path(name)) for name in kept]
+        return [ancient(self.path(name)) for name in kept]
 
     def inputs(self, job: Job) -> list[str]:
         """A job's inputs. Snakemake asks for them as it adds the job to its DAG, which is the time to steer it."""
         snakemake, output, data = self.snakemake, self.plan.folder / job.output, self._data_inputs(job)
         if not snakemake.is_main_process:
-            return [*map(self._path, job.inputs), *data]
+            return [*map(self.path, job.inputs), *data]
         if job.output in self._to_run:
             if len(self._to_run) > 2 and not snakemake.is_touching:
                 self._start_server()
             if snakemake.is_touching and output.exists():
                 atexit.register(_renew_if_touched, output.absolute(), output.stat(), job.digest, self.plan.facts(job))
             if not self.plan.is_fresh(job):
-                snakemake.explain(self._path(job.output), self.plan.why(job))
-            snakemake.force(self._path(job.output))
+                snakemake.explain(self.path(job.output), self.plan.why(job))
+            snakemake.force(self.path(job.output))
         results = self._result_inputs(job)
         if output.exists():
             names = [*(snakemake.prefixed(str(name)) for name in results), *map(str, data)]
-            snakemake.drop_misleading_record(self._path(job.output), names)
+            snakemake.drop_misleading_record(self.path(job.output), names)
         return [*results, *data]
-
-
-def _part(job: Job) -> str:
-    """What tells a study's jobs under one rule apart: a shard's digest, a format, or a table's dimension."""
-    if job.output.endswith((".pdf", ".svg")):
-        return Path(job.output).suffix
-    return Path(job.output).stem if job.is_shard else Path(Path(job.output).stem).suffix
-
-
-class Rule:
-    """What one rule asks about its jobs, as functions of the wildcards."""
-
-    def __init__(self, name: str, wiring: Wiring) -> None:
-        self.name, self._plan, self._alone, self._post = name, wiring.plan, wiring.alone, wiring.post
-        own = [job for job in self._plan.jobs if job.rule == name]
-        self._jobs = {(job.study, _part(job)): job for job in own}
-        self.studies = "|".join(sorted({re.escape(job.study) for job in own})) or "(?!)"
-        # Not worth a place in a queue. Shards are always submitted, since that is what they are asked for.
-        self.local = all(job.seconds < _TRIVIAL_SECONDS and not job.is_shard for job in own)
-        self.inputs: Callable[[Any], list[str]] = lambda wildcards: wiring.inputs(self._job(wildcards))
-
-    def _job(self, wildcards: Any) -> Job:
-        try:
-            return self._jobs[wildcards.study, wildcards.get("shard") or wildcards.get("part") or ""]
-        except KeyError:
-            raise InputError("this shard is not in the plan: its config, data or code has changed") from None
-
-    def threads(self, wildcards: Any) -> int:
-        job = self._job(wildcards)
-        return job.threads or min(1 + int(job.seconds / _SECONDS_A_THREAD), _MOST_THREADS)
-
-    def priority(self, wildcards: Any) -> int:
-        """Long work starts first, so that no core idles at the end. A larger workflow keeps its own order."""
-        return round(math.log2(1 + self._plan.seconds_ahead[self._job(wildcards).output])) if self._alone else 0
-
-    def mem_mb(self, wildcards: Any, attempt: int) -> int:
-        job = self._job(wildcards)
-        return attempt * (800 + math.ceil((4 * job.data_bytes + job.working_bytes) / 1e6))
-
-    def runtime(self, wildcards: Any, threads: int, attempt: int) -> int:
-        """Minutes: four times the forecast, and time to compile."""
-        return attempt * (5 + math.ceil(4 * self._job(wildcards).seconds / max(threads, 1) / 60))
-
-    def no_environment(self, wildcards: Any) -> None:
-        """Jobs run with the Python that runs Snakemake, so there is no conda environment for it to build."""
-
-    # Snakemake compares no param that takes `output` with its records.
-
-    def spec(self, wildcards: Any, output: Any) -> str:
-        try:
-            return str(self._post(self._job(wildcards)))
-        except InputError as error:  # in a file that a rule has just made
-            raise SystemExit(f"error: {error}") from None
-
-    def caption(self, wildcards: Any, output: Any) -> str:
-        """Escaped, so that reStructuredText shows it as typed."""
-        return re.sub(r"([^\w\s]|_)", r"\\\1", " ".join(self._job(wildcards).spec["caption"].split()))
-
-    def category(self, wildcards: Any) -> str:
-        """Only a report asks for this, and it must not put today's caption on an older figure."""
-        job = self._job(wildcards)
-        if not self._plan.is_fresh(job):
-            raise SystemExit(f"error: {self._plan.folder / job.output} is stale; run the workflow before the report")
-        return job.study

@@ -14,7 +14,7 @@ from collections.abc import Callable, Sequence
 from functools import wraps
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, NoReturn, ParamSpec, TypeVar
 
 from adhesion.errors import InputError
 
@@ -71,6 +71,7 @@ class Snakemake:
         self.is_main_process: bool = workflow.is_main_process
         self.is_module: bool = self._modifier.parent_modifier is not None
         self.is_dry_run: bool = workflow.output_settings.dryrun
+        self.uses_conda = any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method)
         self.config_options: dict[str, Any] = workflow.config_settings.config
         self.given_config_files = [Path(file).absolute() for file in workflow.config_settings.configfiles]
         self.config_files = [Path(file).absolute() for file in workflow.configfiles]
@@ -94,6 +95,28 @@ class Snakemake:
     @_private
     def warn(self, message: str) -> None:
         self._logger.warning(f"warning: {message}")
+
+    @_private
+    def fail(self, message: str) -> NoReturn:
+        """Snakemake would take a plain exit, once jobs have begun, for the user's wish."""
+        self._logger.error(f"error: {message}")
+        raise SystemExit(1)
+
+    @_private
+    def name_of(self, rule: str) -> str | None:
+        """In the workflow, where a module may have renamed it; None if the module leaves it out."""
+        return self._modifier.avail_rulename(rule)
+
+    @_private
+    def run_locally(self, rule: str) -> None:
+        if self._workflow.is_rule(name := self.name_of(rule)):
+            self._workflow.localrules(name)
+
+    @_private
+    def describe(self, rule: str, purpose: str) -> None:
+        """For a rule that is made in a loop, and so can have no docstring of its own."""
+        if self._workflow.is_rule(name := self.name_of(rule)):
+            self._workflow.get_rule(name).docstring = purpose
 
     @_private
     def prefixed(self, path: str) -> str:

@@ -1,12 +1,14 @@
 """What a run found, for the terminal: each fit's estimates and verdict, any warnings, and where the figures are."""
 
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 
-from adhesion.outputs.estimates import aligned, comparison_table, estimates_table
+from adhesion.outputs.estimates import aligned, comparison_table, estimates_table, verdict_of, warnings_of
+from adhesion.outputs.files import opened, read_result
 from adhesion.outputs.labels import Dataset
-from adhesion.study.jobs import Job, Plan
+from adhesion.study.jobs import PAGE, Job, Plan
+from adhesion.study.running.logs import logged_warnings
 
 _WIDTH, _MOST_WARNINGS = 110, 5
 
@@ -20,7 +22,7 @@ def findings(result: Dataset) -> list[str]:
     if "estimate" in result:
         if not (rows := estimates_table(result)):
             return ["There is a fit at each point of the sweep; see fit.csv."]
-        return [*aligned(rows), *_wrapped(f"Status: {result.status}. {result.verdict.partition(' Warning: ')[0]}")]
+        return [*aligned(rows), *_wrapped(verdict_of(result.attrs))]
     if not (rows := comparison_table(result)):
         return []
     units = " or ".join(sorted(set(result.interval_by.values)))
@@ -29,34 +31,26 @@ def findings(result: Dataset) -> list[str]:
     return [*aligned(rows), *_wrapped(f"In brackets are 95% intervals, by {units}.{scope} {pause}")]
 
 
-def warnings_of(attrs: Mapping[str, str]) -> list[str]:
-    return [*attrs.get("warnings", "").splitlines(), *filter(None, [attrs.get("caveat")])]
-
-
-def _logged_warnings(folder: Path, stage: str) -> Iterator[str]:
-    for log in [*folder.glob(f"logs/{stage}.log"), *sorted(folder.glob(f"logs/{stage}/*.log"))]:
-        lines = log.read_text(encoding="utf-8", errors="replace").splitlines()
-        yield from (line.removeprefix("warning ") for line in lines if line.startswith("warning at "))
+def remarks_on(path: Path) -> list[str]:
+    """A result's verdict and warnings."""
+    with opened(path) as file:
+        attrs = vars(file)
+    return [*filter(None, [verdict_of(attrs)]), *(f"Warning: {each}" for each in warnings_of(attrs))]
 
 
 def _of_a_study(plan: Plan, jobs: list[Job]) -> Iterator[str]:
-    import netCDF4
-
     warnings: dict[str, None] = {}
     for job in (job for job in jobs if job.output.endswith(".nc") and job.rule != "grid"):
         path = plan.folder / job.output
-        with netCDF4.Dataset(path) as file:
+        with opened(path) as file:
             own = warnings_of(vars(file))
-        logged = (each for each in _logged_warnings(path.parent, job.rule) if not each.endswith(tuple(own)))
-        warnings |= dict.fromkeys([*own, *logged])
+        warnings |= dict.fromkeys([*own, *logged_warnings(path.parent, job.rule, own)])
         if job.rule in ("fit", "motion"):
-            import xarray as xr
-
-            yield from findings(xr.load_dataset(path, decode_times=False, decode_timedelta=False))
+            yield from findings(read_result(path))
     for warning in list(warnings)[:_MOST_WARNINGS]:
         yield from _wrapped(f"Warning: {warning}")
     if len(warnings) > _MOST_WARNINGS:
-        yield f"{len(warnings) - _MOST_WARNINGS} more warnings are in {plan.folder / jobs[0].study / 'logs'}."
+        yield f"More warnings are in {plan.folder / PAGE}."
     for title, suffix in (("Figures", ".png"), ("Tables", ".csv")):
         if files := [str(plan.folder / job.output) for job in jobs if job.output.endswith(suffix)]:
             yield from _wrapped(f"{title}: {', '.join(files)}")
@@ -66,7 +60,10 @@ def summary(plan: Plan) -> str:
     """Of the results that are there and fresh."""
     studies: dict[str, list[Job]] = {}
     for job in plan.jobs:
-        if not job.is_shard and plan.is_fresh(job):
+        if job.study and not job.is_shard and plan.is_fresh(job):
             studies.setdefault(job.study, []).append(job)
     parts = {name: "\n".join(_of_a_study(plan, jobs)) for name, jobs in studies.items()}
-    return "".join(f"\n{name}\n{textwrap.indent(text, '  ')}" for name, text in parts.items() if text)
+    lines = [f"\n{name}\n{textwrap.indent(text, '  ')}" for name, text in parts.items() if text]
+    if plan.is_fresh(plan.by_output[PAGE]):
+        lines.append(f"\n\nAll of it, on one page: {plan.folder / PAGE}")
+    return "".join(lines)

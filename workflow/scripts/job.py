@@ -4,6 +4,7 @@ import atexit
 import os
 import sys
 from collections.abc import Sequence
+from importlib.util import find_spec, module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import TracebackType
 
@@ -29,6 +30,11 @@ sys.excepthook = _report
 root = Path(__file__).resolve().parents[2]
 if (root / "adhesion").is_dir():  # a checkout runs its own library
     sys.path.insert(0, str(root))
+elif not find_spec("adhesion"):  # a rule's conda environment has the libraries, but not the package
+    package = spec_from_file_location("adhesion", root.parent / "__init__.py")
+    assert package and package.loader
+    sys.modules["adhesion"] = module_from_spec(package)
+    package.loader.exec_module(sys.modules["adhesion"])
 
 from adhesion.study import job_server  # noqa: E402
 

@@ -42,7 +42,8 @@ Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) in
 class Study(Strict):
     """One model, swept over some of its parameters, and the stages to run at each point."""
 
-    description: Text = Field("", description="Shown with the study's figures in the report.")
+    title: Text = Field("", description="Heads the study on the page, in place of its name.")
+    description: Text = Field("", description="Shown with the study's figures, on the page and in the report.")
     model: dict[str, Any] | None = Field(None, description="The parameters and laws, or `from` a study with a fit.")
     chamber: Chamber | None = Field(None, description="Turns a shear or a flow rate into a velocity.")
     spread: Spreads | None = Field(None, description="From cell to cell: the sd of a parameter's natural logarithm.")
@@ -56,7 +57,7 @@ class Study(Strict):
     shard_by: Names = Field([], description="Axes that get one job for each value.")
     stages: dict[str, dict[str, Any] | None] = Field({}, description="The stages to run, with their options.")
 
-    @field_validator("description", "sweep", "stages", "shard_by", mode="wrap")
+    @field_validator("title", "description", "sweep", "stages", "shard_by", mode="wrap")
     @classmethod
     def _left_blank(cls, given: Any, check: Any, info: Any) -> Any:
         return cls.model_fields[info.field_name].get_default() if given is None else check(given)
@@ -111,6 +112,10 @@ def _our_part(config: dict[str, Any]) -> dict[str, Any]:
         for near in get_close_matches(key, Config.model_fields.keys() - {"figures", *config}, 1, 0.75):
             warnings.warn(f"the key '{key}' is left to the parent workflow; did you mean '{near}'?", stacklevel=2)
     # A parent workflow may have a `figures` of its own, so ours counts only under `adhesion`.
+    if any(kind in ("pdf", "svg") for kind in listed(config.get("figures"))):
+        warnings.warn(
+            "`figures` is left to the parent workflow; for ours, put all our keys under `adhesion`", stacklevel=2
+        )
     return {key: value for key, value in config.items() if key in Config.model_fields.keys() - {"figures"}}
 
 

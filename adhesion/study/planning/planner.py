@@ -7,20 +7,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import adhesion.stages  # noqa: F401  (registers the built-in stages)
+import adhesion.stages  # (registers the built-in stages)
 from adhesion import plots, registry
 from adhesion.errors import InputError
 from adhesion.inputs.validation import KeyFault
 from adhesion.model.laws import PAPER
 from adhesion.study.config import Study, read_config
 from adhesion.study.files import digest_of, file_digest
-from adhesion.study.jobs import Job
+from adhesion.study.jobs import PAGE, PAGE_RULE, Job
 from adhesion.study.planning.basis import Basis, of_a_file
 from adhesion.study.planning.checking import CheckedStage, check_stages, settings_of, within
 from adhesion.study.planning.data_files import DataFiles
 from adhesion.study.planning.models import Points, condition_of, in_order, is_a_file, points_of, source_of
 from adhesion.study.planning.sources import PACKAGE, Code, Sources
-from adhesion.study.running import compute, drawing, tables
+from adhesion.study.running import compute, drawing, page, tables
 from adhesion.study.settings import plain
 from adhesion.version import __version__
 
@@ -46,6 +46,11 @@ def _reading(result: Job, inputs: list[str]) -> Job:
     """A job whose work is to read the data of a result from some files."""
     seconds = result.data_bytes / 2e8 + len(inputs) / 2e3
     return result._replace(inputs=inputs, seconds=seconds, working_bytes=0.0, threads=1)
+
+
+def _named_source(study: Study) -> str | None:
+    source = source_of(study)
+    return source and Path(source).name
 
 
 class _Planner:
@@ -83,9 +88,7 @@ class _Planner:
             else:
                 result = self._result(name, points, checked, functions)
                 jobs = self._sharded(result, checked, shards, grid.size) if shards else [result]
-                jobs += self._presenting(
-                    result, checked.stage, study.description, checked.stage.tables(first, checked.options)
-                )
+                jobs += self._presenting(result, checked.stage, study, checked.stage.tables(first, checked.options))
             self.jobs |= {job.output: job for job in jobs}
             if checked.stage.name == "fit" and not study.sweep:
                 self.fits[name] = points.basis_for_others(name, checked.options)
@@ -165,7 +168,7 @@ class _Planner:
             merge._replace(spec=whole.spec | {"action": "merge", "shards": shards}, data_bytes=share.data_bytes),
         ]
 
-    def _presenting(self, result: Job, stage: registry.Stage, description: str, along_each: list[str]) -> Iterator[Job]:
+    def _presenting(self, result: Job, stage: registry.Stage, study: Study, along_each: list[str]) -> Iterator[Job]:
         """The jobs that draw a result, and write its table."""
 
         def job(action: str, suffix: str, code: Code, **more: str) -> Job:
@@ -178,11 +181,35 @@ class _Planner:
             )
 
         code = self.sources.code(self._modules(plots.plot_for(stage.name)) | {drawing.__name__}, plots=True)
-        yield job("plot", ".png", code, caption=f"{description} {stage.summary or f'The stage {stage.name}.'}")
+        caption = " ".join([study.title, study.description, stage.summary or f"The stage {stage.name}."]).strip()
+        yield job("plot", ".png", code, caption=caption)
         for suffix in sorted(set(self.formats) - {"png"}):
             yield job("plot", f".{suffix}", code)._replace(rule=f"vector_plot_of_{stage.name}")
         for index, along in enumerate(along_each):
-            yield job("table", f".{along}.csv" if index else ".csv", self.sources.code({tables.__name__}), along=along)
+            suffix, rows = f".{along}.csv" if index else ".csv", f"A row for each {along or 'point'}."
+            yield job("table", suffix, self.sources.code({tables.__name__}), along=along, caption=f"{caption} {rows}")
+
+    def add_page(self, studies: Mapping[str, Study]) -> None:
+        """It shows the studies in the order of the config."""
+        shown = [job for job in self.jobs.values() if job.output.endswith((".nc", ".png", ".csv"))]
+        texts = {
+            name: {"title": study.title, "description": study.description, "from": _named_source(study)}
+            for name, study in studies.items()
+        }
+        settings, code = {"studies": texts, "order": list(studies)}, self.sources.code({page.__name__})
+        self.jobs[PAGE] = Job(
+            rule=PAGE_RULE,
+            study="",
+            output=PAGE,
+            inputs=[job.output for job in shown],
+            digest=digest_of([__version__, code.digest, settings, sorted(job.digest for job in shown)]),
+            spec={"action": "page", "stage": "", "plugins": [], "code": code.digest, "settings": settings},
+            seconds=1.0,
+            data_bytes=max(job.data_bytes for job in shown),
+            working_bytes=0.0,
+            threads=1,
+            data=sorted({file for job in shown for file in job.data}),
+        )
 
 
 def _plan(config: Mapping[str, Any], folder: Path, awaited: Sequence[str] | None) -> _Planner:
@@ -202,6 +229,7 @@ def _plan(config: Mapping[str, Any], folder: Path, awaited: Sequence[str] | None
             faults.append(error)
     if faults:
         raise type(faults[0])("\n".join(map(str, faults)))
+    planner.add_page(config["studies"])
     return planner
 
 
@@ -224,7 +252,11 @@ def make_plan(
     watched = {*read, *planner.plugins, *PACKAGE.rglob("*.py")}
     return {
         "results": planner.results,
-        "stages": list(registry.stages),
+        "stages": {name: [each.summary, each.is_built_in, bool(each.table)] for name, each in registry.stages.items()},
+        "has_every_built_in": all(
+            name in registry.stages and registry.stages[name].is_built_in for name in adhesion.stages.__all__
+        ),
+        "has_plugins": bool(theirs or planner.plugins),
         "jobs": list(planner.jobs.values()),
         "sources": {code.digest: code.files for code in planner.sources.found.values()},
         "patterns": planner.files.patterns,

@@ -7,7 +7,6 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import netCDF4
 import numpy as np
 
 from adhesion import registry
@@ -15,10 +14,12 @@ from adhesion.errors import AccuracyWarning, InputError, PointFailure
 from adhesion.inputs.validation import as_ours
 from adhesion.model import Model
 from adhesion.numerics import memo
+from adhesion.outputs.files import created
 from adhesion.outputs.members import DRAW
 from adhesion.study.grid import Grid, Point, describe, point_seed
 from adhesion.study.running import grid_file, netcdf
 from adhesion.study.running.fractions import shares_of
+from adhesion.study.running.logs import WARNING
 from adhesion.study.running.needs import Needed
 from adhesion.study.running.scope import add_doubts
 from adhesion.study.running.stack import Stack
@@ -132,7 +133,7 @@ def evaluate(task: Task, grid: Grid, warn: Callable[[Point, warnings.WarningMess
 
 
 def _log(point: Point, warning: warnings.WarningMessage) -> None:
-    print(f"warning at {describe(point)}: {warning.message}")
+    print(f"{WARNING}at {describe(point)}: {warning.message}")
 
 
 def run(spec: Mapping[str, Any], target: Path, threads: int) -> None:
@@ -146,7 +147,7 @@ def run(spec: Mapping[str, Any], target: Path, threads: int) -> None:
             yield index, Stack.load(Path(file), only_coordinates=only_coordinates)
 
     def write(parts: netcdf.Shards) -> None:
-        with netCDF4.Dataset(target, "w") as file:
+        with created(target) as file:
             netcdf.fill(file, grid.axes, parts, settings, caveats)
             add_doubts(file, grid)
             if doubt := summarise(file, grid, stage):

@@ -4,14 +4,28 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from adhesion.outputs.files import lazily
+from adhesion.outputs.labels import Dataset
 from adhesion.plots import plot_for
 from adhesion.plots.finishing import finished
+from adhesion.study.jobs import PAGE
+
+
+def _without_remarks(result: Dataset) -> Dataset:
+    """The page has them in full. A figure may travel alone, so one that is in doubt says where to look."""
+    attrs = {name: value for name, value in result.attrs.items() if name not in ("warnings", "verdict", "caveat")}
+    if result.attrs.get("status", "good") != "good":
+        attrs["verdict"] = f"The fit's status is {result.attrs['status']}; see {PAGE}."
+    elif "caveat" in result.attrs:
+        attrs["caveat"] = f"This result has a caveat; see {PAGE}."
+    return result.drop_attrs(deep=False).assign_attrs(attrs)
 
 
 def run(spec: Mapping[str, Any], target: Path, threads: int) -> None:
     import matplotlib
-    import xarray as xr
 
     matplotlib.use("agg")
-    with xr.open_dataset(spec["inputs"][0], engine="netcdf4", decode_times=False, decode_timedelta=False) as result:
-        finished(plot_for(spec["stage"]), result).savefig(target, format=Path(spec["output"]).suffix[1:])
+    with lazily(spec["inputs"][0]) as result:
+        finished(plot_for(spec["stage"]), _without_remarks(result)).savefig(
+            target, format=Path(spec["output"]).suffix[1:]
+        )

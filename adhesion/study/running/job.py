@@ -40,6 +40,8 @@ def _work_for(action: str) -> Callable[[dict[str, Any], Path, int], None]:
         from adhesion.study.running.drawing import run
     elif action == "table":
         from adhesion.study.running.tables import run
+    elif action == "page":
+        from adhesion.study.running.page import run
     else:
         from adhesion.study.running.compute import run
     return run
@@ -68,7 +70,7 @@ def _backdate(inputs: list[str], output: Path) -> None:
 
 def _run(spec: dict[str, Any], threads: int) -> None:
     _require_what_was_planned(spec)
-    if spec["action"] not in ("plot", "table"):  # which would only wait for the solvers and their compiler to load
+    if spec["action"] not in ("plot", "table", "page"):  # which would only wait for the solvers to load
         import adhesion.stages  # noqa: F401  (registers the built-in stages)
     registry.load_installed()
     with warnings.catch_warnings():
@@ -89,7 +91,7 @@ def _run(spec: dict[str, Any], threads: int) -> None:
 def run_job(spec_file: Path, log_file: Path, threads: int) -> int:
     """Returns the exit status."""
     spec = json.loads(spec_file.read_text())
-    name = f"study '{spec['study']}', stage '{spec['stage']}'"
+    name = f"study '{spec['study']}', stage '{spec['stage']}'" if spec["study"] else "the page"
     log = _Log(log_file)
     # Said first, so that the log names the job even if it is killed.
     alone = {axis: values[0] for axis, values in spec.get("settings", {}).get("sweep", {}).items() if len(values) == 1}

@@ -1,0 +1,31 @@
+"""The job that writes the page of a run."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from adhesion.outputs.files import lazily
+from adhesion.page.document import Section, page_of, part_of
+from adhesion.page.methods import methods_of
+from adhesion.study.running.logs import logged_warnings
+
+
+def _section(name: str, about: Mapping[str, Any], files: list[Path]) -> Section:
+    with ExitStack() as stack:
+        results = {file.stem: stack.enter_context(lazily(file)) for file in files if file.suffix == ".nc"}
+        parts = []
+        for stage in (stage for stage in results if stage != "grid"):
+            own = {f"{name}/{file.name}": file for file in files if file.name.startswith(f"{stage}.")}
+            part = part_of(stage, f"{name}/{stage}.nc", results[stage], own)
+            parts.append(part._replace(warnings=part.warnings + logged_warnings(files[0].parent, stage, part.warnings)))
+        return Section(name, about["title"], about["description"], parts, methods_of(results, about["from"]))
+
+
+def run(spec: Mapping[str, Any], target: Path, threads: int) -> None:
+    files, settings = list(map(Path, spec["inputs"])), spec["settings"]
+    sections = [
+        _section(name, settings["studies"][name], [file for file in files if file.parent.name == name])
+        for name in settings["order"]
+    ]
+    target.write_text(page_of(sections), encoding="utf-8", newline="\n")

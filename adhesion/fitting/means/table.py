@@ -24,10 +24,13 @@ from adhesion.tracks.cells import velocities_of
 from adhesion.tracks.entries import Entry, files_of, naming, refuse_repeats
 from adhesion.tracks.formats import GROUPS
 from adhesion.tracks.groups import LABELS, Batch, settled, stated_labels
-from adhesion.tracks.names import Origin
+from adhesion.tracks.names import Origin, conditions_of, replicates_of
 from adhesion.tracks.spots import flows_of, names_of
 
-_EXPECTED = f"a flow such as u or shear_stress, and one of {', '.join(QUANTITIES)}"
+_EXPECTED = (
+    f"a flow such as u or shear_stress, and one of {', '.join(QUANTITIES)}; with a column for each condition, "
+    "title them as in 'velocity (control)'"
+)
 
 
 class Mean(NamedTuple):
@@ -97,6 +100,16 @@ def _say_what_was_inferred(table: Table, measured: list[Measured]) -> None:
             )
 
 
+def _labels_in(titles: list[str]) -> dict[str, tuple[str, str]]:
+    """The condition and the replicate that each column's title names, as the names of files would."""
+    origins = [Origin((), title) for title in dict.fromkeys(titles)]
+    if len(origins) == 1:
+        return {titles[0]: ("", "")}
+    if not any(replicates := replicates_of(origins)):
+        return {title: (title, "") for title in titles}
+    return dict(zip(dict.fromkeys(titles), zip(conditions_of(origins), replicates, strict=True), strict=True))
+
+
 def _means_in(document: Document, source: Mapping[str, Any], chamber: Chamber | None) -> Iterator[Mean]:
     table, measured, mark = _read(document, source)
     found = [(each, place, values_of(table, each, place, mark)) for each in measured for place in each.places]
@@ -105,10 +118,10 @@ def _means_in(document: Document, source: Mapping[str, Any], chamber: Chamber | 
     is_rolling = np.isfinite([values.mean for each, _, values in found if each.quantity != OFF_RATE]).any(axis=0)
     u, flows = _flows(table, mark, chamber, is_rolling | np.isnan(force))
     conditions, replicates = _labels(table, source)
-    has_conditions_in_titles = len({each.title.condition for each in measured}) > 1
+    in_titles = _labels_in([each.title.condition for each in measured])
     for each, place, values in found:
         number = str(each.places.index(place) + 1) if len(each.places) > 1 else ""
-        titled = each.title.condition if has_conditions_in_titles else ""
+        titled, donor = in_titles[each.title.condition]
         for row in np.flatnonzero(np.isfinite(values.mean)).tolist():
             yield Mean(
                 quantity=each.quantity,
@@ -119,7 +132,7 @@ def _means_in(document: Document, source: Mapping[str, Any], chamber: Chamber | 
                 force=force[row],
                 flow=flows[row],
                 condition=", ".join(filter(None, [conditions[row], titled])),
-                replicate=replicates[row] or number,
+                replicate=replicates[row] or donor or number,
                 place=f"{table.name}, line {table.lines[row]}",
             )
 

@@ -16,7 +16,8 @@ _STATISTICS = {
     SEM: "sem se stderr stderror standarderror",
     SD: "sd std stdev stddev standarddeviation",
     COUNT: "n",
-    OTHER: "min max minimum maximum median lower upper low95 high95 ci 95ci cv iqr range var variance error err",
+    OTHER: "min max minimum maximum median lower upper lowerlimit upperlimit low95 high95 ci 95ci cv iqr range var "
+    "variance error err",
 }
 _STATISTIC_OF = {word: statistic for statistic, words in _STATISTICS.items() for word in words.split()}
 _BRACKETS = r"[(\[]([^()\[\]]*)[)\]]"
@@ -88,7 +89,10 @@ def read_title(cell: str, names: Collection[str]) -> Title | None:
         text, spread = text.replace(found[0], " "), statistic_of(found[1]) or ""
     for part in (part.strip() for group in re.findall(_BRACKETS, text) for part in re.split(", |;", group)):
         statistic = statistic_of(part)
-        if statistic and fold(part) != "min":  # which is minutes
+        is_minutes = fold(part) == "min" and not re.search("velocity|rate|fraction", fold(text))
+        if re.search(rf"(?:{PLUS_MINUS}).*\b(?:ci|range)\b", fold(part)):  # which is neither an SD nor an SEM
+            statistics.append(MEAN)
+        elif statistic and not is_minutes:
             statistics.append(statistic)
         elif fold(part) in (PERCENT, "percent", "in %") or fold(part).startswith("% "):
             units.append(PERCENT)

@@ -117,7 +117,9 @@ def _whereabouts(look: Look) -> list[str]:
         return []
     columns = zip(["file", "condition", "replicate", "movies", "tracks"], *rows, strict=True)
     filled = [column for column in columns if any(column[1:])]
-    advice = "If that is not how they belong, give --condition or --replicate, with a name for each file."
+    advice = (
+        "To change that, give --condition or --replicate a name for each file; --reference chooses what ratios are to."
+    )
     return [*aligned(list(map(list, zip(*filled, strict=True)))), advice]
 
 

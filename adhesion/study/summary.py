@@ -28,6 +28,11 @@ def findings(result: Dataset) -> list[str]:
     units = " or ".join(sorted(set(result.interval_by.values)))
     scope = " With fewer than three replicates, they apply to these cells only." * ("track" in units)
     pause = "The mean pause is the time stopped for each pause that is seen to end, so stuck cells lengthen it."
+    if (result.pairs > 1).any():
+        scope += (
+            " Replicates of one name are paired, so a ratio is the geometric mean of theirs; if they are different"
+            " donors or animals, name them apart."
+        )
     return [*aligned(rows), *_wrapped(f"In brackets are 95% intervals, by {units}.{scope} {pause}")]
 
 

@@ -204,6 +204,9 @@ def _warn_of_pairing(comparison: str, own: Replicates, other: Replicates, warn: 
 
 
 def _warn_of_gaps(label: str, measure: str, replicates: Replicates, warn: Warn) -> None:
+    mean = _mean(replicates, by_replicate=_are_enough(replicates))
+    if measure == "velocity" and mean.freedom and math.isnan(mean.variance):
+        warn(f"the mean velocity of {label} has no interval, since its tracks or replicates lie on both sides of 0")
     if _known(replicates) and (lacking := sorted(replicates.keys() - _known(replicates).keys())):
         warn(f"the {_MEANINGS[measure][0]} of {label} leaves out the replicates that show none: {listing(lacking)}")
 
@@ -216,6 +219,8 @@ def compared(measured: Measured, conditions: Array, reference: str | None, warn:
     every = found["velocity"]
     for title, (own, other) in zip(titles, pairs, strict=True):
         _warn_of_pairing(title, every[own], every[other], warn)
+    if len(labels) > 1 and (alone := [label for at, label in enumerate(labels) if at not in np.ravel(pairs)]):
+        warn(f"{listing(alone)} is compared with nothing, since no other condition has the same flow")
     partners = np.array([len(_partners(every[own], every[other])) for own, other in pairs], dtype=np.int32)
     units = ["replicate" if _are_enough(each) else "track" for each in every]
     variables: Variables = {

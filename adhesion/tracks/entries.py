@@ -31,7 +31,7 @@ from adhesion.numerics.arrays import Array, Floats
 from adhesion.tracks.cells import read_cells
 from adhesion.tracks.direction import UNSTATED
 from adhesion.tracks.doubts import check_flow
-from adhesion.tracks.groups import Batch, batches_of, labels_of, settled, stated_labels
+from adhesion.tracks.groups import Batch, batches_of, labels_of, listing, settled, stated_labels
 from adhesion.tracks.names import Origin
 from adhesion.tracks.paths import Tracks, tracks_of
 from adhesion.tracks.spots import ColumnNames, ReaderOptions, Repeated, spots_in
@@ -217,8 +217,19 @@ def batches_in(tracks: Tracks) -> list[Batch]:
     return batches_of(tracks.about, tracks.names.size, tracks.origins)
 
 
+def _name_the_files(movies: Sequence[Tracks]) -> None:
+    """A warning about only some of the entries must say which."""
+    of_all = set.intersection(*({*tracks.notes} for tracks in movies))
+    for tracks in movies:
+        names = list(dict.fromkeys(origin.stem for origin in tracks.origins.values()))
+        for index, note in enumerate(tracks.notes):
+            if names and note not in of_all and not note.startswith(tuple(f"{name}." for name in names)):
+                tracks.notes[index] = f"{listing(names)}: {note}"
+
+
 def grouped(movies: Sequence[Tracks], *, by_name: bool = False) -> list[Tracks]:
     """With their conditions and replicates settled. The first one's notes get what is said of them all."""
+    _name_the_files(movies)
     parts = settled(list(map(batches_in, movies)), movies[0].notes.warn, by_name=by_name)
     for tracks, batches in zip(movies, parts, strict=True):
         tracks.about.update({role: names for role, names in labels_of(batches).items() if (names != "").any()})

@@ -5,6 +5,7 @@ what it found, for all entries at once.
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -118,13 +119,29 @@ def _conditions_by_name(batches: Sequence[Batch], warn: Warn, *, by_name: bool) 
         if named and not by_name:
             warn(f"some files have no `condition`, so their names are taken: {listing(sorted({*named.values()}))}")
         return named
-    # Where each flow has files of one name, the flows are the conditions.
+    # Where each flow has files of one name, the flows are the conditions; but a control is one by its name.
     flows = {batch.flow for batch in batches}
     are_flows = 1 < len(flows) == len({(batch.flow, named.get(batch.origin)) for batch in batches})
+    are_flows &= len(set(named.values())) == 1 or not any(map(CONTROL.fullmatch, named.values()))
     if by_name and len(named) > 1 and any(named.values()) and not are_flows:
         return named
     _warn_of_pooling(batches, named, warn)
     return {}
+
+
+def _warn_of_overruled_names(batches: Sequence[Batch], warn: Warn) -> None:
+    """Where columns put cells together whose files' names set them apart, as those of two genotypes or two donors."""
+    origins = list(dict.fromkeys(batch.origin for batch in batches if batch.origin))
+    for role, read_from in (("condition", conditions_of), ("replicate", replicates_of)):
+        labels = {(batch.origin, getattr(batch, role)) for batch in batches if batch.origin}
+        if len(labels) == len(origins):  # each file has one, which may be the user's own word
+            continue
+        names, pooled = dict(zip(origins, read_from(origins), strict=True)), defaultdict(set)
+        for batch in batches:
+            if batch.origin and getattr(batch, role):
+                pooled[batch.condition, batch.replicate, batch.flow].add(names[batch.origin])
+        if shared := sorted({name for each in pooled.values() if len(each) > 1 for name in each}):
+            warn(f"the files of {listing(shared)} are pooled, since their column of the {role} has the same values")
 
 
 def _named(batches: Sequence[Batch], warn: Warn, *, by_name: bool) -> list[Batch]:
@@ -145,6 +162,7 @@ def settled(parts: Sequence[Sequence[Batch]], warn: Warn, *, by_name: bool = Fal
     """With every name spelt one way. ``by_name`` lets the names of files make conditions and replicates unasked."""
     given = list(dict.fromkeys(batch for part in parts for batch in part))
     batches = _named(given, warn, by_name=by_name)
+    _warn_of_overruled_names(batches, warn)
     conditions, replicates = (one_spelling((getattr(each, role) for each in batches), role, warn) for role in LABELS)
     for role, spellings in zip(LABELS, (conditions, replicates), strict=True):
         warn_of_likenesses(spellings.values(), role, warn)

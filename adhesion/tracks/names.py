@@ -13,13 +13,15 @@ from typing import NamedTuple
 from adhesion.inputs.spelling import key_of_name
 from adhesion.outputs.labels import CONTROL
 
+_OF_ANIMALS, _OF_EXPERIMENTS = "mouse|rat|animal", "experiment|exp"
+_OF_DAYS = r"day|d(?=\d)|n(?=\d)"  # which count replicates only where they could not be a time course
 # In the order in which they are taken for the replicate.
-_OF_REPLICATES = ("donor", "patient", "subject", "mouse", "rat", "animal", "experiment|exp", "day", "replicate|rep")
+_OF_REPLICATES = (f"donor|patient|subject|{_OF_ANIMALS}", _OF_EXPERIMENTS, _OF_DAYS, "replicate|rep")
 _OF_MOVIES = r"fov|field|movie|mov|video|film|position|pos(?=\d)|scene|series|run|take|file|sheet|chip|replicate|rep"
 _OF_QUANTITIES = r"dose|conc|shear|stress|flow|rate|dyn|u|ph|t|time|day|cond|condition|group|treatment|sample|clone"
 _DATE = re.compile(r"(?<!\d)20\d\d([-_]?)[01]\d\1[0-3]\d(?!\d)")
-_BETWEEN_WORDS = re.compile(r"[_\s]+|(?<=[^\W_])-(?=[^\W_])")
-_ENDS_IN_A_NUMBER = re.compile(r"(.*?)( ?)(?<![\d.,:])\(?(\d+)\)?")
+_BETWEEN_WORDS = re.compile(r"[_\s]+|(?<=[^\W_])-(?!\d+(?![^\W_]))(?=[^\W_])")  # IL-8 is one word
+_ENDS_IN_A_NUMBER = re.compile(r"(.*?)([ -]?)(?<![\d.,:])\(?(\d+)\)?")
 Words = list[str]
 
 
@@ -55,31 +57,45 @@ def _count_up(numbers: Sequence[int], first: int = 1) -> bool:
     return sorted(set(numbers)) == list(range(first, first + len(set(numbers))))
 
 
-def _replicate_pattern(origins: Sequence[Origin]) -> re.Pattern[str] | None:
-    """What names a replicate in every origin, and not always the same one."""
-    for pattern in (*map(_numbered, _OF_REPLICATES), _DATE):
-        found = [pattern.search("/".join([origin.name, *reversed(origin.folders)])) for origin in origins]
-        marks = [match[0] for match in found if match]
-        if len(marks) < len(origins) or len(set(map(key_of_name, marks))) < 2:
-            continue
-        is_a_day = marks[0].lower().startswith("day")
-        if not is_a_day or _count_up([int(re.sub(r"\D", "", mark) or 1) for mark in marks]):  # or else a time course
-            return pattern
-    return None
+def _marks(pattern: re.Pattern[str], origins: Sequence[Origin]) -> list[str]:
+    """What it finds in each name, spelt one way; none unless it finds something in all, and not always the same."""
+    found = [pattern.search("/".join([origin.name, *reversed(origin.folders)])) for origin in origins]
+    marks = [
+        match[0] if pattern is _DATE else f"{match[1].lower()} {match[2].strip(' _-')}" for match in found if match
+    ]
+    return marks if len(marks) == len(origins) and len(set(marks)) > 1 else []
+
+
+def _may_be_replicates(days: list[str]) -> bool:
+    """They count up from 1, and some day has several files."""
+    return _count_up([int(re.sub(r"\D", "", day) or 1) for day in days]) and len(set(days)) < len(days)
+
+
+def _replicates(origins: Sequence[Origin]) -> tuple[list[str], list[re.Pattern[str]]]:
+    """With the patterns of all that names them, or only says when each was filmed."""
+    days, experiments = _numbered(_OF_DAYS), _numbered(_OF_EXPERIMENTS)
+    found = {pattern: _marks(pattern, origins) for pattern in (*map(_numbered, _OF_REPLICATES), _DATE)}
+    found = {pattern: marks for pattern, marks in found.items() if marks}
+    if days in found and not _may_be_replicates(found[days]):
+        del found[days]
+    if not found:
+        return [""] * len(origins), []
+    first, names = next(iter(found.items()))
+    if first is not experiments and experiments in found and re.match(_OF_ANIMALS, names[0]):
+        names = [" ".join(pair) for pair in zip(found[experiments], names, strict=True)]  # each has its own mouse 1
+    if days in found and len(set(zip(names, found[days], strict=True))) > len(set(names)):
+        del found[days]  # a replicate on several days is a time course
+    return names, list(found)
 
 
 def replicates_of(origins: Sequence[Origin]) -> list[str]:
     """Empty text for all, unless all the names have one."""
-    if (pattern := _replicate_pattern(origins)) is None:
-        return [""] * len(origins)
-    found = (pattern.search("/".join([origin.name, *reversed(origin.folders)])) for origin in origins)
-    if pattern is _DATE:
-        return [match[0] for match in found if match]
-    return [f"{match[1].lower()} {match[2].strip(' _-')}" for match in found if match]
+    return _replicates(origins)[0]
 
 
-def _words(text: str, replicate: re.Pattern[str] | None) -> Words:
-    text = _numbered(_OF_MOVIES).sub(" ", replicate.sub(" ", text) if replicate else text)
+def _words(text: str, of_replicates: Sequence[re.Pattern[str]]) -> Words:
+    for pattern in (*of_replicates, _numbered(_OF_MOVIES)):
+        text = re.sub(r"-?\0-?", " ", pattern.sub("\0", text))
     return [word for word in _BETWEEN_WORDS.split(text) if word.strip("-")]
 
 
@@ -110,7 +126,7 @@ class _Family(NamedTuple):
     """The names that differ only in a number at their end."""
 
     stem: str
-    is_glued: bool  # with nothing before the number
+    joint: str  # what stands before the number
     digits: list[str]
 
     @property
@@ -141,9 +157,9 @@ def _are_movies(family: _Family, families: Sequence[_Family], all_have_numbers: 
         return False
     is_a_symbol = family.last_word.isupper() and len(family.last_word) > 1  # such as CCR or IL
     if controls:  # a control has no dose, so its numbers show how movies are numbered
-        return not is_a_symbol or not family.is_glued or controls[0].is_glued
+        return not is_a_symbol or family.joint in (" ", controls[0].joint)
     has_company = sum(len(each.digits) > 1 for each in families) > 1
-    return all_have_numbers and (not is_a_symbol or (has_company and not family.is_glued))
+    return all_have_numbers and (not is_a_symbol or (has_company and family.joint == " "))
 
 
 def _without_counts(names: list[Words]) -> list[Words]:
@@ -151,7 +167,7 @@ def _without_counts(names: list[Words]) -> list[Words]:
     endings = [_ENDS_IN_A_NUMBER.fullmatch(text) for text in texts]
     families: dict[str, _Family] = {}
     for ending in filter(None, dict(zip(texts, endings, strict=True)).values()):
-        family = families.setdefault(key_of_name(ending[1]), _Family(ending[1], not ending[2], []))
+        family = families.setdefault(key_of_name(ending[1]), _Family(ending[1], ending[2], []))
         family.digits.append(ending[3])
     for text in texts:  # the first of control, control (2), control (3)
         if (its := families.get(key_of_name(text))) and its.is_control and 1 not in its.numbers:
@@ -163,18 +179,22 @@ def _without_counts(names: list[Words]) -> list[Words]:
     ]
 
 
+def _controls(names: list[Words]) -> list[bool]:
+    return [any(map(CONTROL.fullmatch, words)) for words in names]
+
+
 def _conditions(names: list[Words], origins: Sequence[Origin]) -> list[str]:
     names = _without_shared(names, -1)
     by_replicate = _without_restated(names, [origin.replicate for origin in origins], least=2)
     names = by_replicate if all(by_replicate) else names
     by_flow = _without_restated(names, [origin.flow for origin in origins], least=1)
-    names = _without_counts(by_flow if any(by_flow) else names)
+    names = _without_counts(by_flow if any(by_flow) and _controls(by_flow) == _controls(names) else names)
     return [" ".join(words) for words in _without_shared(names, 0)]
 
 
 def conditions_of(origins: Sequence[Origin]) -> list[str]:
     """Empty text for all, if the names tell nothing apart. Folders count where the files' own names would not do."""
-    replicate, shared = _replicate_pattern(origins), 0
+    replicate, shared = _replicates(origins)[1], 0
     while len({origin.folders[shared : shared + 1] for origin in origins}) == 1 and origins[0].folders[shared:]:
         shared += 1
     folders = [_words(" ".join(origin.folders[shared:]), replicate) for origin in origins]

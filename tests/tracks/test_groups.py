@@ -62,12 +62,47 @@ def look(*arguments):
         ("ctrl_1/spots ctrl_2/spots drug_1/spots", "ctrl,ctrl,drug"),
         ("x/control y/drug", "control,drug"),
         ("FOV1 FOV2", ","),
+        ("ctrl_1 ctrl_2 IL-1 IL-2", "ctrl,ctrl,IL-1,IL-2"),
+        ("WT-1 WT-2 KO-1 KO-2", "WT,WT,KO,KO"),
+        ("D1 D2", "D1,D2"),
     ],
 )
 def test_a_number_is_dropped_from_a_name_only_where_it_counts_movies(files, conditions):
     origins = [Origin.of(Path(f"{name}.csv")) for name in files.split()]
     assert conditions_of(origins) == conditions.split(",")
     assert not any(replicates_of(origins))
+
+
+@pytest.mark.parametrize(
+    ("pattern", "replicate"),
+    [
+        ("2024-03-0{k}_donor{k}_{name}", "donor 2"),
+        ("{name}-donor{k}-day{k}", "donor 2"),
+        ("exp{k}/mouse1_{name}", "exp 2"),
+        ("exp{k}_mouse{k}_{name}", "exp 2 mouse 2"),
+        ("D{k}_{name}", "d 2"),
+        ("{name}_n{k}", "n 2"),
+    ],
+)
+def test_what_says_when_a_replicate_was_filmed_makes_no_condition(pattern, replicate):
+    files = [f"{pattern.format(k=k, name=name)}.csv" for k in (1, 2) for name in ("ctrl", "drug")]
+    origins = [Origin.of(Path(file)) for file in files]
+    assert [name.split()[-1] for name in conditions_of(origins)] == ["ctrl", "drug"] * 2
+    assert replicates_of(origins)[2:] == [replicate] * 2
+
+
+def test_a_control_keeps_its_name_at_a_flow_of_its_own(here):
+    files = [save(movie(v, k), f"{name}_{k}.csv") for name, v in (("ctrl", 10), ("drug", 20)) for k in (1, 2)]
+    assert list(look(*files, "--u", 30, 30, 31, 31)) == ["drug, 31 µm/s / ctrl, 30 µm/s"]
+
+
+@pytest.mark.parametrize(("role", "names"), [("treatment", ["WT", "KO"]), ("replicate", ["donor1", "donor2"])])
+def test_files_that_their_columns_pool_are_named(here, capsys, role, names):
+    both = pd.concat(
+        [movie(10, k).assign(**{"condition" if role == "replicate" else "day": "x", role: k}) for k in (1, 2)]
+    )
+    look(*(save(both, f"{name}.csv") for name in names))
+    assert "are pooled, since their column" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

@@ -11,11 +11,12 @@ from adhesion.fitting.record import Record, Row
 from adhesion.inputs import limits
 from adhesion.inputs.spelling import as_spelt
 from adhesion.model import NUMBERS, Model
-from adhesion.model.fitted_with import FittedWith
+from adhesion.model.fitted_with import FittedWith, Scope
 from adhesion.model.laws import PAPER
 from adhesion.model.population import INERT, SPREAD, STUCK, Population, is_of_the_population, law_numbers
 
 _MOST = 1 - 1e-9
+_ONE_DRAG = 1.1  # the factor within which the rounded forces of a table have one drag
 
 
 def _with_file_names(law: Mapping[str, Any]) -> dict[str, Any]:
@@ -53,7 +54,16 @@ class Fitted(NamedTuple):
     @property
     def fitted_with(self) -> FittedWith:
         options = {"process": self.record.attrs.get("process")} | self.record.options
-        return FittedWith.of(options)._replace(scope=self.record.scope)
+        return FittedWith.of(options)
+
+    def scope(self, condition: str | None) -> Scope:
+        drag = self.values(["drag"], condition).get("drag") if not self.apart(["drag"], condition) else None
+        return self.record.scope(condition, drag or self.typed_model.get("drag"))
+
+    def _stated_drag(self, condition: str | None) -> dict[str, float]:
+        """A table's own, if all its rolling cells have one drag. The model's was then never used."""
+        drags = self.record.drags(condition)
+        return {"drag": float(np.median(drags))} if drags.size and drags.max() < _ONE_DRAG * drags.min() else {}
 
     def condition_called(self, name: str | None) -> str | None:
         """As the fit spells it. Where nothing is separate, every condition has the same values."""
@@ -64,8 +74,9 @@ class Fitted(NamedTuple):
         """The fitted cells. Their model carries the caveat, and all else that a prediction needs."""
         start = self.starting_model
         names = [*NUMBERS, *law_numbers(start), *filter(is_of_the_population, self.names if with_differences else ())]
-        cells = Population(start).replace(**self.values(names, self.condition_called(condition)))
-        return cells.replace(caveat=self.caveat(), fitted_with=self.fitted_with._replace(drag=cells.model.drag))
+        condition = self.condition_called(condition)
+        cells = Population(start).replace(**self.values(names, condition))
+        return cells.replace(caveat=self.caveat(), fitted_with=self.fitted_with._replace(scope=self.scope(condition)))
 
     def spreads(self, condition: str | None) -> dict[str, float]:
         """Each is 0 if it has a value for each condition, and none for this one."""
@@ -84,7 +95,8 @@ class Fitted(NamedTuple):
             raise InputError(
                 f"this fit has {labels}; name one of those conditions in `model_for`, `population_for` or `draws`"
             )
-        values = self.start | {row.name: row.estimate for row in self.rows if row.condition in ("", condition)}
+        values = self.start | self._stated_drag(condition)
+        values |= {row.name: row.estimate for row in self.rows if row.condition in ("", condition)}
         return {name: value for name, value in values.items() if name in names}
 
     def draws(self, names: Collection[str], condition: str | None, count: int, seed: int) -> dict[str, list[float]]:

@@ -1,6 +1,7 @@
 """What a fit's result records of how it was made, read from a Dataset or a NetCDF file of any release."""
 
 import json
+import math
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -10,6 +11,7 @@ from adhesion.errors import InputError
 from adhesion.model import with_changes
 from adhesion.model.fitted_with import Scope
 from adhesion.model.population import INERT, SPREAD, STUCK
+from adhesion.numerics.arrays import Array, Floats
 
 Status = Literal["good", "open", "unconverged", "rejected"]
 STATUSES: tuple[Status, ...] = get_args(Status)
@@ -115,17 +117,37 @@ class Record(NamedTuple):
             return "unconverged"
         return "good" if all(row.is_bounded for row in self.rows) else "open"
 
-    @property
-    def scope(self) -> Scope:
-        name = next((name for name in ("group_u", "row_u") if name in self.variables), None)
-        flows = np.ravel(self.column(name) if name else [])
-        factors = [row.estimate for row in self.rows if row.name == "flow_factor"] or [1.0]
-        flows = np.outer(flows[np.isfinite(flows)], factors)
-        quantities = np.ravel(self.column("row_quantity")).tolist() if "row_quantity" in self.variables else []
+    def _of_the_data(self, name: str, condition: str | None, default: Any) -> Array:
+        """For each group of cells or row of means; of one condition and of those with none, if one is given."""
+        kind = "row" if "row_u" in self.variables else "group"
+        if f"{kind}_u" not in self.variables:
+            return np.array([], dtype=type(default))
+
+        def column(name: str, default: Any) -> Array:
+            known = f"{kind}_{name}" in self.variables
+            return (
+                np.ravel(self.column(f"{kind}_{name}"))
+                if known
+                else np.full(np.size(self.column(f"{kind}_u")), default)
+            )
+
+        return column(name, default)[np.isin(column("condition", ""), ("", condition)) | (condition is None)]
+
+    def drags(self, condition: str | None) -> Floats:
+        """That the rows of rolling cells state, by their forces and their flows; NaN for one with no force."""
+        forces, flows = (self._of_the_data(name, condition, math.nan) for name in ("force", "u"))
+        return (forces / flows)[~np.isin(self._of_the_data("quantity", condition, ""), ("off_rate", ""))]
+
+    def scope(self, condition: str | None, drag: float | None) -> Scope:
+        factors = [row.estimate for row in self.rows if row.name == "flow_factor" and row.condition in ("", condition)]
+        stated, flows = (self._of_the_data(name, condition, math.nan) for name in ("force", "u"))
+        flows = flows * (factors[0] if factors else 1.0)
         return Scope(
-            flows=(float(flows.min()), float(flows.max())) if flows.size else (),
+            flows=_ends(flows),
+            forces=_ends(np.where(np.isnan(stated), flows * (drag or math.nan), stated)),
             has_guessed_flow=bool(self.attrs.get("guessed_flow")),
-            has_rolled="spot_time" in self.variables or bool({*quantities} - {"off_rate", ""}),
+            has_rolled="spot_time" in self.variables or self.drags(condition).size > 0,
+            came_rolling="km_at" in self.variables and self.options.get("start") == "rolling",
         )
 
     @property
@@ -139,6 +161,11 @@ class Record(NamedTuple):
         if "samples" not in self.variables:
             found.append("its likely sets of values, so it gives no draws")
         return found
+
+
+def _ends(values: Floats) -> tuple[float, ...]:
+    known = values[np.isfinite(values)]
+    return (float(known.min()), float(known.max())) if known.size else ()
 
 
 def _dimensions(variable: Any) -> tuple[str, ...]:

@@ -49,7 +49,8 @@ class Draws(Sequence[Model | Population]):
             return Draws(
                 self.best, {name: [each[at] for at in chosen] for name, each in self.values.items()}, len(chosen)
             )
-        cells = self.best.replace(**{name: each[chosen] for name, each in self.values.items()})
+        values = {name: each[chosen] for name, each in self.values.items()}
+        cells = self.best.replace(**values, fitted_with=self.best.model.fitted_with)
         return cells if any(self.best.differences.values()) else cells.model
 
     def __repr__(self) -> str:

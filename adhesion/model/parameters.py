@@ -334,6 +334,8 @@ class Model:
         >>> model.replace(u=5).u
         5.0
         """
+        if self.fitted_with and "drag" in changes:
+            changes = {"fitted_with": self.fitted_with._replace(has_own_drag=True)} | changes
         return Model(**with_changes(self.arguments, changes))
 
     def with_numbers(self, numbers: Mapping[str, float]) -> "Model":

@@ -133,7 +133,7 @@ def sweep(
     basis, arguments = None, model.to_dict() if isinstance(model, Model) else model
     if isinstance(model, Model) and model.fitted_with:  # as a study that is `from` the fit
         basis = Basis("", model, model.fitted_with)
-        arguments = {} if model.drag == model.fitted_with.drag else {"drag": model.drag}
+        arguments = {"drag": model.drag} if model.fitted_with.has_own_drag else {}
     given = differences | {
         "model": arguments,
         "sweep": dict(axes or {}),

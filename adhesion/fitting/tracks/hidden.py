@@ -162,6 +162,7 @@ class Hidden:
         flows = np.array([group.u for group in self.cells.groups])
         return {
             "group_u": ("group", flows, {"long_name": "stated flow velocity", "units": "um/s"}),
+            "group_condition": ("group", np.array([group.condition for group in self.cells.groups], dtype=str)),
             **self._by_track(),
             "spot_track": (
                 "spot",

@@ -61,7 +61,7 @@ def _taken(spec: Mapping[str, Any], fitted: Fitted) -> tuple[dict[str, float], M
     caveats = {
         "unbounded_parameters": ", ".join(name for name in (*fitted.unbounded, *held) if name in names),
         "caveat": fitted.caveat(fit),
-        SCOPE: json.dumps(fitted.record.scope._asdict()),
+        SCOPE: json.dumps(fitted.scope(condition)._asdict()),
     }
     return values, Members(population | stated, draws), {key: text for key, text in caveats.items() if text}
 

@@ -14,6 +14,6 @@ def add_doubts(file: netCDF4.Dataset, grid: Grid) -> None:
     attrs = vars(file)
     if SCOPE not in attrs or json.loads(attrs["settings"])["stage"] in ("fit", "motion"):  # which bring their own data
         return
-    u = grid.axes["u"] if "u" in grid.axes else grid.fixed()["u"]
-    if doubts := Scope(**json.loads(attrs[SCOPE])).doubts(file.variables, u):
+    values = grid.fixed() | grid.axes
+    if doubts := Scope(**json.loads(attrs[SCOPE])).doubts(file.variables, values["u"], values.get("drag")):
         file.setncattr("caveat", f"{attrs.get('caveat', '')} {doubts}".strip())

@@ -148,6 +148,9 @@ def test_the_drag_follows_the_viscosity(here):
     for model in (load(file).model, load(file).model.replace(drag=3 * drag)):
         assert sweep(model, "rolling", chamber=thick).mean_velocity == pytest.approx(expected)
 
+    own = load(file).model.replace(drag=drag)
+    assert sweep(own, "rolling", chamber=thick).mean_velocity == pytest.approx(jump.rolling(own).mean_velocity)
+
     guess = Model(**A | {"velocity_per_bond": None, "force_per_bond": 5, "drag": 0.5})
     unknown = fit(guess, [{"table": CELLS}], free=["c"], starts=1)
     with pytest.warns(UserWarning, match="its `drag` is kept"):
@@ -172,6 +175,23 @@ def test_a_prediction_outside_the_fitted_flows_has_a_caveat(scaled):
         sweep(scaled, "vessels", network=network),
     ):
         assert "The data have u from 20 to 30 µm/s" in result.caveat
+
+
+def test_so_has_one_outside_its_own_condition_s_flows_or_the_fitted_forces():
+    truth = Model(**A | {"velocity_per_bond": None, "force_per_bond": 10, "drag": 1})
+    flows = {"control": [15, 25, 45], "drug": [15, 20, 25]}
+    rows = [(name, u, u, jump.rolling(truth.replace(u=u)).mean_velocity.item()) for name in flows for u in flows[name]]
+    table = dict(zip(["condition", "u", "force", "mean_velocity"], zip(*rows, strict=True), strict=True))
+    result = fit(truth.replace(drag=0.5), [{"means": table}], free=[], separate=["c"], starts=1)
+    control, drug = (result.model_for(name).replace(u=45) for name in flows)
+    assert control.drag == 1 and jump.rolling(control).mean_velocity == pytest.approx(rows[2][3], rel=1e-3)
+    assert "caveat" not in sweep(control, "rolling").attrs and "u from 15 to 25" in sweep(drug, "rolling").caveat
+    assert "force on a held cell from 15 to 45 pN" in sweep(control.replace(drag=3), "rolling").caveat
+
+
+def test_a_prediction_says_that_it_does_not_start_rolling():
+    result = fit(Model(**A), [{"table": CELLS}], free=["c"], start="rolling", starts=1)
+    assert "rolling already" in sweep(result, "spectrum", at=[3]).caveat
 
 
 def test_the_first_pause_of_a_rolling_cell_is_not_called_its_arrest_quietly():

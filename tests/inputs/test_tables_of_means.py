@@ -165,7 +165,7 @@ LAYOUTS = [
 @pytest.mark.parametrize("seed", cases(42))
 def test_every_layout_gives_the_same_means(read, seed):
     random, (titles, below, cells) = np.random.default_rng(seed), LAYOUTS[seed % len(LAYOUTS)]
-    conditions = random.choice(["control", "1.10", "1.1", "1 h", "10 µg/ml", "5% BSA", "P"], 2, replace=False).tolist()
+    conditions = random.choice(["control", "1.10", "007", "1 h", "10 µg/ml", "5% BSA", "P"], 2, replace=False).tolist()
     style, scale = [("velocity ({})", 1), ("Velocity ({}) [mm/s]", 1e-3), ("velocity (um/min, {})", 60)][seed % 3]
     delimiter, mark = [(";", ","), ("\t", ".")][random.integers(2)]
     mean, sd = random.uniform(5, 30, (2, 4)), random.uniform(1, 3, (2, 4))

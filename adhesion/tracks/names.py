@@ -155,10 +155,10 @@ def _are_movies(family: _Family, families: Sequence[_Family], all_have_numbers: 
         return True
     if re.fullmatch(_OF_QUANTITIES, family.last_word, re.IGNORECASE):
         return False
-    is_a_symbol = family.last_word.isupper() and len(family.last_word) > 1  # such as CCR or IL
+    has_company = sum(len(each.digits) > 1 for each in families) > 1
+    is_a_symbol = family.last_word.isupper() and (len(family.last_word) > 1 or not has_company)  # such as CCR or IL
     if controls:  # a control has no dose, so its numbers show how movies are numbered
         return not is_a_symbol or family.joint in (" ", controls[0].joint)
-    has_company = sum(len(each.digits) > 1 for each in families) > 1
     return all_have_numbers and (not is_a_symbol or (has_company and family.joint == " "))
 
 

@@ -131,7 +131,7 @@ class Record(NamedTuple):
                 else np.full(np.size(self.column(f"{kind}_u")), default)
             )
 
-        return column(name, default)[np.isin(column("condition", ""), ("", condition)) | (condition is None)]
+        return column(name, default)[np.isin(column("condition", ""), ("", condition or "")) | (condition is None)]
 
     def drags(self, condition: str | None) -> Floats:
         """That the rows of rolling cells state, by their forces and their flows; NaN for one with no force."""

@@ -125,7 +125,7 @@ def _with_median(law: Dataset) -> Dataset:
 
     of = "time" if "time" in law.variables else "distance"
     with np.errstate(divide="ignore"):
-        axis = law[f"log10_{of}"] if f"log10_{of}" in law else np.log10(law[of])
+        axis = law[f"log10_{of}"] if f"log10_{of}" in law else law[of].copy(data=np.log10(law[of].values))
     along = [[axis.dims[-1]]] * 2
     median = xr.apply_ufunc(half_way, axis, law["arrest_probability"], input_core_dims=along, vectorize=True)
     unit = {"s": " in seconds", "um": " in µm"}.get(law[of].units, "")

@@ -21,7 +21,6 @@ from adhesion.errors import InputError
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_FORCED = "Forced execution"
 TESTED = "9.27"  # as in pyproject.toml
 
 
@@ -100,6 +99,7 @@ class Snakemake:
     def fail(self, message: str) -> NoReturn:
         """Snakemake would take a plain exit, once jobs have begun, for the user's wish."""
         self._logger.error(f"error: {message}")
+        self._logger.addFilter(lambda record: "on user request" not in str(record.msg))
         raise SystemExit(1)
 
     @_private
@@ -134,12 +134,13 @@ class Snakemake:
         self._workflow.dag.forcefiles.add(self.prefixed(output))
 
     def explain(self, output: str, reason: str) -> None:
-        """Give a job's true reason, where Snakemake knows only that it was forced."""
+        """Give a job's true reason, where Snakemake knows only that it was forced or that an input is to be remade."""
         self._reasons[self.prefixed(output)] = reason
 
     def _with_reasons(self, record: Any) -> bool:
-        if getattr(record, "reason", None) == _FORCED:
-            record.reason = next((self._reasons[name] for name in record.output if name in self._reasons), _FORCED)
+        if hasattr(record, "reason") and hasattr(record, "output"):
+            known = (self._reasons[name] for name in record.output if name in self._reasons)
+            record.reason = next(known, record.reason)
         elif self._reasons and str(record.msg).startswith("Reasons:"):
             record.msg = record.msg.replace("    forced:", "    missing, out of date or forced:")
         return True

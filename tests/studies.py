@@ -44,7 +44,7 @@ def run_here(config, figures=True):
     """The same jobs as the workflow's, without its seconds of start-up. The working directory takes the results."""
     plan = load_plan([config], {})
     for job in plan.jobs:
-        if plan.is_fresh(job) or (job.spec["action"] == "plot" and not figures):
+        if plan.is_fresh(job) or (job.spec["action"] in ("plot", "page") and not figures):
             continue
         assert run_job(plan.post(job), Path("job.log"), 1) == 0, Path("job.log").read_text()
     return plan

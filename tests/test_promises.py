@@ -24,6 +24,10 @@ from tests.support import ROOT
 RELEASED = ROOT / "tests/data/format_1"
 STOP_AND_GO = ROOT / "tests/data/format_1_stop_and_go"
 POPULATIONS = ROOT / "tests/data/format_1_populations"
+NEVER_RAN = [
+    *("shard_grid", "plot_grid", "vector_plot_of_grid", "table_grid"),
+    *("table_arrests", "table_convergence", "table_spectrum", "table_stop_time"),
+]
 METHODS = {
     adhesion.Model: (
         *("replace", "rates", "drift", "flow_velocity", "velocity", "value", "to_dict", "in_own_units"),
@@ -76,9 +80,8 @@ def interface(folder):
         usage = command(folder, "adhesion", name, "--help").stdout
         yield from (f"command {name} {flag}" for flag in sorted(set(re.findall(r"(?<![\w-])--?[a-z][\w-]*", usage))))
     options = ["--snakefile", ROOT / "Snakefile", "--configfile", RELEASED / "config.yaml", "--list-rules"]
-    yield from sorted(
-        f"rule {name}" for name in re.findall(r"^[a-z_]+$", command(folder, "snakemake", *options).stdout, re.MULTILINE)
-    )
+    listed = command(folder, "snakemake", *options, "--forcerun", *NEVER_RAN).stdout  # which are there only when named
+    yield from sorted(f"rule {name}" for name in re.findall(r"^([a-z_]+) \(", listed, re.MULTILINE))
 
 
 def assert_has_the_columns(promised, results):

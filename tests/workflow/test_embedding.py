@@ -33,7 +33,7 @@ def test_a_larger_workflow_runs_its_own_studies(tmp_path, snakefile, config, res
     (tmp_path / "config/mine.yaml").write_text(yaml.safe_dump(config | {"samples": ["a", "b"]}))
     (tmp_path / "Snakefile").write_text(snakefile)
     command(tmp_path, "snakemake", "--cores", "1")
-    assert [folder.name for folder in (tmp_path / results).iterdir()] == ["mine"]
+    assert {file.name for file in (tmp_path / results).glob("[!.]*")} == {"mine", "index.html"}
     assert load(tmp_path, results, "mine/grid.nc").c == 0.001
     assert "Nothing to be done" in command(tmp_path, "snakemake", "--dry-run").stdout
     (tmp_path / "config/mine.yaml").write_text(yaml.safe_dump(config).replace("1e-3", "2"))

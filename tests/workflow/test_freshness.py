@@ -46,7 +46,7 @@ def to_do(study):
     listed = set(re.findall(r"to do .* results/(\S+)", command(study.folder, "adhesion", "check", study.config).stdout))
     planned = re.findall(r"output: results/(\S+)", snakemake(study.config, "--dry-run").stdout)
     assert listed == {file for file in planned if not file.endswith(".npz")}
-    return listed
+    return listed - {"index.html"}
 
 
 def redate(folder, seconds):

@@ -45,7 +45,7 @@ def test_the_same_bytes_on_any_cores_and_a_report(tmp_path):
     for name in stages:
         first, second = (tmp_path / folder / f"my_-odd-_study/{name}.nc" for folder in ("one", "two"))
         assert first.read_bytes() == second.read_bytes()
-    assert [folder.name for folder in (tmp_path / "two").iterdir()] == list(studies)  # and none of the default's
+    assert {file.name for file in tmp_path.glob("two/[!.]*")} == {*studies, "index.html"}  # and none of the default's
 
     snakemake(config, "--report", "report.html")
     report = (tmp_path / "report.html").read_text()
@@ -77,7 +77,8 @@ def test_a_failed_shard_leaves_no_result_and_the_next_run_goes_on(tmp_path, faul
 def test_a_full_disk_leaves_no_netcdf_file(tmp_path):
     (tmp_path / "fragile.py").write_text(FRAGILE)
     config = write_config(tmp_path, {"s": {"model": MODEL | {"c": 2}, "stages": {"fragile": {}}}}, plugins="fragile.py")
-    assert snakemake(config, "results/s/fragile.nc", check=False, FAULT="full").returncode
+    done = snakemake(config, "results/s/fragile.nc", check=False, FAULT="full")
+    assert done.returncode and "File too large" in done.stdout and "HDF" not in done.stdout
     assert set(stamps(tmp_path / "results")) == {"s/grid.nc"}
 
 

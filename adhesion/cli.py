@@ -149,7 +149,7 @@ def run(file: Path, options: list[str]) -> int:
         temporary.write_text(json.dumps({POINTER: str(file.absolute())}, ensure_ascii=False), encoding="utf-8")
     arguments = ["--configfile", str(pointer), "--snakefile", str(workflow_root() / "Snakefile"), *options]
     cores = [] if sets_cores(arguments) else ["--cores", "all"]
-    with subprocess.Popen([sys.executable, "-m", "snakemake", *cores, *arguments]) as snakemake:
+    with subprocess.Popen([sys.executable, "-X", "utf8", "-m", "snakemake", *cores, *arguments]) as snakemake:
         # Ctrl-C reaches Snakemake by itself, and it needs time to stop its jobs. Other signals are passed on.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.signal(signal.SIGTERM, lambda *_: snakemake.terminate())

@@ -16,7 +16,8 @@ from typing import Any
 
 from snakemake.io import ancient, local
 
-from adhesion.outputs.terminal import allow_any_text
+from adhesion.errors import InputError
+from adhesion.outputs.terminal import allow_any_text, fits_the_code_page
 from adhesion.study import job_server
 from adhesion.study.cache import default_config, library_stamps, load_plan, workflow_root
 from adhesion.study.embedding import embedded_planning, stands_alone
@@ -65,6 +66,11 @@ class Wiring:
             self._planning = embedded_planning(snakemake, config)
             self.plan = self._planning(awaited=[])
         self.plan.folder = Path(snakemake.prefixed(f"{self.plan.results}/"))
+        for name in (self.path(job.output) for job in self.plan.jobs):
+            if not fits_the_code_page(name):
+                raise InputError(
+                    f"Snakemake cannot write {name} in this code page; use `adhesion run`, or set PYTHONUTF8=1"
+                )
         self._plan_for = cache(self._plan_again)
         for warning in self.plan.warnings if snakemake.is_main_process else ():
             snakemake.warn(warning)
@@ -130,14 +136,15 @@ class Wiring:
     def _data_inputs(self, job: Job) -> list[str]:
         """The files that the job itself reads, but for those that only its digest can follow.
 
-        Snakemake takes braces for a wildcard, and throws away an output that is dated before an input.
+        Snakemake takes braces for a wildcard, keeps names in the code page, and throws away an output that is dated
+        before an input.
         """
         inputs = []
         for file in map(Path, job.spec.get("data", ())):
             name = os.path.relpath(file) if file.is_relative_to(Path.cwd()) else os.path.normpath(file)
             if str(file) in self._made:
                 inputs.append(local(self._made[str(file)]))
-            elif "{" not in name and not (file.exists() and file.stat().st_mtime > time()):
+            elif "{" not in name and fits_the_code_page(name) and not (file.exists() and file.stat().st_mtime > time()):
                 inputs.append(ancient(local(name)))
         return inputs
 

@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 DOCS := .venv-docs
 TESTING := joblib pytest pytest-xdist
 
-.PHONY: run report test test-long test-wheel test-cluster test-oldest test-cf docs lint bench bench-studies validate schema figures
+.PHONY: run report test test-long test-wheel test-cluster test-windows test-oldest test-cf docs lint bench bench-studies validate schema figures
 
 run: $(VENV)/.run
 	$(BIN)/snakemake --cores all
@@ -32,6 +32,10 @@ test-oldest:
 # Needs root, and Debian's slurm-wlm, munge and iproute2.
 test-cluster: $(VENV)/.dev
 	tests/cluster/with-slurm $(BIN)/pytest -m cluster tests/cluster
+
+# Needs micromamba, and Debian's wine, wine64 and gcc-mingw-w64-x86-64-win32.
+test-windows: $(VENV)/.dev
+	PATH="$(abspath $(BIN)):$$PATH" tests/windows/with-wine .venv-windows pytest -m windows tests/windows
 
 # One check takes any dimension called time for a calendar. Another stops on labels that are text, as a fit's are.
 CF := $(DOCS)/bin/compliance-checker --test cf:1.11 --criteria strict -s check_spatiotemporal_dims_have_coordinate_vars

@@ -35,6 +35,7 @@ QUICK = {
     "fit": accuracy.fit_speed,
 }
 LARGE = {
+    "server": workflow.job_server,
     "shards": workflow.shards,
     "scaling": scaling.scaling,
     "tracks": whole_tracks.growth,

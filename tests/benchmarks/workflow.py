@@ -1,11 +1,13 @@
 """The workflow as a user runs it, start-up included."""
 
 import math
+import os
 import shutil
 import tempfile
 import warnings
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from scipy.integrate import dblquad
@@ -71,6 +73,21 @@ def rerun():
         seconds, _ = race(calls, rounds=5)
     detail = f"{seconds['ours']:.2g} s; the first run took {first:.0f} s"
     yield cost("A rerun with nothing to do", seconds["ours"] / seconds["empty"], detail)
+
+
+def job_server():
+    """The default config from an empty folder, with compiled kernels."""
+
+    def run_all(switch):
+        with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ, ADHESION_JOB_SERVER=switch):
+            run(folder, "--cores", 2)
+
+    run_all("on")
+    seconds, _ = race({switch: partial(run_all, switch) for switch in ("on", "off")}, rounds=2)
+    detail = f"{seconds['on']:.0f} s with it, {seconds['off']:.0f} s without"
+    yield Row(
+        "share of `make run` that the job server saves", 1 - seconds["on"] / seconds["off"], least=0.2, detail=detail
+    )
 
 
 def shards():

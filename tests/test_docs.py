@@ -11,7 +11,7 @@ from adhesion.study.planning import make_plan
 from tests.studies import command
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "config/README.md", ROOT / "results/README.md", *sorted(ROOT.glob("docs/*.md"))]
 SPOTS = "TRACK_ID,POSITION_X,POSITION_Y,POSITION_T\n,(µm),(µm),(sec)\n" + "".join(
     f"1,{20 * min(t, 9)},0,{t}\n" for t in range(15)
 )

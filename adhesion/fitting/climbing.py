@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from adhesion.fitting.likelihood import Likelihood
-from adhesion.fitting.parameters import RATES
 from adhesion.fitting.progress import Progress
 from adhesion.numerics.arrays import Array, Floats
 
@@ -165,7 +164,7 @@ def climb(
             return here._replace(is_settled=True)
         there = _higher(likelihood, here, scores, local if promised[0] >= tolerance else plain, moving)
         if there is None:  # as at a kink, where a flow needs one more bond to stop a cell
-            may_kink = moving & ~likelihood.parameters.named(*RATES, "alpha")
+            may_kink = moving & likelihood.parameters.may_have_kinks
             if may_kink.any():
                 kinked = np.argmax(may_kink * gradient**2 / (product.diagonal() + 1e-300))
                 moving[kinked] = False

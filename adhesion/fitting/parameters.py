@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adhesion.declarations import DECLARED, FLOWS, OF_THE_BONDS, SCALES
 from adhesion.errors import InputError, choices
 from adhesion.model import Model
-from adhesion.model.parameters import SCALES
 from adhesion.model.population import (
     INERT,
     SPREAD,
@@ -25,7 +25,6 @@ from adhesion.numerics.arrays import Array, Floats
 from adhesion.outputs.labels import label
 
 SCALE = "velocity_per_bond"
-RATES = ("c", "r", "d", "a")
 _BELOW, _ABOVE = math.exp(-16), math.exp(12)  # the range of a positive parameter, about its start and 1
 _LARGEST_EXPONENT = 70.0  # of a sensitivity times the fastest flow
 _RAREST = 1e-5  # fraction that is searched
@@ -103,6 +102,11 @@ class Parameters(tuple[Parameter, ...]):
     def are_logarithmic(self) -> Array:
         return np.array([each.transform is LOGARITHM for each in self], dtype=bool)
 
+    @property
+    def may_have_kinks(self) -> Array:
+        """As the likelihood has one wherever a flow needs one more bond to stop a cell."""
+        return np.array([each.name not in DECLARED or DECLARED[each.name].has_kinks for each in self], dtype=bool)
+
     def estimates(self, x: Floats) -> Floats:
         return np.array([each.value(at) for each, at in zip(self, x.tolist(), strict=True)])
 
@@ -132,7 +136,7 @@ class Parameters(tuple[Parameter, ...]):
 
 def model_names(model: Model) -> list[str]:
     """The parameters that any kind of fit can free."""
-    return ["c", "r", "d", "alpha", "a", *law_numbers(model), *scales_of(model)]
+    return [*OF_THE_BONDS, *law_numbers(model), *scales_of(model)]
 
 
 def population_names(model: Model) -> list[str]:
@@ -233,7 +237,7 @@ def giving_scale(model: Model, name: str, velocity_per_bond: float) -> float:
 def with_scale(model: Model, velocity_per_bond: float) -> Model:
     """The model in µm/s, by its own ``velocity_per_bond`` or else by the option of that name."""
     if model.velocity_per_bond is None:
-        scaled = {name: getattr(model, name) * velocity_per_bond for name in ("u", "u_star")}
+        scaled = {name: getattr(model, name) * velocity_per_bond for name in FLOWS}
         return model.replace(**scaled | model.laws_with_lengths(velocity_per_bond), velocity_per_bond=velocity_per_bond)
     if velocity_per_bond not in (1, model.velocity_per_bond):
         cause = f"the model has {model.velocity_per_bond:g}; give it once"

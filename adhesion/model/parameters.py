@@ -14,6 +14,7 @@ from pydantic_core import ArgsKwargs
 
 from adhesion import registry
 from adhesion.chamber import velocity_of
+from adhesion.declarations import FLOWS, has_scale
 from adhesion.errors import InputError
 from adhesion.inputs.docstrings import plainly_signed
 from adhesion.inputs.units import has_unit, measure
@@ -34,8 +35,8 @@ from adhesion.numerics.arrays import Floats
 
 LARGEST_RATE = 1e300
 FORCES = ("force_per_bond", "drag")
-SCALES = {"velocity_per_bond": 1, "force_per_bond": 1, "drag": -1}  # the power of each in the velocity of one bond
-_UNUSED = (*((name, None) for name in SCALES), ("arrest", "final"))
+# Seeds are drawn from `to_dict`. It gives any other field only if that is set, so that a new one changes no seed.
+_ALWAYS_STATED = ("u", "c", "r", "d", "alpha", "a", "u_star", "n0", "formation", "growth", "dissociation", "flow")
 _PAPER_RATES = (PAPER["formation"], PAPER["growth"], PAPER["dissociation"])
 
 
@@ -146,11 +147,6 @@ _in_microns = BeforeValidator(lambda value: velocity_of(value, None))
 _in_piconewtons = BeforeValidator(lambda value: measure(value, "force").value if has_unit(value) else value)
 
 
-def has_scale(values: Mapping[str, Any]) -> bool:
-    """Whether a model with these arguments is in µm and µm/s."""
-    return any(values.get(name) is not None for name in SCALES)
-
-
 class Rates(NamedTuple):
     """The rate of formation, and the rates of growth and dissociation for each bond."""
 
@@ -244,7 +240,7 @@ class Model:
     @classmethod
     def _as_typed(cls, given: Any) -> Any:
         values = dict(zip(FIELDS, given.args, strict=False), **given.kwargs or {}) if hasattr(given, "args") else given
-        for name in ("u", "u_star") if isinstance(values, Mapping) and not has_scale(values) else ():
+        for name in FLOWS if isinstance(values, Mapping) and not has_scale(values) else ():
             if has_unit(values.get(name)):
                 raise KeyFault(name, values[name], "has a unit, so the model needs `velocity_per_bond`")
         if not (isinstance(values, Mapping) and typed_steps(values.get("flow"))):
@@ -295,7 +291,7 @@ class Model:
         """
         if (unit := self.velocity_per_bond) is None:
             return self
-        own = {"u": as_typed(self.u / unit), "u_star": as_typed(self.u_star / unit), "velocity_per_bond": None}
+        own = {name: as_typed(getattr(self, name) / unit) for name in FLOWS} | {"velocity_per_bond": None}
         own["drag"] = self.force_per_bond  # the force at the velocity that one bond takes away
         return Model.unchecked(vars(self) | own | self.laws_with_lengths(1 / unit))
 
@@ -398,7 +394,9 @@ class Model:
         True
         """
         used = {
-            name: value for name, value in self.arguments.items() if name in FIELDS and (name, value) not in _UNUSED
+            name: value
+            for name, value in self.arguments.items()
+            if name in _ALWAYS_STATED or (name in FIELDS and value != _DEFAULTS[name])
         }
         return {name: dict(value) if isinstance(value, Law) else value for name, value in used.items()}
 
@@ -597,7 +595,8 @@ class Model:
 
 
 plainly_signed(Model, {kind: Law.choose(kind, name) for kind, name in PAPER.items()})
-FIELDS = tuple(each.name for each in fields(Model) if each.compare)
+_DEFAULTS = {each.name: each.default for each in fields(Model) if each.compare}
+FIELDS = tuple(_DEFAULTS)
 NUMBERS = tuple(name for name in FIELDS if name not in (*PAPER, "arrest"))
 
 

@@ -9,10 +9,11 @@ import numpy as np
 from pydantic import ConfigDict, Field
 from pydantic.dataclasses import dataclass
 
+from adhesion.declarations import OF_THE_BONDS, SCALES
 from adhesion.errors import InputError, choices
 from adhesion.inputs.validation import Fraction, KeyFault, NonNegative, raising_input_errors, validate
 from adhesion.model.laws import PAPER
-from adhesion.model.parameters import SCALES, Law, Model
+from adhesion.model.parameters import Law, Model
 from adhesion.numerics.arrays import Floats
 
 SPREAD, STUCK, INERT = "spread.", "stuck_fraction", "inert_fraction"
@@ -47,7 +48,7 @@ def scales_of(model: Model) -> list[str]:
 
 def may_spread(model: Model) -> list[str]:
     """What belongs to a cell, and not to the flow."""
-    names = ["c", "r", "d", "alpha", "a", *(name for name in law_numbers(model) if not name.startswith("flow."))]
+    names = [*OF_THE_BONDS, *(name for name in law_numbers(model) if not name.startswith("flow."))]
     return names + scales_of(model)
 
 

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any, ForwardRef
 
 import numpy as np
 
+from adhesion.declarations import DECLARED, FLOWS
+
 # xarray takes most of a second to import, and a sweep of numbers does without it.
 if TYPE_CHECKING:
     from xarray import DataArray as DataArray
@@ -25,17 +27,7 @@ FATES = ("release", "sliding", "arrest")
 # so they are pure numbers; distances are in units of γf × 1 s.
 LABELS: dict[str, tuple[str, str]] = {
     # Parameters
-    "u": ("flow velocity u", "1"),
-    "c": ("formation rate c", "1/s"),
-    "r": ("growth rate r", "1/s"),
-    "d": ("dissociation rate d", "1/s"),
-    "alpha": ("sensitivity α", "1"),
-    "a": ("noise intensity a", "1/s"),
-    "u_star": ("formation threshold u*", "1"),
-    "n0": ("initial bonds n₀", "1"),
-    "velocity_per_bond": ("velocity that one bond takes away", "um/s"),
-    "force_per_bond": ("most force that one bond bears", "pN"),
-    "drag": ("force on a held cell, for each unit of u", "pN s/um"),
+    **{name: (each.meaning, each.unit) for name, each in DECLARED.items()},
     "shear_rate": ("wall shear rate", "1/s"),
     "shear_stress": ("wall shear stress", "Pa"),
     "flow.amplitude": ("relative amplitude of the flow", "1"),
@@ -169,8 +161,7 @@ LABELS: dict[str, tuple[str, str]] = {
 
 # With `velocity_per_bond`: the power of it in each variable that has one, and the units that result.
 _VELOCITIES = (
-    "u",
-    "u_star",
+    *FLOWS,
     "velocity",
     "flow_velocity",
     "step_flow_velocity",
@@ -214,6 +205,12 @@ def label(name: str) -> dict[str, Any]:
         return {"long_name": f"standard deviation of the logarithm of {name.removeprefix('spread.')}", "units": "1"}
     long_name, units = LABELS.get(name, (name.replace("_", " "), "1"))
     return {"long_name": long_name, "units": units}
+
+
+def unit_of(name: str, *, in_microns: bool) -> str:
+    """Of a parameter, in a model that has a scale or that has none."""
+    unit = "um/s" if name in FLOWS else "s" if name == "flow.times" else label(name)["units"]
+    return unit if in_microns or unit not in ("um", "um/s") else "1"
 
 
 def dataset(variables: Mapping[str, Any], **attrs: Any) -> Dataset:

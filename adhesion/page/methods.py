@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from adhesion.declarations import has_scale, needs_mention, symbol_of
 from adhesion.model import FIELDS
 from adhesion.model.laws import PAPER
-from adhesion.outputs.labels import Dataset, label, printed
+from adhesion.outputs.labels import Dataset, label, printed, unit_of
 from adhesion.outputs.members import DRAW, MEMBERS
 from adhesion.plots.style import settings
 from adhesion.version import __version__
@@ -18,7 +19,7 @@ CITATION = (
     "arXiv:1701.06466. In it, a cell in a flow of velocity u is slowed by each of its bonds, and stops once they hold "
     "it. Bonds form at the rate c, each gives rise to another at the rate r, and each breaks at a rate that is d at "
     "rest and changes with the cell's velocity by the sensitivity α. A velocity with no unit is in units of what one "
-    "bond takes away."
+    "bond takes away, γf."
 )
 _PROCESSES = {
     "jump": "the jump process",
@@ -27,8 +28,6 @@ _PROCESSES = {
     "ode": "the deterministic limit",
     "linear": "the jump process without feedback",
 }
-_SYMBOLS = {"alpha": "α", "u_star": "u*", "n0": "n₀"}
-_SILENT = {"u_star": "inf", "a": 0, "n0": 0, "arrest": "final"}  # values that need no mention
 _MOST_VALUES = 5
 Settings = Mapping[str, Any]
 
@@ -46,18 +45,17 @@ def _value(value: Any) -> str:
 
 
 def _unit(name: str, known: Settings) -> str:
-    has_scale = bool({"velocity_per_bond", "drag"} & {*known["model"], *known["sweep"]})
-    unit = "um/s" if name in ("u", "u_star") else label(name)["units"]
-    return "" if unit == "1" or (unit in ("um", "um/s") and not has_scale) else f" {printed(unit).replace('1/', '/')}"
+    unit = unit_of(name, in_microns=has_scale(known["model"] | known["sweep"]))
+    return "" if unit == "1" else f" {printed(unit).replace('1/', '/')}"
 
 
 def _stated(name: str, value: Any, known: Settings) -> str:
-    return f"{_SYMBOLS.get(name, name.rpartition('.')[2])} = {_value(value)}{_unit(name, known)}"
+    return f"{symbol_of(name)} = {_value(value)}{_unit(name, known)}"
 
 
 def _model(known: Settings, unused: set[str]) -> Iterator[str]:
     model = {name: known["model"][name] for name in FIELDS if name in known["model"] and name not in unused}
-    model = {name: value for name, value in model.items() if _SILENT.get(name) != value}
+    model = {name: value for name, value in model.items() if needs_mention(name, value)}
     if numbers := [_stated(name, value, known) for name, value in model.items() if name not in (*PAPER, "arrest")]:
         yield f"The model had {_and(numbers)}."
     for kind, usual in PAPER.items():
@@ -67,7 +65,7 @@ def _model(known: Settings, unused: set[str]) -> Iterator[str]:
             }
             values = [_stated(name, value, known) for name, value in own.items() if name not in unused]
             yield f"The law of {kind} was “{model[kind]['law']}”" + (f", with {_and(values)}." if values else ".")
-    if "arrest" in model:
+    if model.get("arrest") == "reversible":
         yield "Arrest was reversible."
 
 
@@ -90,7 +88,8 @@ def _sweep(known: Settings) -> Iterator[str]:
             ordered = sorted(values, key=float)
             many = f"{len(values)} values from {_value(ordered[0])} to {_value(ordered[-1])}"
             shown = many if len(values) > _MOST_VALUES else _value(values)
-            axes.append(f"{_SYMBOLS.get(name, name)} took {shown}{_unit(name, known)}")
+            symbol = name if "." in name else symbol_of(name)
+            axes.append(f"{symbol} took {shown}{_unit(name, known)}")
     if axes:
         yield f"In the sweep, {'; '.join(axes)}."
     if DRAW in known["sweep"]:

@@ -1,14 +1,15 @@
 """What a figure says at its head and its foot: the values that hold throughout it, and any caveat."""
 
 import textwrap
+from functools import partial
 from typing import Any
 
-from adhesion.outputs.labels import AS_TYPED, Dataset, label
+from adhesion.declarations import DECLARED, has_scale, needs_mention
+from adhesion.outputs.labels import AS_TYPED, Dataset, unit_of
 from adhesion.plots import mean_fates
 from adhesion.plots.style import GREY, RED, Figure, assignment, footnote, literal, settings, shown_value
 
-_ORDER = ("u", "c", "r", "d", "alpha", "a", "u_star", "n0")
-_DEFAULTS = {"u_star": "inf", "a": 0, "n0": 0}
+_ORDER = [name for name, each in DECLARED.items() if not each.scale_power]
 _PROCESSES = {"jump": "jump process", "ode": "ODE", "cir": "CIR process", "linear": "without feedback"}
 _ROOM = 200  # characters
 _PAPERS_LAWS = ("threshold", "constant", "bell", "steady")
@@ -31,12 +32,6 @@ def _unused(known: dict[str, Any]) -> set[str]:
     return unused
 
 
-def _unit(name: str, in_microns: bool) -> str:
-    if name in ("u", "u_star"):
-        return "um/s" if in_microns else "1"
-    return "s" if name == "flow.times" else label(name)["units"] if in_microns or label(name)["units"] != "um" else "1"
-
-
 def add_parameters(figure: Figure, result: Dataset) -> None:
     """Head a figure with the process and the values that are the same throughout it."""
     known = settings(result)
@@ -53,20 +48,18 @@ def add_parameters(figure: Figure, result: Dataset) -> None:
     )
     parts += [assignment("K", options["K"])] if scaled else []
     fixed = known["model"] | {name: values[0] for name, values in known["sweep"].items() if len(values) == 1}
-    in_microns = bool({"velocity_per_bond", "drag"} & {*fixed, *known["sweep"]})
+    unit = partial(unit_of, in_microns=has_scale(fixed | known["sweep"]))
     for name in sorted(fixed, key=lambda name: _ORDER.index(name) if name in _ORDER else len(_ORDER)):
         value = fixed[name]
         if isinstance(value, dict):
             parts += [f"{value['law']} {name}"] * (value["law"] not in _PAPERS_LAWS)
             shown = {key: item for key, item in value.items() if key != "law" and f"{name}.{key}" not in unused}
             parts += [
-                assignment(key, item, _unit(f"{name}.{key}", in_microns))
-                for key, item in shown.items()
-                if item not in (None, 0)
+                assignment(key, item, unit(f"{name}.{key}")) for key, item in shown.items() if item not in (None, 0)
             ]
-        elif _DEFAULTS.get(name) != value and name not in unused:
+        elif needs_mention(name, value) and name not in unused:
             is_typed = f"{name}{AS_TYPED}" in result.coords and result[name + AS_TYPED].size == 1
-            parts.append(shown_value(result, name) if is_typed else assignment(name, value, _unit(name, in_microns)))
+            parts.append(shown_value(result, name) if is_typed else assignment(name, value, unit(name)))
     if parts:
         figure.suptitle(textwrap.fill(", ".join(parts), int(14 * figure.get_figwidth())), fontsize=9, color=GREY)
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from adhesion._moved import old_names_of
+from adhesion.declarations import symbol_of
 from adhesion.numerics.arrays import Array
 from adhesion.outputs.labels import AS_TYPED, DataArray, Dataset, printed
 from adhesion.plots.decades import quantity_of, value_of
@@ -38,7 +39,6 @@ STYLE: Any = {
     "lines.linewidth": 1.6,
     "lines.markersize": 4.5,
 }
-_SYMBOLS = {"alpha": "α", "u_star": "u*", "n0": "n₀", "velocity_per_bond": "γf"}
 
 
 def canvas(rows: int, columns: int, *, width: float = 4.2, height: float = 3.3, **options: Any) -> tuple[Figure, Any]:
@@ -136,7 +136,7 @@ def assignment(name: str, value: Any, unit: str = "1") -> str:
         )
     shown = f"{value:.4g}" if isinstance(value, float | int) else str(value)
     shown += "" if unit == "1" else "\u00a0" + printed(unit).replace(" ", "\u00a0").removeprefix("1")
-    return literal(f"{_SYMBOLS.get(name, name.rpartition('.')[2])}\u00a0=\u00a0{shown.replace('inf', '∞')}")
+    return literal(f"{symbol_of(name)}\u00a0=\u00a0{shown.replace('inf', '∞')}")
 
 
 def shown_value(result: Dataset, name: str) -> str:

@@ -7,15 +7,12 @@ import numpy as np
 from pydantic import PlainValidator, TypeAdapter, ValidationError
 
 from adhesion.chamber import Chamber, velocity_of
+from adhesion.declarations import DECLARED, FLOWS, TYPED_WITH_UNITS, has_scale
 from adhesion.errors import InputError
 from adhesion.inputs.units import has_unit, measure
 from adhesion.inputs.validation import Axis, KeyFault, Range, explain, listed, located
-from adhesion.model.parameters import has_scale
 from adhesion.model.typed_flow import TypedFlow, typed_steps, with_factors
 from adhesion.numerics.arrays import Array, Floats
-
-_FLOWS = ("u", "u_star")
-_WITH_UNITS = (*_FLOWS, "velocity_per_bond", "force_per_bond")
 
 
 class _RangeOfFlows(Range):
@@ -31,9 +28,9 @@ _AXIS: TypeAdapter[Floats] = TypeAdapter(Axis)
 
 
 def _number(name: str, value: Any, chamber: Chamber | None) -> Any:
-    if name == "force_per_bond":
+    if DECLARED[name].quantity == "force":
         return measure(value, "force").value if has_unit(value) else value
-    return velocity_of(value, chamber if name in _FLOWS else None)
+    return velocity_of(value, chamber if name in FLOWS else None)
 
 
 def _converted(name: str, given: Any, chamber: Chamber | None, scaled: bool) -> Any:
@@ -67,7 +64,7 @@ def with_velocities(
     for part, given in (("model", model or {}), ("sweep", sweep)):
         for name, value in given.items():
             try:
-                value = _converted(name, value, chamber, scaled) if name in _WITH_UNITS else value
+                value = _converted(name, value, chamber, scaled) if name in TYPED_WITH_UNITS else value
                 parts[part][name] = _AXIS.validate_python(value) if part == "sweep" else value
             except ValidationError as error:
                 raise explain(error, f"sweep.{name}") from None

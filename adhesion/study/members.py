@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from adhesion.declarations import SCALES
 from adhesion.inputs import limits
 from adhesion.model import Model
-from adhesion.model.parameters import SCALES
 from adhesion.model.population import INERT, SPREAD, STUCK, is_of_the_population
 from adhesion.numerics.arrays import Floats, Integers
 from adhesion.outputs.members import CELL_TYPE, DRAW

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from adhesion.chamber import Chamber
+from adhesion.declarations import VELOCITIES
 from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.inputs.notes import Notes
@@ -95,7 +96,7 @@ def capture_in(
     flow_unit = {"units": "um^3/s" if "flow" in network.with_units else "1"}
     walls: Variables = {}
     for name, values in wall_columns(network).items():
-        about = label(name) | (speed if name in ("u_star", "velocity_per_bond") else {})
+        about = label(name) | (speed if name in VELOCITIES else {})
         walls[f"wall_{name}"] = ("segment", np.where(np.isnan(values), model.value(name) or 0.0, values), about)
     return {
         "segment": ("segment", network.names),

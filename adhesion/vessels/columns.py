@@ -1,12 +1,11 @@
 """The columns of a table of segments, under the names that people give them."""
 
+from adhesion.declarations import OF_THE_WALL
 from adhesion.inputs.leftovers import Vocabulary
 from adhesion.model.laws import PAPER
 
 NAMES = ("segment", "from", "to")
 ENDS = tuple(f"{end}_{axis}" for end in ("from", "to") for axis in "xyz")
-# The model's own parameters, with the kind of quantity for those that can have a unit.
-PARAMETERS = dict.fromkeys("crda", "shear rate") | dict.fromkeys(("u_star", "velocity_per_bond"), "velocity")
 KINDS: dict[str, str | None] = {
     "length": "length",
     "diameter": "length",
@@ -14,11 +13,7 @@ KINDS: dict[str, str | None] = {
     "flow": "flow rate",
     "u": "velocity",
     **dict.fromkeys(ENDS, "length"),
-    **PARAMETERS,
-    "force_per_bond": "force",
-    "drag": None,
-    "alpha": None,
-    "n0": None,
+    **OF_THE_WALL,
 }
 _OTHER_NAMES = {
     "segment": "name id segmentid segname vessel",

@@ -9,13 +9,13 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import chdtrc, xlogy
 
+from adhesion.declarations import RATES, SCALES
 from adhesion.errors import InputError
 from adhesion.fitting.arrests import curves
 from adhesion.fitting.arrests.cells import Data, Group
 from adhesion.fitting.arrests.law import ArrestLaw
 from adhesion.fitting.likelihood import Checks, Likelihood
 from adhesion.fitting.parameters import (
-    RATES,
     SCALE,
     Parameter,
     Parameters,
@@ -26,7 +26,7 @@ from adhesion.fitting.parameters import (
     population_names,
     started,
 )
-from adhesion.model.parameters import FORCES, SCALES
+from adhesion.model.parameters import FORCES
 from adhesion.model.population import INERT, SPREAD, STUCK, Population, scales_of
 from adhesion.numerics.arrays import Array, Floats
 from adhesion.outputs.labels import AS_TYPED, Variables

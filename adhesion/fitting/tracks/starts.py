@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 from scipy.optimize import least_squares
 
+from adhesion.declarations import SCALES
 from adhesion.errors import InputError
 from adhesion.fitting.parameters import SCALE, giving_scale
 from adhesion.fitting.tracks.cells import TrackedCells
@@ -17,7 +18,6 @@ from adhesion.fitting.tracks.mixture import FLOW_FACTOR
 from adhesion.fitting.tracks.parameters import MOST_BONDS_TO_STOP
 from adhesion.fitting.tracks.steps import Group
 from adhesion.fitting.tracks.transitions import Chain, Noise
-from adhesion.model.parameters import SCALES
 from adhesion.model.population import is_of_the_population
 from adhesion.numerics.arrays import Floats
 

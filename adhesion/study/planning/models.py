@@ -10,6 +10,7 @@ import numpy as np
 
 from adhesion import registry
 from adhesion.chamber import Chamber
+from adhesion.declarations import FLOWS
 from adhesion.errors import InputError, choices
 from adhesion.fitting.parameters import SCALE
 from adhesion.inputs import limits
@@ -118,7 +119,7 @@ class _Inherited(NamedTuple):
 
 
 def _warn_of_bare_flows(basis: Basis, given: Mapping[str, Any]) -> None:
-    for name in ("u", "u_star"):
+    for name in FLOWS:
         values = given.get(name, [])
         values = [values.get("start")] if isinstance(values, Mapping) else listed(values)
         if basis.was_in_bonds and not all(map(has_unit, values)):

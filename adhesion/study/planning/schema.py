@@ -11,6 +11,7 @@ from pydantic.json_schema import GenerateJsonSchema
 
 import adhesion.stages  # noqa: F401  (registers the built-in stages)
 from adhesion import registry
+from adhesion.declarations import TYPED_WITH_UNITS
 from adhesion.inputs.docstrings import described_parameters
 from adhesion.model import Model
 from adhesion.study.config import Config
@@ -67,7 +68,7 @@ def config_schema() -> dict[str, Any]:
                     }
                 cases.append({"if": {"type": "object", "properties": {"law": {"const": name}}}, "then": then})
         model["properties"][kind]["allOf"] = cases
-    for name in ("u", "u_star", "velocity_per_bond", "force_per_bond"):
+    for name in TYPED_WITH_UNITS:
         model["properties"][name]["anyOf"].append(_WITH_UNIT)
     stages: dict[str, Any] = {}
     for name, stage in registry.stages.items():

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import netCDF4
 import numpy as np
 
+from adhesion.declarations import SCALES
 from adhesion.model import Model
-from adhesion.model.parameters import SCALES
 from adhesion.model.thresholds import states_to_stop
 from adhesion.numerics.arrays import Floats, Integers
 from adhesion.outputs.members import CELL_TYPE

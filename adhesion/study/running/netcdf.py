@@ -7,6 +7,7 @@ from typing import Any
 import netCDF4
 import numpy as np
 
+from adhesion.declarations import FLOWS
 from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.model.typed_flow import TypedFlow
@@ -92,7 +93,7 @@ def add_coordinate(file: netCDF4.Dataset, name: str, dim: str, values: Array, at
 
 
 def _axis_label(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
-    return label(name) | (lab_label(name) if name in ("u", "u_star") and in_microns(settings) else {})
+    return label(name) | (lab_label(name) if name in FLOWS and in_microns(settings) else {})
 
 
 def _add_typed_flows(file: netCDF4.Dataset, settings: Mapping[str, Any]) -> None:

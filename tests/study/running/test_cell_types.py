@@ -9,8 +9,8 @@ import xarray as xr
 from scipy import integrate, stats
 
 from adhesion import AccuracyWarning, Model, Population, figure, jump, stage, sweep, vessels
+from adhesion.declarations import SCALES
 from adhesion.model.draws import Draws
-from adhesion.model.parameters import SCALES
 from adhesion.registry import Mean
 from tests.random_laws import cases
 

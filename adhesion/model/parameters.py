@@ -1,7 +1,7 @@
 """The model: its parameters, its laws, and the rates through which every solver sees it."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import field, fields
 from functools import partial
 from typing import Annotated, Any, Literal, NamedTuple
@@ -12,7 +12,6 @@ from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, model_v
 from pydantic.dataclasses import dataclass
 from pydantic_core import ArgsKwargs
 
-from adhesion import registry
 from adhesion.chamber import velocity_of
 from adhesion.declarations import FLOWS, has_scale
 from adhesion.errors import InputError
@@ -26,112 +25,18 @@ from adhesion.inputs.validation import (
     Unbounded,
     lenient,
     raising_input_errors,
-    validate,
 )
+from adhesion.model.chosen_law import Law
 from adhesion.model.laws import PAPER
+from adhesion.model.mechanics import Mechanics
 from adhesion.model.thresholds import as_typed, at_most, onto
 from adhesion.model.typed_flow import typed_steps, with_factors
 from adhesion.numerics.arrays import Floats
 
-LARGEST_RATE = 1e300
 FORCES = ("force_per_bond", "drag")
 # Seeds are drawn from `to_dict`. It gives any other field only if that is set, so that a new one changes no seed.
 _ALWAYS_STATED = ("u", "c", "r", "d", "alpha", "a", "u_star", "n0", "formation", "growth", "dissociation", "flow")
 _PAPER_RATES = (PAPER["formation"], PAPER["growth"], PAPER["dissociation"])
-
-
-class Law(Mapping[str, Any]):
-    """A registered law with values for its parameters. It reads as ``{"law": name, **parameters}``."""
-
-    def __init__(self, plugin: registry.Plugin, parameters: dict[str, Any]) -> None:
-        self.plugin = plugin
-        self.name = plugin.name
-        self.parameters = parameters
-
-    @classmethod
-    def choose(cls, kind: str, given: Any) -> "Law":
-        if isinstance(given, Law) and given.plugin.kind == kind:
-            return given
-        parameters = {"law": given} if isinstance(given, str) else given
-        if not isinstance(parameters, Mapping) or "law" not in parameters:
-            raise ValueError(f"must name a law, as in {{law: {PAPER[kind]}}}")
-        plugin = parameters["law"]
-        if not isinstance(plugin, registry.Plugin):
-            plugin = registry.find(registry.laws[kind], plugin, f"{kind} law")
-        return cls(plugin, validate(plugin.options, {k: v for k, v in parameters.items() if k != "law"}))
-
-    def __getitem__(self, key: str) -> Any:
-        return self.name if key == "law" else self.parameters[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(("law", *self.parameters))
-
-    def __len__(self) -> int:
-        return 1 + len(self.parameters)
-
-    def __hash__(self) -> int:
-        return hash(self.name)
-
-    def __repr__(self) -> str:
-        return repr(dict(self))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Law, (self.plugin, self.parameters)
-
-    def __deepcopy__(self, _: object) -> "Law":
-        return self
-
-    @property
-    def declares_breakpoints(self) -> bool:
-        return self.plugin.breakpoints is not None
-
-    def breakpoints(self, model: "Model", *u: float | Floats) -> list[Floats]:
-        """What the law declares: times for a flow, and for a rate the bonds, each with the shape of the flow ``u``."""
-        if self.plugin.breakpoints is None:
-            return []
-        try:
-            points = self.plugin.breakpoints(model, *u, **self.parameters)
-            return [np.broadcast_to(np.asarray(point, dtype=float), np.shape(*u or [0])) for point in points]
-        except Exception as error:
-            raise InputError(f"the breakpoints of {self.plugin} failed: {registry.describe_failure(error)}") from error
-
-    def raw(self, model: "Model", *arguments: Any) -> Floats:
-        """The law's values, with their shape checked. The last argument is the array."""
-        if self.plugin.kind != "flow" and model.u_star < math.inf:
-            arguments = (onto(arguments[0], model.u_star), arguments[1])
-        try:
-            values = np.asarray(self._call(model, *arguments))
-            values = values.astype(float, copy=False, casting="same_kind")
-        except Exception as error:
-            raise InputError(f"{self.plugin} failed: {registry.describe_failure(error)}") from error
-        shape = arguments[-1].shape
-        if values.ndim and values.shape != shape:
-            raise InputError(f"{self.plugin} returned shape {values.shape}; it must return a number or shape {shape}")
-        return values if values.ndim else np.full(shape, values)
-
-    def _call(self, model: "Model", *arguments: Any) -> Any:
-        function = partial(self.plugin.function, model, **self.parameters)
-        try:
-            return function(*arguments)
-        except (TypeError, ValueError):
-            if len(arguments) == 1:  # a flow law that takes one time at a time
-                return [function(t) for t in arguments[0].tolist()]
-            if np.ndim(arguments[0]) == 0:
-                raise
-            return [np.squeeze(function(u, np.array([n]))) for u, n in zip(*arguments, strict=True)]
-
-    def __call__(self, model: "Model", *arguments: Any) -> Floats:
-        """The law's values, which must be finite and not negative."""
-        values = self.raw(model, *arguments)
-        if values.size and not (values.min() >= 0 and values.max() <= LARGEST_RATE):
-            at = int(np.argmin((values >= 0) & (values <= LARGEST_RATE)))
-            names = registry.LAW_ARGUMENTS[self.plugin.kind][1:]
-            where = [f"{k} = {np.broadcast_to(x, values.shape)[at]:g}" for k, x in zip(names, arguments, strict=True)]
-            fault = "a negative value" if values[at] < 0 else "a non-finite value"
-            if values[at] > 0:
-                fault += f", or one that overflows the range of a double (above {LARGEST_RATE:g})"
-            raise InputError(f"{self.plugin} returned {fault}: {values[at]:g} at {', '.join(where)}")
-        return values
 
 
 def _law_of(kind: str) -> PlainValidator:
@@ -157,7 +62,7 @@ class Rates(NamedTuple):
 
 @raising_input_errors
 @dataclass(frozen=True, config=ConfigDict(extra="forbid"))
-class Model:
+class Model(Mechanics):
     """A cell, its bonds, and the flow that carries it along a wall.
 
     A cell with ``n`` bonds moves at ``v = u - n``, and is arrested when ``n`` reaches ``u``. Velocities are in units of
@@ -399,85 +304,6 @@ class Model:
             if name in _ALWAYS_STATED or (name in FIELDS and value != _DEFAULTS[name])
         }
         return {name: dict(value) if isinstance(value, Law) else value for name, value in used.items()}
-
-    @property
-    def is_reversible(self) -> bool:
-        return self.arrest == "reversible"
-
-    def velocity(self, u: Any, n: Any) -> Any:
-        """The velocity of a cell, for use in a law.
-
-        Parameters
-        ----------
-        u
-            The flow velocity, as the law is given it.
-        n
-            Numbers of bonds: one, or an array.
-
-        Returns
-        -------
-        float or array
-            ``u`` less what the bonds take away; or 0 in a reversible arrest.
-
-        Examples
-        --------
-        >>> from adhesion import Model
-        >>> model = Model(u=3, c=1, r=0.6, d=0.7, alpha=0.2)
-        >>> model.velocity(3, 1)
-        2
-        """
-        v = u - n if self.velocity_per_bond is None else u - n * self.velocity_per_bond
-        return np.maximum(v, 0.0) if self.is_reversible else v
-
-    def force(self, u: Any) -> Any:
-        """The force with which the flow pulls a held cell, for use in a law.
-
-        Parameters
-        ----------
-        u
-            The flow velocity, as the law is given it.
-
-        Returns
-        -------
-        float or array
-            In pN.
-
-        Examples
-        --------
-        >>> from adhesion import Model
-        >>> model = Model(u=400, c=1, r=0, d=7, force_per_bond=60, drag=0.5)
-        >>> model.force(400)
-        200.0
-        """
-        if self.drag is None:
-            raise InputError("it needs a model with `force_per_bond` and `drag`")
-        return self.drag * u
-
-    def load(self, u: Any, n: Any) -> Any:
-        """The force on each bond, for use in a law.
-
-        Parameters
-        ----------
-        u
-            The flow velocity, as the law is given it.
-        n
-            Numbers of bonds: one, or an array.
-
-        Returns
-        -------
-        float or array
-            In pN: an equal share of `force`, but at most ``force_per_bond``.
-
-        Examples
-        --------
-        >>> from adhesion import Model
-        >>> model = Model(u=400, c=1, r=0, d=7, force_per_bond=60, drag=0.5)
-        >>> model.load(400, [1, 10]).tolist()
-        [60.0, 20.0]
-        """
-        force, most = self.force(u), self.value("force_per_bond")
-        with np.errstate(over="ignore"):
-            return np.minimum(most, force / np.maximum(n, np.finfo(float).tiny))
 
     def rate(self, kind: str, n: "ArrayLike", u: "ArrayLike | None" = None) -> Floats:
         """One law's rate at bond densities ``n``, in the model's own flow or in a flow of velocity ``u``."""

@@ -1,18 +1,13 @@
 """The registry of laws, stages and plots. Built-in ones and plugins enter by the same decorators, in any order."""
 
-import hashlib
-import importlib.util
 import inspect
 import pickle
 import re
 import sys
-import traceback
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache, cached_property
-from importlib.metadata import entry_points
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, overload
 
@@ -20,6 +15,11 @@ from pydantic import BaseModel
 
 from adhesion.errors import InputError, choices
 from adhesion.inputs.docstrings import plainly_signed
+from adhesion.inputs.plugins import FILE_PREFIX
+from adhesion.inputs.plugins import describe_failure as describe_failure
+from adhesion.inputs.plugins import load_file as load_file
+from adhesion.inputs.plugins import load_installed as load_installed
+from adhesion.inputs.plugins import module_of as module_of
 from adhesion.inputs.validation import hints_of, listed, schema_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -30,11 +30,9 @@ LAW_ARGUMENTS = {
     "dissociation": ("model", "u", "n"),
     "flow": ("model", "t"),
 }
-ENTRY_POINT_GROUP = "adhesion.plugins"
 SUPPLIED = ("seed", "threads", "swept")  # arguments of a stage that the workflow fills in
 DISTANCE = "distance"  # marks a parameter, as in Annotated[float, DISTANCE]
 _NEWCOMER = "_gives_way"
-_FILE_PREFIX = "adhesion_plugin_"  # of the module that a plugin file becomes
 
 
 class Cost(NamedTuple):
@@ -95,7 +93,7 @@ class Plugin:
         if self.is_built_in:
             return "built in"
         file = Path(inspect.getfile(self.function)).name
-        return f"from {file if module.startswith((_FILE_PREFIX, '__main__')) else module}"
+        return f"from {file if module.startswith((FILE_PREFIX, '__main__')) else module}"
 
     @property
     def summary(self) -> str:
@@ -126,7 +124,7 @@ class Plugin:
             return _built_in_law, (self.kind, self.name)
         import cloudpickle
 
-        if self.function.__module__.startswith(_FILE_PREFIX):
+        if self.function.__module__.startswith(FILE_PREFIX):
             cloudpickle.register_pickle_by_value(sys.modules[self.function.__module__])
         return _received_law, (self.kind, self.name, cloudpickle.dumps((self.function, self.breakpoints, self.hints)))
 
@@ -178,7 +176,6 @@ class Stage(Plugin):
 laws: dict[str, dict[str, Plugin]] = {kind: {} for kind in LAW_ARGUMENTS}
 stages: dict[str, Stage] = {}
 plots: dict[str, Plugin] = {}
-_loaded_files: dict[Path, bytes] = {}
 _displaced: dict[tuple[str, str], Plugin] = {}
 _received: set[tuple[str, str]] = set()  # the laws that are here only because another process sent them
 
@@ -411,57 +408,3 @@ def find(table: Mapping[str, Any], name: object, what: str) -> Any:
         if known.lower() == str(name).strip().lower():
             return plugin
     raise InputError(f"there is no {what} called {name!r}; {choices(name, table)}")
-
-
-def describe_failure(error: BaseException) -> str:
-    """An exception in a user's code, in one line, with the place where it arose."""
-    frames = [f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith("<")]
-    ours = Path(__file__).parent
-    theirs = [f for f in frames if not Path(f.filename).is_relative_to(ours) and "site-packages" not in f.filename]
-    place = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
-    return f"{'' if isinstance(error, InputError) else f'{type(error).__name__}: '}{error}{place}"
-
-
-@contextmanager
-def _importing(name: str) -> Iterator[None]:
-    try:
-        yield
-    except (Exception, SystemExit) as error:
-        raise InputError(f"the plugin {name} failed to import: {describe_failure(error)}") from error
-
-
-@cache
-def load_installed() -> None:
-    """Import the plugins that installed packages announce."""
-    for entry in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda entry: entry.name):
-        with _importing(f"'{entry.name}' ({entry.value})"):
-            entry.load()
-
-
-def module_of(path: Path) -> str:
-    """The name of the module that a plugin file becomes."""
-    return f"{_FILE_PREFIX}{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
-
-
-def load_file(path: str | Path) -> None:
-    """Import a plugin file. It may import modules that lie beside it."""
-    path = Path(path).resolve()
-    if not path.is_file():
-        raise InputError(f"the plugin file {path} does not exist")
-    source = path.read_bytes()
-    if _loaded_files.get(path) == source:
-        return
-    name = module_of(path)
-    module = importlib.util.module_from_spec(importlib.machinery.ModuleSpec(name, None, origin=str(path)))
-    module.__file__ = str(path)
-    sys.modules[name] = module
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
-    # No bytecode, for it or for what it imports: that misses an edit of the same length within the same second.
-    usual, sys.dont_write_bytecode = sys.dont_write_bytecode, True
-    try:
-        with _importing(path.name):
-            exec(compile(source, str(path), "exec"), module.__dict__)
-    finally:
-        sys.dont_write_bytecode = usual
-    _loaded_files[path] = source

@@ -20,10 +20,9 @@ _SHRINKINGS, _STRETCHINGS = 4, 3  # of one step
 _STRETCH = 2.5
 _KEPT_PROMISE = 0.7  # the share of a step's promised gain
 _STIFF = 100.0  # the curvature from which a direction is across a ridge
-_SHORT_STEP = 0.04  # in every coordinate: the two ways to take so short a step end at nearly the same point
 _DEEPEST_CUT = -0.8  # of a value, in one step along a straight line
 _NEARLY = 6  # times the tolerance: a step that gains less leaves far less than that to the next
-_AS_PROMISED, _NEARLY_IF_FORESEEN = 0.15, 20  # the same, for a step that gains within that share of its promise
+_NEARLY_IF_FORESEEN = 20  # the same, for a step that gains about what it promised
 _AT_A_KINK = 0.5  # the promised gain below which a point that no step improves is a top
 _PUSHING = 0.05  # the slope against an edge of the box that counts
 _SECANT_WITHIN = 0.7  # the longest step that the curvature is learnt from
@@ -55,7 +54,7 @@ def highest(likelihood: Likelihood, points: Sequence[Floats]) -> Peak:
 def moved(likelihood: Likelihood, x: Floats, step: Floats) -> list[Floats]:
     """A step taken in the coordinates, and taken along a straight line in the positive parameters."""
     straight = np.where(likelihood.parameters.are_logarithmic, np.log1p(np.maximum(step, _DEEPEST_CUT)), step)
-    are_alike = not likelihood.is_quick and np.abs(step).max() < _SHORT_STEP
+    are_alike = np.abs(step).max() < likelihood.effort.short_step
     return [np.clip(x + each, *likelihood.parameters.box) for each in ([step] if are_alike else [step, straight])]
 
 
@@ -168,7 +167,7 @@ def climb(
             if may_kink.any():
                 kinked = np.argmax(may_kink * gradient**2 / (product.diagonal() + 1e-300))
                 moving[kinked] = False
-                if held is not None and not likelihood.is_quick:  # a slow profile does not try it again
+                if held is not None and likelihood.effort.avoids_kinks:
                     free[kinked], last = False, None
             promised.append(plain.gain(plain.step(moving, _RADIUS)) if moving.any() else math.inf)
             there = _higher(likelihood, here, scores, plain, moving) if promised[-1] > tolerance else None
@@ -176,7 +175,7 @@ def climb(
         if there is None or (there.height - here.height < tolerance and min(promised) < tolerance):
             return (there or here)._replace(is_settled=min(promised) < _AT_A_KINK, is_at_edge=here.is_at_edge)
         gain = there.height - here.height
-        is_foreseen = held is not None and not likelihood.is_quick and abs(gain - promised[0]) < _AS_PROMISED * gain
+        is_foreseen = held is not None and abs(gain - promised[0]) < likelihood.effort.as_promised * gain
         if (
             max(promised[0], gain) < (_NEARLY_IF_FORESEEN if is_foreseen else _NEARLY) * tolerance
             and len(promised) == 2

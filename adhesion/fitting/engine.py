@@ -125,7 +125,7 @@ def estimate(likelihood: Likelihood, starts: int, progress: Progress) -> Estimat
 
     shortage, size = likelihood.shortage(), len(likelihood.parameters)
     ends, profiles, has_stayed = np.tile([-math.inf, math.inf], (size, 1)), None, True
-    if likelihood.is_quick or not (checks.misses or shortage):
+    if likelihood.effort.goes_on_in_doubt or not (checks.misses or shortage):
         branches, uncertainty, profiles = _profiled(branches, progress)
         has_stayed = profiles is not None
     else:
@@ -140,7 +140,7 @@ def estimate(likelihood: Likelihood, starts: int, progress: Progress) -> Estimat
     if shortage:  # an interval that is bounded on one side only keeps that bound
         ends[np.isfinite(ends).all(axis=1)] = -math.inf, math.inf
     # Far along an open ridge the rates may be too fast to simulate, and a model that has passed needs no better point.
-    if top.height > checked.height + _MOVED and (likelihood.is_quick or np.isfinite(ends).all()):
+    if top.height > checked.height + _MOVED and (likelihood.effort.goes_on_in_doubt or np.isfinite(ends).all()):
         checks = likelihood.check(top.x)
 
     curves = [_curve(branches, profiles[index] if profiles else [], index) for index in range(size)]

@@ -7,34 +7,21 @@ establish is left open.
 import math
 from collections.abc import Sequence
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 
 from adhesion.fitting.climbing import Peak, climb, highest, moved
+from adhesion.fitting.effort import RUGGED
 from adhesion.fitting.parameters import Parameters
 from adhesion.fitting.search import Branch
 from adhesion.fitting.uncertainty import Uncertainty, given
 from adhesion.numerics.arrays import Floats
 
 NARROW = 0.5  # half an interval, in coordinates, within which the likelihood is close to its quadratic
-_STRAIGHT = 0.15  # and within which a ridge that drops as that says needs no climbing
 _LONGEST_STEP = 2.5
 _MOST_VISITS, _MOST_FAILURES = 40, 3  # on the way to one end
 _CLIFF = 20.0  # times the last step's drop, from which the next one is in doubt
 _LOOSE = 0.7  # the standard error of a coordinate that may sit on a plateau
-
-
-class _Effort(NamedTuple):
-    stride: float  # the share of the limit by which the profile is to drop from one point to the next
-    accuracy: float  # the share of the limit within which a point is at the end
-    tolerance: float  # of each climb
-    rounds: int
-    furthest: float  # from the top, past which an end is open
-
-
-_QUICK, _SLOW = _Effort(0.28, 0.01, 1e-5, 60, math.inf), _Effort(1.0, 0.1, 0.06, 8, 5.0)
-_RUGGED = _Effort(0.5, 0.02, 2e-3, 15, math.inf)  # where climbs end on kinks, which they near only slowly
 
 
 class Profile:
@@ -45,7 +32,8 @@ class Profile:
     ) -> None:
         """``seen`` are the points that other profiles of the branch have visited."""
         self.likelihood, self.progress, self.index, self.summit = branch.likelihood, branch.progress, index, summit
-        self.effort = _RUGGED if branch.scans else _QUICK if self.likelihood.is_quick else _SLOW
+        self.effort = self.likelihood.effort
+        self.walk = RUGGED if branch.scans else self.effort.walk
         self.limit, self.has_many_tops = uncertainty.limit(index), bool(branch.scans) and index not in branch.scans
         self.errors = np.sqrt(uncertainty.inverse.diagonal())
         self.ridge = uncertainty.inverse[index] / uncertainty.inverse[index, index]
@@ -63,7 +51,7 @@ class Profile:
         """
         parameters = self.likelihood.parameters
         kinked = np.flatnonzero(parameters.named(parameters.scale)).tolist()
-        if self.likelihood.is_quick or not kinked or self.index in kinked:  # a quick one is climbed from several starts
+        if not self.effort.avoids_kinks or not kinked or self.index in kinked:
             return None
         covariances = given(uncertainty.inverse, kinked)[self.index]
         return covariances / covariances[self.index]
@@ -72,7 +60,7 @@ class Profile:
         return math.sqrt(2 * max(self.summit - peak.height, 0))
 
     def _is_at_the_end(self, peak: Peak) -> bool:
-        return abs(self.depth(peak) - self.limit) < self.effort.accuracy * self.limit
+        return abs(self.depth(peak) - self.limit) < self.walk.accuracy * self.limit
 
     def _is_known_around(self, at: float) -> bool:
         """Whether a guess there can be trusted: no climb has been needed yet, or it lies between two that were made."""
@@ -81,11 +69,11 @@ class Profile:
 
     def _climbed(self, guesses: Sequence[Floats], at: float) -> Peak:
         start = highest(self.likelihood, [np.where(np.arange(x.size) == self.index, at, x) for x in guesses])
-        is_narrow = self.limit * self.errors[self.index] < _STRAIGHT and self._is_known_around(at)
-        if is_narrow and not self.likelihood.is_quick and self._is_at_the_end(start):
+        is_narrow = self.limit * self.errors[self.index] < self.effort.straight and self._is_known_around(at)
+        if is_narrow and self._is_at_the_end(start):
             return start
-        tolerance = self.effort.tolerance * max(self.limit / 2, 1) ** 2
-        return climb(self.likelihood, start, self.progress, tolerance, self.effort.rounds, self.index)
+        tolerance = self.walk.tolerance * max(self.limit / 2, 1) ** 2
+        return climb(self.likelihood, start, self.progress, tolerance, self.walk.rounds, self.index)
 
     def _visit(self, inside: Peak, slope: Floats, at: float) -> Peak:
         """The profile at a coordinate, from a point of it and the slope of the ridge there."""
@@ -96,7 +84,7 @@ class Profile:
         peak = self._climbed(guesses, at)
         # A coordinate that the data hardly fix can sit on a plateau, and miss a rise that widens the interval.
         is_in_doubt = np.delete(self.errors, self.index).max(initial=0) > _LOOSE or not peak.is_settled
-        if self.likelihood.is_quick and is_in_doubt and self.depth(peak) > 0.98 * self.limit:
+        if self.effort.climbs_again and is_in_doubt and self.depth(peak) > 0.98 * self.limit:
             again = [self._climbed([x], at) for x in (inside.x, self.likelihood.parameters.start)]
             peak = max([peak, *again], key=lambda each: each.height)
         self.visited += [peak] * (peak.terms is not None)
@@ -147,8 +135,8 @@ class Profile:
         outside, slope, failures = None, self.ridge, 0
         room = abs(self.likelihood.parameters.box[side > 0][index] - inside.x[index])
         if side < 0 or math.isinf(parameter.ends[1]):  # a fraction near 0 may have far to go, and is sure to end
-            room = min(room, self.effort.furthest)
-        edge, stride = inside.x[index] + side * room, self.effort.stride * self.limit
+            room = min(room, self.walk.furthest)
+        edge, stride = inside.x[index] + side * room, self.walk.stride * self.limit
         step = min(stride * self.errors[index], 1.0)
         for _ in range(_MOST_VISITS):
             if outside is None and side * (edge - inside.x[index]) < 1e-9:

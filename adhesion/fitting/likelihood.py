@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from adhesion.errors import InputError
+from adhesion.fitting.effort import FRUGAL, Effort
 from adhesion.fitting.parameters import Parameters
 from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.outputs.labels import Variables
 from adhesion.registry import Cost
 
 _LEAST_REPLICATES = 3
-_NUDGES = {True: 1e-6, False: 3e-4}  # of a coordinate, by whether the likelihood is quick; a slow one has more noise
 
 
 class Checks(NamedTuple):
@@ -31,7 +31,7 @@ class Likelihood(ABC):
     """A sum of terms: one for each cell, track, step or row."""
 
     parameters: Parameters
-    is_quick: bool  # whether a fit can afford thousands of evaluations
+    effort: Effort
     tracks: Integers | None = None  # of each term, if the model's independence of its terms is not to be relied on
     replicates: Array  # the name of each term's donor or day; empty text where there is none
     unseen_parameters = 0  # that are fitted within each evaluation, as the size of the errors may be
@@ -115,7 +115,7 @@ class Likelihood(ABC):
     @property
     def tolerance(self) -> float:
         """A gain of log-likelihood that is not worth another step."""
-        return 1e-5 if self.is_quick else 0.02
+        return self.effort.tolerance
 
     def scores(self, x: Floats, terms: Floats, wanted: Array) -> Floats:
         """The derivatives (coordinate, term), by differences; 0 along the coordinates that are not wanted.
@@ -123,7 +123,7 @@ class Likelihood(ABC):
         They are differences of the probabilities, and not of their logarithms. Those would all err the same way, by the
         curvature, which across a thin ridge is enough to hide the slope along it.
         """
-        nudges = _NUDGES[self.is_quick] * np.where(x < self.parameters.box[1] - _NUDGES[False], 1, -1)
+        nudges = self.effort.nudge * np.where(x < self.parameters.box[1] - FRUGAL.nudge, 1, -1)
         scores, indices = np.zeros((x.size, terms.size)), np.flatnonzero(wanted)
         for index, nudged in zip(indices, self.terms(list(x + np.diag(nudges)[indices])), strict=True):
             if nudged is not None:

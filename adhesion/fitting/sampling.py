@@ -27,7 +27,6 @@ _LEVEL = 0.8 * NORMAL_QUANTILE  # a profile that ends above this depth has level
 _FURTHEST = 5.0  # in any coordinate, that a ridge is continued
 _APART, _STEPS = 0.02, 400  # the share of a ridge within which its points count as one; and its resolution
 _OFF_THE_RIDGE, _ROUNDS = 0.1, 15  # the loss of log-likelihood that an interpolated point may have
-_MOST_CHECKS = {True: 150, False: 6}  # of such points, by whether the likelihood is quick
 _AT_A_JUMP = 1e-4  # the gap between points within which a ridge is not divided further
 _FLAT = 1e-3
 
@@ -124,7 +123,7 @@ class Sampler(NamedTuple):
         """With further points wherever the curve through the others leaves the true ridge."""
         scale, index = NORMAL_QUANTILE / self.uncertainty.limit(ridge.coordinate), ridge.coordinate
         waiting = ((ridge.points[1:, index] + ridge.points[:-1, index]) / 2).tolist()
-        for _ in range(_MOST_CHECKS[self.likelihood.is_quick]):
+        for _ in range(self.likelihood.effort.ridge_checks):
             if not waiting:
                 break
             at, places = waiting.pop(0), ridge.points[:, index]

@@ -18,10 +18,7 @@ from adhesion.numerics.arrays import Array, Floats
 
 # Levels of the likelihood, each given by the chance that a true sample lies below it.
 _MENDED, _OFF, _FAR_OFF = 0.2, 1e-3, 1e-6
-_PROBES_A_PARAMETER, _SLOW_PROBES = 4, 2  # of the outermost samples, and as many of the others
 # These are by whether the likelihood is quick.
-_MOST_TRIED = {True: 2000, False: 200}
-_SHARES = {True: (0.5, 0.25, 0.1, 0.03), False: (0.2,)}  # of its way from the anchor, that a moved sample keeps
 _AT_ONCE = 16  # points, whose terms are in memory together
 
 
@@ -42,7 +39,7 @@ class Screen(NamedTuple):
         return np.array(heights) > least
 
     def _probes(self, samples: Floats) -> Floats:
-        count = _PROBES_A_PARAMETER * self.top.x.size if self.likelihood.is_quick else _SLOW_PROBES
+        count = self.likelihood.effort.probes + self.likelihood.effort.probes_a_parameter * self.top.x.size
         offsets = samples - self.top.x
         distances = np.sum(offsets @ np.linalg.pinv(self.uncertainty.inverse, hermitian=True) * offsets, axis=1)
         return np.concatenate([samples[np.argsort(-distances, kind="stable")[:count]], samples[:count]])
@@ -51,10 +48,10 @@ class Screen(NamedTuple):
         """Both are (sample, coordinate). A sample that fits nowhere on the way to its anchor is left out."""
         if not has_a_long_ridge and self._fit(self._probes(samples), _FAR_OFF).all():
             return samples
-        count = _MOST_TRIED[self.likelihood.is_quick]
+        count = self.likelihood.effort.most_screened
         samples, anchors = samples[:count], anchors[:count]
         moved, is_off = samples.copy(), ~self._fit(samples, _OFF)
-        for share in _SHARES[self.likelihood.is_quick]:
+        for share in self.likelihood.effort.retreats:
             moved[is_off] = (anchors + share * (samples - anchors))[is_off]
             is_off[is_off] = ~self._fit(moved[is_off], _MENDED)
         moved[is_off] = anchors[is_off]

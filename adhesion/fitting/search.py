@@ -90,7 +90,7 @@ class Branch:
         points = [] if self._scouts else [roughest.parameters.start]
         points += roughest.starts(count - len(points), self._random)
         starts = [Peak(np.where(roughest.nuisances(), self.top.x, x), None) for x in points]
-        if not roughest.is_quick:  # a few steps from the likelier starts show which are worth following
+        if roughest.effort.sifts_starts:
             trials = self._climbs(roughest, starts, _TRIAL_ROUNDS, best=min(count + 1, _MOST_TRIALS))
             starts = trials[:_MOST_RIVALS]
         known, found = self._scouts, self._climbs(roughest, starts, _ROUNDS)

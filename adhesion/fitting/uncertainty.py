@@ -19,8 +19,7 @@ from adhesion.numerics.arrays import Array, Floats, Integers
 _UPPER = 0.975  # the quantile at the end of a 95% interval
 NORMAL_QUANTILE = float(stdtrit(math.inf, _UPPER))
 _FLAT = 1e-3  # the least curvature
-_QUICK_DIFFERENCE, _LONGEST_DIFFERENCE = 0.1, 0.12  # in standard errors; and in any coordinate
-_AS_EXPECTED = 0.15
+_LONGEST_DIFFERENCE = 0.12  # in any coordinate
 _OVERSTEP = 1e-3  # of an edge of the box
 _MOST_LEVERAGE = 0.9
 
@@ -105,16 +104,14 @@ def _curvature(likelihood: Likelihood, top: Peak, whitening: Floats) -> Floats:
     """
 
     def shares_of(axes: Floats) -> Floats:
-        return np.minimum(
-            _QUICK_DIFFERENCE if likelihood.is_quick else 1.0, _LONGEST_DIFFERENCE / np.linalg.norm(axes, axis=0)
-        )
+        return np.minimum(likelihood.effort.curvature_step, _LONGEST_DIFFERENCE / np.linalg.norm(axes, axis=0))
 
     low, high = likelihood.parameters.box
     room = np.minimum(top.x - low, high - top.x) + _OVERSTEP
     is_inside = (room > np.abs(whitening * shares_of(whitening)).T).all(axis=1)
     measured = np.flatnonzero(is_inside & (np.linalg.norm(whitening, axis=0) < 1))
     kept_to = likelihood.cheap_coordinates()
-    if not kept_to.any() and not likelihood.is_quick:  # then only one axis crosses a kink, and needs its pairs
+    if not kept_to.any() and likelihood.effort.avoids_kinks:  # then only one axis crosses a kink, and needs its pairs
         kept_to = ~likelihood.parameters.named(likelihood.parameters.scale)
     rotation, axes = _turned_into(whitening[:, measured], kept_to)
     shares = shares_of(axes)
@@ -125,8 +122,8 @@ def _curvature(likelihood: Likelihood, top: Peak, whitening: Floats) -> Floats:
         return np.array([top.height - Peak(top.x, terms).height for terms in found]).reshape(-1, 2).sum(axis=1)
 
     drops, curvature = drops_along(list(steps)), np.eye(top.x.size)
-    # Where two axes each bend just as the outer product says, a slow likelihood is trusted between them too.
-    is_as_expected = (np.abs(drops / shares**2 - 1) < _AS_EXPECTED) & (not likelihood.is_quick)
+    # Where two axes each bend just as the outer product says, it is trusted between them too.
+    is_as_expected = np.abs(drops / shares**2 - 1) < likelihood.effort.as_expected
     pairs = [(a, b) for a, b in combinations(range(measured.size), 2) if not is_as_expected[[a, b]].all()]
     own, of_pairs = np.diag(drops), drops_along([steps[a] + steps[b] for a, b in pairs])
     if np.isfinite([*drops, *of_pairs]).all():

@@ -4,6 +4,7 @@ import numpy as np
 from tqdm import tqdm
 
 from adhesion.errors import InputError
+from adhesion.fitting.effort import FRUGAL, THOROUGH
 from adhesion.fitting.likelihood import Likelihood
 from adhesion.fitting.parameters import Parameter, Parameters
 from adhesion.fitting.progress import Progress
@@ -17,7 +18,7 @@ class Squares(Likelihood):
     starts = check = report = shortage = cost = None
 
     def __init__(self, misses, size, *, is_quick=True, reach=8.0):
-        self.misses, self.is_quick, self.evaluations = misses, is_quick, 0
+        self.misses, self.effort, self.evaluations = misses, THOROUGH if is_quick else FRUGAL, 0
         self.parameters = Parameters(Parameter(name, 1, np.exp(-reach), np.exp(reach)) for name in "crda"[:size])
 
     def terms_at(self, x):

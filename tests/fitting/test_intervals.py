@@ -7,6 +7,7 @@ import pytest
 from tqdm import tqdm
 
 from adhesion.fitting.climbing import highest
+from adhesion.fitting.effort import THOROUGH
 from adhesion.fitting.intervals import Profile
 from adhesion.fitting.likelihood import Likelihood
 from adhesion.fitting.parameters import Parameter, Parameters
@@ -23,7 +24,7 @@ class TwoHills(Likelihood):
     """A round top at the origin, and a lower one off to the side, to which no climb from the first leads."""
 
     parameters = Parameters(Parameter(name, 1, 1e-3, 1e3) for name in ("c", "d"))
-    is_quick = True
+    effort = THOROUGH
     starts = check = report = shortage = cost = None
 
     def __init__(self, drop):

@@ -14,6 +14,7 @@ from adhesion.errors import InputError
 from adhesion.fitting.arrests import curves
 from adhesion.fitting.arrests.cells import Data, Group
 from adhesion.fitting.arrests.law import ArrestLaw
+from adhesion.fitting.effort import THOROUGH
 from adhesion.fitting.likelihood import Checks, Likelihood
 from adhesion.fitting.parameters import (
     SCALE,
@@ -52,7 +53,7 @@ class ArrestLikelihood(Likelihood):
     parameters: Parameters
     law: ArrestLaw
     horizon: float | None
-    is_quick = True
+    effort = THOROUGH
 
     @classmethod
     def of(

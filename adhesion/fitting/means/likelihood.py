@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import fdtrc, ndtr
 
 from adhesion.errors import InputError
+from adhesion.fitting.effort import THOROUGH
 from adhesion.fitting.likelihood import Checks, Likelihood
 from adhesion.fitting.means.columns import OFF_RATE
 from adhesion.fitting.means.errors import FEW_REPLICATES, LEAST_SCATTER, Errors, rms
@@ -72,7 +73,7 @@ def _conditions(means: Sequence[Mean], separate: Sequence[str]) -> list[str]:
 class MeansLikelihood(Likelihood):
     """A term for each measured value."""
 
-    is_quick = True
+    effort = THOROUGH
 
     def __init__(
         self,

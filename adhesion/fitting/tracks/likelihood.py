@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from adhesion.errors import InputError
+from adhesion.fitting.effort import FRUGAL
 from adhesion.fitting.likelihood import Checks, Likelihood
 from adhesion.fitting.tracks import checks, starts
 from adhesion.fitting.tracks.cells import TrackedCells
@@ -45,7 +46,7 @@ class TrackLikelihood(Likelihood):
     cells: TrackedCells
     movies: Sequence[Tracks]
     detector: Detector
-    is_quick = False
+    effort = FRUGAL
 
     @classmethod
     def of(

@@ -164,7 +164,9 @@ class Stage(Plugin):
     def tables(self, model: Any, options: Mapping[str, Any]) -> list[str]:
         """The dimension along which each of its tables runs; empty text for a row at each point of the grid."""
         table = self.table(model, options) if callable(self.table) else self.table
-        return [""] * table if isinstance(table, bool) else list(listed(table))
+        if isinstance(table, bool):
+            return [""] if table else []
+        return list(listed(table))
 
     def call(self, model: Any, options: Mapping[str, Any]) -> Any:
         return self.function(*self._leading(model), **options)

@@ -78,7 +78,9 @@ class Profile:
     def _visit(self, inside: Peak, slope: Floats, at: float) -> Peak:
         """The profile at a coordinate, from a point of it and the slope of the ridge there."""
         step = np.clip(slope * (at - inside.x[self.index]), -2 * _LONGEST_STEP, 2 * _LONGEST_STEP)
-        guesses = moved(self.likelihood, inside.x, step) + [inside.x] * bool(np.abs(step).max() > NARROW)
+        guesses = moved(self.likelihood, inside.x, step)
+        if np.abs(step).max() > NARROW:
+            guesses.append(inside.x)
         if self.smooth_ridge is not None:
             guesses += moved(self.likelihood, inside.x, self.smooth_ridge * (at - inside.x[self.index]))[:1]
         peak = self._climbed(guesses, at)
@@ -87,7 +89,8 @@ class Profile:
         if self.effort.climbs_again and is_in_doubt and self.depth(peak) > 0.98 * self.limit:
             again = [self._climbed([x], at) for x in (inside.x, self.likelihood.parameters.start)]
             peak = max([peak, *again], key=lambda each: each.height)
-        self.visited += [peak] * (peak.terms is not None)
+        if peak.terms is not None:
+            self.visited.append(peak)
         return peak
 
     def _revisited(self, inside: Peak, slope: Floats, outside: Peak) -> Peak | None:

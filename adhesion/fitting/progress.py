@@ -25,7 +25,7 @@ class Progress:
 
     def step(self, height: float = -math.inf) -> None:
         self._best = max(self._best, height)
-        text = self._phase + f", log-likelihood {self._best:.1f}" * math.isfinite(self._best)
+        text = f"{self._phase}, log-likelihood {self._best:.1f}" if math.isfinite(self._best) else self._phase
         self._bar.set_description_str(f"fit: {text}", refresh=False)
         self._bar.update()
         if time.monotonic() - self._said > _EVERY:

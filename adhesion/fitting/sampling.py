@@ -68,7 +68,8 @@ def ridge_of(peaks: Sequence[Peak], index: int, top: Peak, uncertainty: Uncertai
     scale, kept = NORMAL_QUANTILE / uncertainty.limit(index), list[Peak]()
     apart = 1e-12 if is_whole else _APART * min(np.ptp([peak.x[index] for peak in peaks]), 1.0)
     for peak in sorted(peaks, key=lambda peak: -peak.height):
-        kept += [peak] * all(abs(peak.x[index] - other.x[index]) > apart for other in kept)
+        if all(abs(peak.x[index] - other.x[index]) > apart for other in kept):
+            kept.append(peak)
     kept.sort(key=lambda peak: peak.x[index])
     points = np.array([peak.x for peak in kept])
     depths = scale * np.sqrt(2 * np.clip(top.height - np.array([peak.height for peak in kept]), 0, 1e6))

@@ -18,7 +18,6 @@ from adhesion.numerics.arrays import Array, Floats
 
 # Levels of the likelihood, each given by the chance that a true sample lies below it.
 _MENDED, _OFF, _FAR_OFF = 0.2, 1e-3, 1e-6
-# These are by whether the likelihood is quick.
 _AT_ONCE = 16  # points, whose terms are in memory together
 
 

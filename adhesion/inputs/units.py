@@ -130,7 +130,7 @@ def measure(value: object, *kinds: str) -> Measure:
     """A number with its unit, which must be of one of the kinds."""
     wanted = "a " + " or a ".join(", a ".join(kinds).rsplit(", a ", 1))
     if not has_unit(value):
-        comma = "; write decimals with a point" * ("," in str(value))
+        comma = "; write decimals with a point" if "," in str(value) else ""
         raise InputError(f"{value!r} must be {wanted} with its unit, as in '2.5 {UNITS[kinds[0]]}'{comma}")
     text = text_of(value)
     number, unit = number_and_unit(text)

@@ -47,7 +47,9 @@ def _in_a_flow_that_settles(model: Model, moments: int | None, K: float, scaling
     steady = settling.steady_chain(model, K, scaling)
     settled, p, (early, first, second) = settling.until_steady(model, master, steady)
     with np.errstate(all="ignore"):
-        parts = [(np.log(early), np.log(first / early), second * early / first**2 - 1 if first else 0.0)] * bool(early)
+        parts = []
+        if early:
+            parts.append((np.log(early), np.log(first / early), second * early / first**2 - 1 if first else 0.0))
         for state in np.flatnonzero(p).tolist():
             chain, log_probability = conditioned(steady._replace(start=state))
             if chain is not None:

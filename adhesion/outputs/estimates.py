@@ -31,6 +31,12 @@ def estimates_table(fit: Dataset) -> Rows | None:
     return rows
 
 
+def _with_ends(value: float, lower: float, upper: float) -> str:
+    if math.isnan(value):
+        return "none seen"
+    return f"{value:.3g} ({_ends(lower, upper, 3)})" if math.isfinite(lower) else f"{value:.3g}"
+
+
 def comparison_table(motion: Dataset) -> Rows | None:
     """None for a sweep."""
     if "interval_by" not in motion or motion["interval_by"].ndim != 1:
@@ -38,15 +44,13 @@ def comparison_table(motion: Dataset) -> Rows | None:
 
     def cells(names: Sequence[str], index: int) -> list[str]:
         found = [[motion[name + end].values[index] for end in ("", "_lower", "_upper")] for name in names]
-        return [
-            "none seen" if math.isnan(value) else f"{value:.3g}" + f" ({_ends(lower, upper, 3)})" * math.isfinite(lower)
-            for value, lower, upper in found
-        ]
+        return [_with_ends(*each) for each in found]
 
     own, ratios = [f"condition_{name}" for name in _MEASURES], [f"{name}_ratio" for name in _MEASURES]
     units = [motion[name].attrs["units"] for name in own]
     titles = [
-        printed(title + f" ({unit})" * (unit != "1")) for title, unit in zip(_MEASURES.values(), units, strict=True)
+        printed(title if unit == "1" else f"{title} ({unit})")
+        for title, unit in zip(_MEASURES.values(), units, strict=True)
     ]
     counts = (motion["class_count"].sum("class") + motion["too_short_count"]).values
     rows = [["condition", "tracks", *titles]]

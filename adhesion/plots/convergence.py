@@ -17,7 +17,8 @@ def draw(result: Dataset) -> Figure:
             note(axes, "the error is 0 at every K")
             continue
         for title, point in slices(result, swept(result), 6):
-            label = f"{title}{': ' * bool(title)}fitted order {point[order].item():.2f}"
+            fitted = f"fitted order {point[order].item():.2f}"
+            label = f"{title}: {fitted}" if title else fitted
             axes.errorbar(point.K, point[error], point[f"{error}_se"], marker="o", capsize=2, label=label)
         guide = 0.75 * float(result[error].isel(K=-1).min()) * (result.K / result.K[-1]) ** -theory
         axes.plot(result.K, guide, "--", color=GREY, linewidth=1, label=f"slope of {name}")

@@ -52,7 +52,8 @@ def add_parameters(figure: Figure, result: Dataset) -> None:
     for name in sorted(fixed, key=lambda name: _ORDER.index(name) if name in _ORDER else len(_ORDER)):
         value = fixed[name]
         if isinstance(value, dict):
-            parts += [f"{value['law']} {name}"] * (value["law"] not in _PAPERS_LAWS)
+            if value["law"] not in _PAPERS_LAWS:
+                parts.append(f"{value['law']} {name}")
             shown = {key: item for key, item in value.items() if key != "law" and f"{name}.{key}" not in unused}
             parts += [
                 assignment(key, item, unit(f"{name}.{key}")) for key, item in shown.items() if item not in (None, 0)
@@ -79,7 +80,9 @@ def add_verdict(figure: Figure, result: Dataset) -> None:
     if result.attrs.get("verdict"):
         is_good = result.attrs.get("status") == "good" and "warnings" not in result.attrs
         own, _, rest = result.attrs["verdict"].partition(" Warning: ")
-        warnings = _briefly(result.attrs["warnings"]) if "warnings" in result.attrs else f"Warning: {rest}" * bool(rest)
+        warnings = f"Warning: {rest}" if rest else ""
+        if "warnings" in result.attrs:
+            warnings = _briefly(result.attrs["warnings"])
         footnote(figure, f"{own} {warnings}".strip(), GREY if is_good else RED)
 
 

@@ -32,7 +32,8 @@ _FEW_DOTS = 400  # in a panel, up to which they are drawn larger
 def _classes(axes: Axes, result: Dataset) -> None:
     both = "model_class_count" in result
     places = np.arange(result.sizes["condition"])
-    for prefix, shift, height in (("", -0.12 * both, 0.55), ("model_", 0.3, 0.2))[: 1 + both]:
+    bars = [("", -0.12, 0.55), ("model_", 0.3, 0.2)] if both else [("", 0.0, 0.55)]
+    for prefix, shift, height in bars:
         shares = result[f"{prefix}class_count"].values
         shares = shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-9)
         for name, colour, share, left in zip(
@@ -42,11 +43,11 @@ def _classes(axes: Axes, result: Dataset) -> None:
     counts = result.class_count.sum("class").values
     short = result.too_short_count.values if "too_short_count" in result else 0 * counts
     labels = [
-        f"{name}\n{count:.0f} tracks" + f"\n({more:.0f} too short)" * bool(more)
+        f"{name}\n{count:.0f} tracks" + (f"\n({more:.0f} too short)" if more else "")
         for (name, _), count, more in zip(looks_of(result), counts, short, strict=True)
     ]
     axes.set_yticks(places, labels)
-    axes.set(xlabel="fraction of the tracks" + "\n(thin bars: the model)" * both, xlim=(0, 1))
+    axes.set(xlabel="fraction of the tracks" + ("\n(thin bars: the model)" if both else ""), xlim=(0, 1))
     axes.invert_yaxis()
     legend(axes, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, columnspacing=1, handlelength=1)
 
@@ -121,13 +122,13 @@ def _superplot(axes: Axes, result: Dataset, measure: str) -> None:
 
 
 def _how(result: Dataset) -> str:
-    unit = " µm" * (result.mean_velocity.units != "1")
+    unit = "" if result.mean_velocity.units == "1" else " µm"
     pause = f"A pause is a stay within {result.attrs['radius']:g}{unit} for {result.attrs['dwell']:g} s or more."
     if "interval_by" not in result:
         return pause
-    markers = " markers are replicates;" * ("batch_replicate" in result)
+    markers = " markers are replicates;" if "batch_replicate" in result else ""
     units = " or ".join(np.unique(result.interval_by))
-    scope = " They apply to these cells only." * ("track" in units)
+    scope = " They apply to these cells only." if "track" in units else ""
     return f"{pause} Dots are cells or pauses;{markers} black bars are means with 95% intervals, by {units}.{scope}"
 
 

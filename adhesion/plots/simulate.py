@@ -27,7 +27,8 @@ def _paths(axes: Axes, point: Dataset, name: str, *, by_fate: bool) -> None:
     """``by_fate`` is of no use where nearly all cells stop at some time."""
     arrested = np.isfinite(np.atleast_1d(point.arrest_time.values))
     if "path" not in point[name].dims:
-        axes.plot(point.time, point[name], color=RED if arrested.any() else BLUE, marker="o" * (point.time.size < 3))
+        marker = "o" if point.time.size < 3 else ""
+        axes.plot(point.time, point[name], color=RED if arrested.any() else BLUE, marker=marker)
         return
     paths = point[name].values[: 12 if by_fate else 5]
     for path, stops in zip(paths, arrested, strict=False):
@@ -66,7 +67,8 @@ def draw(result: Dataset) -> Figure:
     rows = ["bonds"] if settings(result)["options"].get("process") == "cir" else ["velocity", "position"]
     rows = ["mean_bonds"] if result.sizes.get("path") == 0 else rows
     fraction = "stopped_fraction" if "stopped_fraction" in result else "arrested_fraction"
-    rows += [fraction] * ("arrested_fraction" in result and (bool(result[fraction].any()) or "bands" in result.attrs))
+    if "arrested_fraction" in result and (result[fraction].any() or "bands" in result.attrs):
+        rows.append(fraction)
     figure, axes = canvas(
         len(rows), len(points), width=3.7, height=max(2.1, 3.2 / len(rows)), sharex=True, sharey="row"
     )

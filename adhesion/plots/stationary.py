@@ -85,7 +85,7 @@ def _law(result: Dataset) -> Figure:
     figure, (axes,) = gallery(1, height=3.8)
     name = "probability" if "probability" in result else "bond_density"
     for title, point in slices(result, swept(result), 6):
-        axes.plot(point.n, point[name], marker="o" * (name == "probability"), label=title or None)
+        axes.plot(point.n, point[name], marker="o" if name == "probability" else "", label=title or None)
     axes.xaxis.get_major_locator().set_params(integer=name == "probability")
     if not result[name].any():
         note(axes, "no stationary law: the bonds grow without limit")

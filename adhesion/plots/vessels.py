@@ -189,7 +189,8 @@ def draw(result: Dataset) -> Figure:
         _network(figure, panels[0, 0], one)
         _against_velocity(panels[0, 1], one)
         beside = panels[0, -1]
-    panels[0, 0].set_title(f"cells arrested{f' at {title}' * bool(dims)}: {with_bands(one.captured, _percent)}")
+    place = f" at {title}" if dims else ""
+    panels[0, 0].set_title(f"cells arrested{place}: {with_bands(one.captured, _percent)}")
     if dims and beside:
         _captured(beside, result, dims)
     return figure

@@ -42,7 +42,8 @@ def _spell(node: object, imports: list[Import], names: set[str]) -> str:
         if isinstance(value, list):
             droppable = name in ("body", "orelse", "finalbody") or isinstance(node, ast.JoinedStr)
             items = [_spell(item, imports, names) for item in value if not (droppable and _is_empty(item))]
-            parts += [f"{name}=[{','.join(items)}]"] * bool(items)
+            if items:
+                parts.append(f"{name}=[{','.join(items)}]")
         elif value is not None and name not in _IGNORED:
             parts.append(f"{name}={_spell(value, imports, names)}")
     return f"({' '.join(parts)})"

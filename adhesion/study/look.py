@@ -202,7 +202,9 @@ def _first_fit(look: Look, data: Entries) -> dict[str, Any]:
     else:
         d = float(f"{rate / 4:.2g}")
         model = {"u": u, "c": d, "r": d / 2, "d": d, "alpha": 0.1, "velocity_per_bond": float(f"{u / 4:.2g}")}
-        free, differs = ["c", "r", "d", "alpha", "velocity_per_bond", *["flow_factor"] * (not np.isfinite(known))], "c"
+        free, differs = ["c", "r", "d", "alpha", "velocity_per_bond"], "c"
+        if not np.isfinite(known):
+            free.append("flow_factor")
     flows = [{} if "u" in tracks.about else {"u": u, "u_is_a_guess": True} for tracks in look.movies]
     options: dict[str, Any] = {
         "of": "track",

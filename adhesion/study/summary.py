@@ -26,7 +26,7 @@ def findings(result: Dataset) -> list[str]:
     if not (rows := comparison_table(result)):
         return []
     units = " or ".join(sorted(set(result.interval_by.values)))
-    scope = " With fewer than three replicates, they apply to these cells only." * ("track" in units)
+    scope = " With fewer than three replicates, they apply to these cells only." if "track" in units else ""
     pause = "The mean pause is the time stopped for each pause that is seen to end, so stuck cells lengthen it."
     if (result.pairs > 1).any():
         scope += (

@@ -24,7 +24,7 @@ _FREE_WITHIN = 10.0  # times the fastest steps: a free velocity beyond that is l
 
 def definitions(measured: Measured) -> str:
     """What the classes mean for these tracks."""
-    unknown = "; with no free velocity `u`, no cell is called free" * bool(np.isnan(measured.u).any())
+    unknown = "; with no free velocity `u`, no cell is called free" if np.isnan(measured.u).any() else ""
     return f"{DEFINITIONS}{unknown}; too short: tracked for less than a dwell"
 
 

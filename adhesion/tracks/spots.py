@@ -150,9 +150,8 @@ def _read_one(document: Document, options: ReaderOptions) -> _Spots:
             if not faults:
                 raise
         break
-    together = MissingOptions(
-        "; and, ".join(str(each).removeprefix(f"{table.source}, " * bool(k)) for k, each in enumerate(faults))
-    )
+    further = [str(each).removeprefix(f"{table.source}, ") for each in faults[1:]]
+    together = MissingOptions("; and, ".join([str(faults[0]), *further]))
     together.options = tuple(name for each in faults for name in each.options)
     raise together
 

@@ -14,7 +14,7 @@ def _unbalanced(nodes: Array, inflow: Array, outflow: Array) -> Iterator[str]:
     count, worst = int((off > _UNBALANCED).sum()), int(off.argmax())
     if count:
         yield (
-            f"flow is not conserved at {count} node{'s' * (count > 1)}, worst at '{nodes[worst]}', which "
+            f"flow is not conserved at {count} node{'s' if count > 1 else ''}, worst at '{nodes[worst]}', which "
             f"{outflow[worst] / inflow[worst]:.3g} times its inflow leaves; cells divide by the flows that leave"
         )
 

@@ -248,10 +248,10 @@ def _cells_of(cells: Any, labels: Labels, of: str | None, chamber: Chamber | Non
     about = {"u": column(cells, "u", "velocity"), "flow": np.asarray(cells["flow"]) if "flow" in cells else None}
     u = velocities({name: each for name, each in about.items() if each is not None}, None, chamber, arrested.size)
     if u is None or not np.isin(arrested, (0, 1)).all():
-        unknown = "; if the flow is unknown, fit whole tracks with a guess for `u`, and free `flow_factor`" * (
-            u is None
-        )
-        raise InputError(f"cells need a flow velocity `u`, and `arrested` must be true or false{unknown}")
+        fault = "cells need a flow velocity `u`, and `arrested` must be true or false"
+        if u is None:
+            fault += "; if the flow is unknown, fit whole tracks with a guess for `u`, and free `flow_factor`"
+        raise InputError(fault)
     if u.size not in (1, arrested.size):
         raise InputError("`u` must hold one number for each cell")
     u = np.broadcast_to(u, arrested.shape)

@@ -70,7 +70,9 @@ class ArrestLikelihood(Likelihood):
         flows = np.array([group.u for group in data.groups]) / model.value(SCALE)
         if model.n0 >= flows.min() and not rolling:
             raise InputError(f"n0 = {model.n0:g}: must be below the slowest flow, u / {SCALE} = {flows.min():g}")
-        allowed = population_names(model) + ["n0"] * (not process.bond_size and not rolling)
+        allowed = population_names(model)
+        if not process.bond_size and not rolling:
+            allowed.append("n0")
         separate = chosen_names(separate, allowed, "separate")
         names = list(dict.fromkeys([*chosen_names(free, allowed, "free"), *separate]))
         for name in SCALES.keys() & separate if process.bond_size else ():
@@ -195,15 +197,16 @@ class ArrestLikelihood(Likelihood):
         misses = f"when cells are arrested, with {share:.0%} of the arrests out of place (p = {p_value:.1g})"
         likely = (scales_of(self.population.model)[0], INERT, f"{SPREAD}c")
         untried = [name for name in likely if not self.parameters.named(name).any()]
-        advice = f"Check the fixed values, and try another law{', or to free ' * bool(untried)}{' or '.join(untried)}."
+        freeing = f", or to free {' or '.join(untried)}" if untried else ""
+        advice = f"Check the fixed values, and try another law{freeing}."
         variables = {"check_miss": ((), share, {"long_name": "fraction of the arrests that are out of place"})}
         return Checks(p_value, misses if p_value < _REJECTED else "", "", advice, variables)
 
     def shortage(self) -> str:
         needed, arrests = max(_LEAST_ARRESTS, _LEAST_ARRESTS_A_PARAMETER * len(self.parameters)), self.data.arrests
-        return f"With {arrests} arrests, fewer than the {needed} needed, no parameter is identifiable." * (
-            arrests < needed
-        )
+        if arrests >= needed:
+            return ""
+        return f"With {arrests} arrests, fewer than the {needed} needed, no parameter is identifiable."
 
     def report(self, x: Floats) -> Variables:
         cells = {condition: self.population_of(x, condition) for condition in self.data.conditions}

@@ -77,7 +77,9 @@ def free_parameters(
     )
     allowed = [name for name in (*population_names(population.model), *known) if name not in unused]
     separate = chosen_names(separate, allowed, "separate")
-    names = list(dict.fromkeys([*chosen_names(free, allowed, "free"), *separate, *[ERROR] * (ERROR not in noise)]))
+    names = list(dict.fromkeys([*chosen_names(free, allowed, "free"), *separate]))
+    if ERROR not in (*names, *noise):
+        names.append(ERROR)
     population, conditions = started(population, names), list(dict.fromkeys(group.condition for group in groups))
     for name in (name for name in names if name.startswith(SPREAD)):
         sets = [[group for group in groups if group.condition == each] for each in conditions]

@@ -112,7 +112,8 @@ class _Planner:
         fit = [f"{source}/fit.nc"] if source and not file else []
         # What a job takes from the grid is in its settings and this basis, so a longer axis leaves a shard fresh.
         basis = [__version__, code.digest, [self.jobs[name].digest for name in fit], source, points.inherited]
-        basis += [sorted(points.typed_paths.values())] * ("seed" in settings)
+        if "seed" in settings:
+            basis.append(sorted(points.typed_paths.values()))
         needed = [f"{study}/{name}.nc" for name in stage.needs]
         spec = {
             "action": "compute",

@@ -169,7 +169,7 @@ def _doubt(errors: Mapping[str, float], stage: Stage, grid: Grid) -> str:
     allowed = _OF_A_SIMULATION if "seed" in stage.arguments else _ACCURACY
     apart = [name for name, error in errors.items() if error == math.inf]
     coarse = {name: error for name, error in errors.items() if allowed < error < math.inf}
-    sentences = [f"{', '.join(apart)} cannot be averaged, since each cell has its own axis."] * bool(apart)
+    sentences = [f"{', '.join(apart)} cannot be averaged, since each cell has its own axis."] if apart else []
     if coarse:
         sentences.append(
             f"The mean over cells of {', '.join(coarse)} may be off by {max(coarse.values()):.1%}: the "

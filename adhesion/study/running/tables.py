@@ -71,7 +71,7 @@ def write_table(whole: Dataset, dimension: str, target: Path) -> None:
     real = np.ones(list(sizes.values()), dtype=bool)  # padding makes no row
     if f"{dimension}_entries" in result:
         real = np.arange(real.shape[-1]) < result[f"{dimension}_entries"].values[..., None]
-    leading = [*axes, *[f"u{AS_TYPED}"] * ("u" in axes or not along)]
+    leading = [*axes, f"u{AS_TYPED}"] if "u" in axes or not along else axes
     columns: dict[str, Iterable[str]] = {}
     for name in sorted(map(str, result.variables), key=lambda name: name not in (*leading, *along, dimension)):
         variable = result.variables[name]

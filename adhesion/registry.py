@@ -32,7 +32,7 @@ LAW_ARGUMENTS = {
 }
 SUPPLIED = ("seed", "threads", "swept")  # arguments of a stage that the workflow fills in
 DISTANCE = "distance"  # marks a parameter, as in Annotated[float, DISTANCE]
-_NEWCOMER = "_gives_way"
+_NEWCOMER, _TRAITS = "_gives_way", "_traits"  # attributes of a function
 
 
 class Cost(NamedTuple):
@@ -72,6 +72,20 @@ class Mean(NamedTuple):
     stuck: _ValueFor = None
     inert: _ValueFor = None
     is_log10: bool = False
+
+
+class Traits(NamedTuple):
+    """What sets a built-in stage apart, so that a study need not know it by name. It decorates the stage's function."""
+
+    measures: bool = False  # its cells are data, so it has no draws or types of cell, and predicts nothing
+    is_a_fit: bool = False  # it starts from the study's population, and other studies can take their model from it
+    has_own_scales: bool = False  # it takes no K from a fit
+    # If it can do without the model's `u`: a function of its options, which raises an error where it cannot.
+    check_own_flows: Callable[[Mapping[str, Any]], None] | None = None
+
+    def __call__(self, function: Function) -> Function:
+        setattr(function, _TRAITS, self)
+        return function
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +156,10 @@ class Stage(Plugin):
     needs: tuple[str, ...] = ()
     lab_units: bool = False
     means: Mapping[str, Mean] = field(default_factory=dict)
+
+    @property
+    def traits(self) -> Traits:
+        return getattr(self.function, _TRAITS, Traits())
 
     @cached_property
     def _model(self) -> inspect.Parameter | None:

@@ -9,7 +9,7 @@ from adhesion.model.lab_units import in_lab_units, in_own_units
 from adhesion.outputs.labels import Dataset
 from adhesion.passage.process import Converging
 from adhesion.processes import DEFAULT, choose, named
-from adhesion.registry import Cost, stage
+from adhesion.registry import Cost, Traits, stage
 
 
 def _is_fluid(process: str, scaling: str | None) -> bool:
@@ -32,6 +32,7 @@ def _check(model: Model, *, process: str, scaling: str | None, K: Any, time: flo
 
 
 @stage(check=_check, lab_units=True)
+@Traits(has_own_scales=True)
 @in_lab_units
 def convergence(
     model: Model,

@@ -10,7 +10,7 @@ from adhesion.model.population import Population, Spreads
 from adhesion.outputs.labels import Dataset
 from adhesion.passage.process import Fittable
 from adhesion.processes import DEFAULT, named
-from adhesion.registry import Cost, stage
+from adhesion.registry import Cost, Traits, stage
 from adhesion.tracks.entries import Entry, Label, Sources
 
 
@@ -29,6 +29,7 @@ def _tables(_: Model, options: Mapping[str, object]) -> list[str]:
 
 
 @stage(check=_check, lab_units=True, table=_tables)
+@Traits(measures=True, is_a_fit=True, check_own_flows=lambda _: None)  # its readers ask for them
 def fit(
     model: Model,
     *,

@@ -10,7 +10,7 @@ from adhesion.inputs.spelling import as_spelt
 from adhesion.inputs.validation import Positive, Scaling
 from adhesion.model import Model
 from adhesion.outputs.labels import Dataset, Variables, dataset, variables_of
-from adhesion.registry import Cost, newcomer, stage
+from adhesion.registry import Cost, Traits, newcomer, stage
 from adhesion.tracks.entries import Label, Sources, load_movies
 from adhesion.tracks.measuring import measure, names_and_labels
 from adhesion.tracks.movement import Axes, curves, motion_of
@@ -63,6 +63,7 @@ def _predicted(
 
 
 @stage(check=_check, lab_units=True, table=("track", "condition", "pause", "step", "comparison"))
+@Traits(measures=True)
 @newcomer
 def motion(
     model: Model | None,

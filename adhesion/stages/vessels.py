@@ -16,7 +16,7 @@ from adhesion.inputs.text import read_bytes
 from adhesion.inputs.validation import Count, Positive, Scaling
 from adhesion.model import Model
 from adhesion.outputs.labels import Dataset
-from adhesion.registry import Cost, newcomer, stage
+from adhesion.registry import Cost, Traits, newcomer, stage
 from adhesion.stages.means import VESSELS
 from adhesion.vessels.network import Patches, network_of
 from adhesion.vessels.reading import read
@@ -37,11 +37,11 @@ def _segments(network: Any, nodes: Path | None, decimal: Any, sheet: Any) -> Any
     return segments
 
 
-def has_velocities(options: Mapping[str, Any]) -> bool:
-    """Whether the network in a stage's options needs no ``u`` from the model."""
+def _require_velocities(options: Mapping[str, Any]) -> None:
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         segments = _segments(*(options[name] for name in ("network", "nodes", "decimal", "sheet")))
-    return any(key_of(segments, name) is not None for name in ("u", "diameter", "radius"))
+    if all(key_of(segments, name) is None for name in ("u", "diameter", "radius")):
+        raise InputError("model.u: is required, since the network has no column `u` or `diameter`")
 
 
 def _check(model: Model, *, network: Path, nodes: Any, decimal: Any, sheet: Any, patches: Any, **given: Any) -> Cost:
@@ -61,6 +61,7 @@ def _check(model: Model, *, network: Path, nodes: Any, decimal: Any, sheet: Any,
 
 
 @stage(check=_check, lab_units=True, table=("segment",), means=VESSELS)
+@Traits(check_own_flows=_require_velocities)
 @newcomer
 def vessels(
     model: Model,

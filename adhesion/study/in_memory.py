@@ -70,7 +70,7 @@ def _run(
         warnings.warn(f"at {describe(point)}: {warning.message}", warning.category, stacklevel=4)
     with netCDF4.Dataset(f"{stage.name}-{id(stack)}.nc", "w", diskless=True) as file:
         netcdf.fill(file, grid.axes, lambda _: [({}, stack)], settings, caveats)
-        add_doubts(file, grid)
+        add_doubts(file, grid, stage)
         if doubt := summarise(file, grid, stage):
             warnings.warn(doubt, AccuracyWarning, stacklevel=3)
         result = xr.open_dataset(xr.backends.NetCDF4DataStore(file), decode_times=False, decode_timedelta=False).load()

@@ -14,7 +14,6 @@ from adhesion.inputs import limits
 from adhesion.inputs.validation import Seed, Strict, Threads, located, refuse_unknown, validate
 from adhesion.model import Model
 from adhesion.outputs.members import DRAW
-from adhesion.stages.vessels import has_velocities
 from adhesion.study.config import Study
 from adhesion.study.grid import Point, describe
 from adhesion.study.planning.data_files import DataFiles
@@ -86,8 +85,8 @@ def _accepts(stage: registry.Stage, option: str, value: object) -> bool:
 
 def _as_fitted(stage: registry.Stage, given: Mapping[str, Any], points: Points) -> dict[str, Any]:
     """A stage's options, with the process and the scale of the fit that the study builds on as their defaults."""
-    given = {**(points.differences if stage.name == "fit" else {}), **given}
-    if points.basis is None or stage.name == "convergence":  # whose K is a list of its own
+    given = {**(points.differences if stage.traits.is_a_fit else {}), **given}
+    if points.basis is None or stage.traits.has_own_scales:
         return given
     fitted = points.basis.fitted_with
     process: object = fitted.process
@@ -125,13 +124,8 @@ def check_stage(
         options = validate(stage.options, {key: value for key, value in given.items() if key not in registry.SUPPLIED})
         options = revive(stage, plain(options, files.find))
     is_ready = files.is_ready([options, grid.fixed()])
-    if (
-        is_ready
-        and not points.has_flow
-        and stage.name == "vessels"
-        and not (stage.is_built_in and has_velocities(options))
-    ):
-        raise InputError("model.u: is required, since the network has no column `u` or `diameter`")
+    if is_ready and not points.has_flow and stage.traits.check_own_flows:
+        stage.traits.check_own_flows(options)
     costs = [] if is_ready else [_UNKNOWN]
     for point, model in models if is_ready else ():
         with within(path, point):

@@ -158,15 +158,20 @@ def _drawn(values: Mapping[str, Sequence[float]], study: Study, inherited: _Inhe
     return kept
 
 
+def _stages_of(study: Study) -> list[registry.Stage]:
+    """Those that it lists and that exist."""
+    names = {key.strip().lower() for key in study.stages}
+    return [stage for name, stage in registry.stages.items() if name.lower() in names]
+
+
 def _member_axes(
     study: Study, spreads: Mapping[str, float], *, has_a_fit: bool
 ) -> tuple[dict[str, Floats], CellTypes | None]:
     """The axes of the draws and of the types of cell. A study that measures has neither."""
     for name in study.sweep.keys() & MEMBERS:
         raise InputError(f"sweep.{name}: cannot be swept; give `{'draws' if name == DRAW else 'spread'}` instead")
-    names = {key.strip().lower() for key in study.stages}
-    stages = [stage for name, stage in registry.stages.items() if name.lower() in names - {"grid"}]
-    measures = any(stage.is_built_in and stage.name in ("fit", "motion") for stage in stages)
+    stages = [stage for stage in _stages_of(study) if stage.name != "grid"]
+    measures = any(stage.traits.measures for stage in stages)
     axes: dict[str, Floats] = {}
     if study.draws is not None:
         if not has_a_fit or measures:
@@ -191,8 +196,8 @@ def points_of(
     spreads = {name: size for name, size in (study.spread or {}).items() if size}
     spreads = dict(basis.spreads) if basis and study.spread is None else spreads
     typed = dict(basis.typed_paths) if basis else {}
-    names = {key.strip().lower() for key in study.stages}
-    has_flow = model is None or "u" in {*model, *study.sweep} or not names or not names <= {"vessels", "fit"}
+    with_own_flows = [stage for stage in _stages_of(study) if stage.traits.check_own_flows]
+    has_flow = model is None or "u" in {*model, *study.sweep} or not 0 < len(with_own_flows) == len(study.stages)
     if model is not None and not has_flow:
         model = {**model, "u": 0.0} | ({"arrest": "reversible"} if model.get("n0") or "n0" in study.sweep else {})
     given, (model, sweep) = model, with_velocities(model, study.sweep, chamber)

@@ -90,7 +90,7 @@ class _Planner:
                 jobs = self._sharded(result, checked, shards, grid.size) if shards else [result]
                 jobs += self._presenting(result, checked.stage, study, checked.stage.tables(first, checked.options))
             self.jobs |= {job.output: job for job in jobs}
-            if checked.stage.name == "fit" and not study.sweep:
+            if checked.stage.traits.is_a_fit and not study.sweep:
                 self.fits[name] = points.basis_for_others(name, checked.options)
 
     def _modules(self, *functions: Any) -> set[str]:

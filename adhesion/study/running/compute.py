@@ -63,7 +63,7 @@ class _Points:
         self.task, self.grid, stage = task, grid, task.stage
         supplied = {"threads": task.threads, "swept": tuple(grid.axes)}
         self.options = task.options | {key: value for key, value in supplied.items() if key in stage.arguments}
-        if stage.name == "fit":  # which starts from the population, where it has none of its own
+        if stage.traits.is_a_fit:
             self.options |= {name: value for name, value in grid.members.population.items() if not self.options[name]}
         swept = grid.axes["K"].tolist() if "K" in grid.axes and takes_scale(stage, self.options) else []
         self.scales = {K: revive(stage, task.options | {"K": K})["K"] for K in swept}
@@ -149,7 +149,7 @@ def run(spec: Mapping[str, Any], target: Path, threads: int) -> None:
     def write(parts: netcdf.Shards) -> None:
         with created(target) as file:
             netcdf.fill(file, grid.axes, parts, settings, caveats)
-            add_doubts(file, grid)
+            add_doubts(file, grid, stage)
             if doubt := summarise(file, grid, stage):
                 print(f"warning: {doubt}")
 

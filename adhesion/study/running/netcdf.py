@@ -7,6 +7,7 @@ from typing import Any
 import netCDF4
 import numpy as np
 
+from adhesion import registry
 from adhesion.declarations import FLOWS
 from adhesion.errors import InputError
 from adhesion.inputs import limits
@@ -98,7 +99,9 @@ def _axis_label(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def _add_typed_flows(file: netCDF4.Dataset, settings: Mapping[str, Any]) -> None:
     """Each flow once more, in the unit that the user typed. A stage that takes the chamber has flows of its own."""
-    if "typed_flow" not in settings or "chamber" in settings["options"] or settings["stage"] == "vessels":
+    if "typed_flow" not in settings or "chamber" in settings["options"]:
+        return
+    if registry.stages[settings["stage"]].traits.check_own_flows:
         return
     typed, u = TypedFlow(**settings["typed_flow"]), file["u"][:] if "u" in settings["sweep"] else settings["model"]["u"]
     add_coordinate(file, f"u{AS_TYPED}", "u", typed.values(u), typed.label)

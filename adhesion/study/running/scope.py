@@ -5,14 +5,15 @@ import json
 import netCDF4
 
 from adhesion.model.fitted_with import Scope
+from adhesion.registry import Stage
 from adhesion.study.grid import Grid
 
 SCOPE = "scope_of_the_fit"  # the attribute of a prediction that holds it
 
 
-def add_doubts(file: netCDF4.Dataset, grid: Grid) -> None:
+def add_doubts(file: netCDF4.Dataset, grid: Grid, stage: Stage) -> None:
     attrs = vars(file)
-    if SCOPE not in attrs or json.loads(attrs["settings"])["stage"] in ("fit", "motion"):  # which bring their own data
+    if SCOPE not in attrs or stage.traits.measures:
         return
     values = grid.fixed() | grid.axes
     if doubts := Scope(**json.loads(attrs[SCOPE])).doubts(file.variables, values["u"], values.get("drag")):

@@ -96,7 +96,9 @@ def test_a_report_is_refused_while_a_figure_is_stale(study):
     studies = {"s": {"description": "Old", "model": MODEL, "stages": {"stationary": {"process": "linear"}}}}
     study.run(studies)
     studies["s"] |= {"description": "Reworded"}
-    assert study.run(studies, "--cache", "--sdm", "conda") == set()
+    assert study.run(studies) == set()
+    assert "Reworded" in (study.folder / "results/index.html").read_text()
+    assert study.run(None, "--cache", "--sdm", "conda") == set()
     shutil.rmtree(study.folder / ".snakemake")
     snakemake(study.config, "--report", "report.html")
     assert "Reworded" in (study.folder / "report.html").read_text()

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from adhesion import ode
+from adhesion.chains.birth_death import chain_of, check_size
 from adhesion.diffusion import moments as diffusion_moments
 from adhesion.diffusion.grid import fitted_rates
 from adhesion.errors import AccuracyError, InputError
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Axis, Count, Positive, Seed, Threads, checked
 from adhesion.jump import moments as jump_moments
-from adhesion.jump.chain import chain_of, check_size
 from adhesion.jump.simulation import expected_events, simulate
 from adhesion.model import Model
 from adhesion.model.lab_units import in_lab_units

@@ -5,7 +5,7 @@ import math
 import mpmath
 import numpy as np
 
-from adhesion.jump.chain import arrest_state, initial_state, jump_rates
+from adhesion.chains.birth_death import arrest_state, initial_state, jump_rates
 from adhesion.numerics.random import NORMAL_WIDTHS
 
 MASK = 2**64 - 1

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from adhesion.chains.birth_death import Chain, chain_of, conditioned, initial_state
 from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Count, Positive, Scaling, Seed, Threads, checked
-from adhesion.jump.chain import Chain, chain_of, conditioned, initial_state
 from adhesion.model import Model
 from adhesion.model.lab_units import in_lab_units
 from adhesion.numerics.arrays import Array, Floats, Integers

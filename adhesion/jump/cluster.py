@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from adhesion.chains.birth_death import arrest_state, initial_state, jump_rates
 from adhesion.inputs import limits
-from adhesion.jump.chain import arrest_state, initial_state, jump_rates
 from adhesion.model import Model
 from adhesion.numerics.arrays import Array, Floats
 from adhesion.numerics.compiled import helper, kernel

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adhesion.jump.chain import Chain
+from adhesion.chains.birth_death import Chain, moving_velocity
 from adhesion.model import Model
 from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.numerics.compiled import inlined, larger, lean, lean_kernel, muladd
@@ -61,7 +61,7 @@ class Steps(NamedTuple):
                 whole.astype(np.int64),
                 rest,
                 top,
-                max(model.u - (top - 1) / K, 1e-17 * model.u),
+                float(moving_velocity(model.u, top - 1, K)),
                 chain.start,
                 model.is_reversible,
             )

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from adhesion.chains.birth_death import Chain, chain_of, clocked, conditioned, initial_state
 from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Count, Points, Positive, Quantity, Scaling, checked
 from adhesion.jump import settling
-from adhesion.jump.chain import Chain, chain_of, clocked, conditioned, initial_state
 from adhesion.jump.propagator import probabilities, quasi_stationary
 from adhesion.model import Model
 from adhesion.model.lab_units import in_lab_units

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adhesion.chains.birth_death import arrest_state, initial_state, velocities
 from adhesion.errors import AccuracyWarning, InputError
 from adhesion.inputs.validation import Positive, Scaling, checked
-from adhesion.jump.chain import arrest_state, initial_state, velocities
 from adhesion.jump.tail import RECURRENT, TRANSIENT, Cut, cut_of
 from adhesion.model import Model
 from adhesion.model.at_rest import check_laws_at_rest

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from adhesion.chains.birth_death import chain_of, clocked, conditioned, initial_state
 from adhesion.inputs.validation import Moments, Positive, Scaling, checked
 from adhesion.jump import periodic, settling
-from adhesion.jump.chain import chain_of, clocked, conditioned, initial_state
 from adhesion.model import Model
 from adhesion.model.lab_units import in_lab_units
 from adhesion.numerics.arrays import Floats

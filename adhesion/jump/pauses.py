@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from adhesion.chains.birth_death import Chain, arrest_state, initial_state, jump_rates
 from adhesion.errors import InputError
 from adhesion.inputs.validation import Points, Positive, Scaling, checked
-from adhesion.jump.chain import Chain, arrest_state, initial_state, jump_rates
 from adhesion.jump.cluster import states_within_reach
 from adhesion.jump.hitting import passage_through
 from adhesion.jump.long_run import pauses_above, reversible

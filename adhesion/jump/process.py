@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from adhesion.chains.birth_death import check_size, jump_rates
 from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Quantity, Scaling
-from adhesion.jump.chain import check_size, jump_rates
 from adhesion.model import Model
 from adhesion.numerics.arrays import Floats
 from adhesion.outputs.labels import Dataset, Variables

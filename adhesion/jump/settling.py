@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adhesion.chains.birth_death import Chain, chain_of
 from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.jump import periodic
-from adhesion.jump.chain import Chain, chain_of
 from adhesion.jump.master import Master
 from adhesion.jump.propagator import probabilities
 from adhesion.jump.timetable import timetable_of

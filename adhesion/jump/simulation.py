@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adhesion.chains.birth_death import Chain, arrest_state, chain_of, initial_state, jump_rates, velocities
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Count, Positive, Scaling, Seed, Threads, Times, Whole, checked
-from adhesion.jump.chain import Chain, arrest_state, chain_of, initial_state, jump_rates, velocities
 from adhesion.jump.cluster import leap, table_size
 from adhesion.jump.direct import LANES, Steps, direct
 from adhesion.jump.thinning import thinned

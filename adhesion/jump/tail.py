@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adhesion.chains.birth_death import jump_rates
 from adhesion.errors import InputError
-from adhesion.jump.chain import jump_rates
 from adhesion.jump.cluster import states_within_reach
 from adhesion.model import Model, features
 from adhesion.numerics.arrays import Floats

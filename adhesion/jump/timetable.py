@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adhesion.chains.birth_death import arrest_state, initial_state, jump_rates
 from adhesion.inputs import limits
-from adhesion.jump.chain import arrest_state, initial_state, jump_rates
 from adhesion.model import features
 from adhesion.model.flow import Flow
 from adhesion.numerics.arrays import Array, Floats, Integers

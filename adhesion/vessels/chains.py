@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from adhesion.chains.birth_death import initial_state, jump_rates, moving_velocity
 from adhesion.errors import InputError
 from adhesion.inputs import limits
-from adhesion.jump.chain import initial_state, jump_rates
 from adhesion.model import Model, Rates
 from adhesion.model.thresholds import at_most, states_to_stop
 from adhesion.numerics.arrays import Floats, Integers
@@ -65,7 +65,7 @@ def chains_of(model: Model, network: Network, u: Floats, K: float, scaling: str)
             raise InputError(
                 f"segment '{network.names[members[u[members].argmax()]]}', or one like it: {error}"
             ) from None
-        time = network.length[owner] / scale[owner] / np.maximum(u[owner] - bonds / K, 1e-17 * u[owner])
+        time = network.length[owner] / scale[owner] / moving_velocity(u[owner], bonds, K)
         with np.errstate(over="ignore"):
             up[first[owner] + bonds], down[first[owner] + bonds] = (np.minimum(rate * time, 1e305) for rate in rates)
         nearest = initial_state(Model.unchecked(vars(local) | {"u": np.inf}), K)

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from adhesion import AccuracyWarning, Model, jump
-from adhesion.jump.chain import chain_of
+from adhesion.chains.birth_death import chain_of
 from tests.plain import generator
 from tests.support import SHEAR, approx, random_model
 

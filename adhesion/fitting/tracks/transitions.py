@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from adhesion.chains.birth_death import arrest_state, initial_state, jump_rates, moving_velocity
 from adhesion.errors import InputError
 from adhesion.fitting.tracks.exponential import chances_over, exponentials
-from adhesion.jump.chain import arrest_state, initial_state, jump_rates
 from adhesion.jump.cluster import states_within_reach
 from adhesion.model import Model
 from adhesion.model.thresholds import at_most
@@ -64,7 +64,8 @@ class Chain(NamedTuple):
         start = initial_state(own, K)
         most = max(arrest_state(own.u, K), start) + beyond
         bonds = np.arange(states_within_reach(own, K, scaling, np.array([own.u]), start, most), dtype=float)
-        velocity = np.where(at_most(own.u, bonds / K), 0, own.u - bonds / K) * (model.velocity_per_bond or 1)
+        is_stopped = at_most(own.u, bonds / K)
+        velocity = np.where(is_stopped, 0, moving_velocity(own.u, bonds, K)) * (model.velocity_per_bond or 1)
         return cls(*jump_rates(own, K, scaling, bonds, own.u), velocity, start)
 
     def trimmed(self, negligible: float, slowest: float, fastest: float) -> "Chain":

@@ -10,9 +10,11 @@ from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.model import Model
 from adhesion.model.thresholds import at_most, states_to_stop
-from adhesion.numerics.arrays import Floats
+from adhesion.numerics.arrays import Floats, Integers
 from adhesion.numerics.compiled import kernel
 from adhesion.numerics.wide import ONE, add, div, log_abs, narrow, scale, wide
+
+_SLOWEST = 1e-17  # of the flow
 
 
 class Chain(NamedTuple):
@@ -56,9 +58,14 @@ def jump_rates(model: Model, K: float, scaling: str, bonds: Floats, u: float | F
     return up, down
 
 
+def moving_velocity(u: float | Floats, bonds: int | Floats | Integers, K: float) -> Floats:
+    """Of a cell with too few bonds to stop it. That is above 0, whatever the rounding."""
+    return np.maximum(u - bonds / K, _SLOWEST * u)
+
+
 def velocities(u: float, K: float, states: int) -> Floats:
-    """In the first states, all of which move, whatever the rounding."""
-    return np.maximum(u - np.arange(states) / K, 1e-17 * u)
+    """In the first states, all of which move."""
+    return moving_velocity(u, np.arange(states), K)
 
 
 def chain_of(model: Model, K: float, scaling: str, states: float = math.inf) -> Chain:

@@ -1,0 +1,1 @@
+"""Where a model becomes states, transitions and velocities."""

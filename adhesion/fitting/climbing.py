@@ -75,6 +75,9 @@ class _Quadratic(NamedTuple):
     def gain(self, step: Floats) -> float:
         return float(self.gradient @ step - step @ self.curvature @ step / 2)
 
+    def promise(self, moving: Array) -> float:
+        return self.gain(self.step(moving, _RADIUS))
+
 
 def _root(product: Floats) -> tuple[Floats, Floats]:
     """The symmetric square root of the outer product, and its inverse."""
@@ -134,52 +137,86 @@ def _higher(likelihood: Likelihood, here: Peak, scores: Floats, local: _Quadrati
     return there
 
 
+class _Curvature:
+    """What a climb has learnt of it, relative to the outer product."""
+
+    def __init__(self, relative: Floats) -> None:
+        self.relative = relative
+        self.last: tuple[Floats, _Quadratic] | None = None  # the point before, and the outer product's quadratic there
+
+    def corrected(self, x: Floats, plain: _Quadratic) -> _Quadratic:
+        """The outer product's quadratic at the next point, with all that has been learnt up to there."""
+        root, inverse_root = _root(plain.curvature)
+        if self.last is not None:
+            step, before = x - self.last[0], self.last[1]
+            if _is_straight(step, plain.curvature, before.curvature):
+                self.relative = _learnt(self.relative, root @ step, inverse_root @ (before.gradient - plain.gradient))
+        self.last = x, plain
+        return _Quadratic(plain.gradient, root @ self.relative @ root)
+
+
+def _within_the_box(likelihood: Likelihood, x: Floats, local: _Quadratic, free: Array) -> tuple[Array, bool]:
+    """The free coordinates that no edge holds back, and whether the slope pushes against an edge that is open."""
+    low, high = likelihood.parameters.box
+    outwards = np.array([-1 * (x <= low), x >= high])  # (side, coordinate)
+    moving = free & ~(outwards * local.gradient > 0).any(axis=0)
+    moving &= ~(outwards * local.step(moving, _RADIUS) > 0).any(axis=0)
+    is_open = np.isinf([each.ends for each in likelihood.parameters]).T
+    return moving, bool((is_open * outwards * local.gradient > _PUSHING).any())
+
+
+def _kinked(likelihood: Likelihood, plain: _Quadratic, moving: Array) -> int | None:
+    """The coordinate to blame where no step rises, as where a flow needs one more bond to stop a cell."""
+    suspects = moving & likelihood.parameters.may_have_kinks
+    if not suspects.any():
+        return None
+    return int(np.argmax(suspects * plain.gradient**2 / (plain.curvature.diagonal() + 1e-300)))
+
+
+def _is_nearly_there(gain: float, promise: float, tolerance: float, as_promised: float) -> bool:
+    is_foreseen = abs(gain - promise) < as_promised * gain
+    return max(promise, gain) < (_NEARLY_IF_FORESEEN if is_foreseen else _NEARLY) * tolerance
+
+
 def climb(
     likelihood: Likelihood, here: Peak, progress: Progress, tolerance: float, rounds: int, held: int | None = None
 ) -> Peak:
     """Until a step promises less than the tolerance, over all coordinates or with one held."""
-    (low, high), size = likelihood.parameters.box, here.x.size
-    is_open = np.isinf([each.ends for each in likelihood.parameters]).T
-    free, last = np.arange(size) != held, None
-    relative = np.eye(size) if here.relative is None or held is not None else here.relative
+    size, is_a_profile = here.x.size, held is not None
+    free = np.arange(size) != held
+    curvature = _Curvature(np.eye(size) if here.relative is None or is_a_profile else here.relative)
+    as_promised = likelihood.effort.as_promised if is_a_profile else 0.0
     for _ in range(rounds):
         if here.terms is None:
             break
         progress.step(here.height)
         scores = likelihood.scores(here.x, here.terms, free)
         sensitivities = likelihood.sensitivities(here.x, scores)
-        gradient, product = scores.sum(axis=1), sensitivities @ sensitivities.T
-        root, inverse_root = _root(product)
-        if last is not None and _is_straight(here.x - last[0], product, last[2]):
-            relative = _learnt(relative, root @ (here.x - last[0]), inverse_root @ (last[1] - gradient))
-        local, last = _Quadratic(gradient, root @ relative @ root), (here.x, gradient, product)
-        outwards = np.array([-1 * (here.x <= low), here.x >= high])  # (side, coordinate), at the edges of the box
-        moving = free & ~(outwards * gradient > 0).any(axis=0)
-        moving &= ~(outwards * local.step(moving, _RADIUS) > 0).any(axis=0)
-        here = here._replace(is_at_edge=bool((is_open * outwards * gradient > _PUSHING).any()), relative=relative)
-        plain = _Quadratic(gradient, product)
-        promised = [each.gain(each.step(moving, _RADIUS)) for each in (local, plain)]
-        if max(promised) < tolerance:
+        plain = _Quadratic(scores.sum(axis=1), sensitivities @ sensitivities.T)
+        local = curvature.corrected(here.x, plain)
+        moving, is_at_edge = _within_the_box(likelihood, here.x, local, free)
+        here = here._replace(is_at_edge=is_at_edge, relative=curvature.relative)
+
+        promise, plain_promise = local.promise(moving), plain.promise(moving)
+        if max(promise, plain_promise) < tolerance:
             return here._replace(is_settled=True)
-        there = _higher(likelihood, here, scores, local if promised[0] >= tolerance else plain, moving)
-        if there is None:  # as at a kink, where a flow needs one more bond to stop a cell
-            may_kink = moving & likelihood.parameters.may_have_kinks
-            if may_kink.any():
-                kinked = np.argmax(may_kink * gradient**2 / (product.diagonal() + 1e-300))
+        least_promise = min(promise, plain_promise)
+        there = _higher(likelihood, here, scores, local if promise >= tolerance else plain, moving)
+
+        if is_stuck := there is None:  # so try without the coordinate of a kink, and without what was learnt
+            if (kinked := _kinked(likelihood, plain, moving)) is not None:
                 moving[kinked] = False
-                if held is not None and likelihood.effort.avoids_kinks:
-                    free[kinked], last = False, None
-            promised.append(plain.gain(plain.step(moving, _RADIUS)) if moving.any() else math.inf)
-            there = _higher(likelihood, here, scores, plain, moving) if promised[-1] > tolerance else None
-            relative = np.eye(size)
-        if there is None or (there.height - here.height < tolerance and min(promised) < tolerance):
-            return (there or here)._replace(is_settled=min(promised) < _AT_A_KINK, is_at_edge=here.is_at_edge)
-        gain = there.height - here.height
-        is_foreseen = held is not None and abs(gain - promised[0]) < likelihood.effort.as_promised * gain
-        if (
-            max(promised[0], gain) < (_NEARLY_IF_FORESEEN if is_foreseen else _NEARLY) * tolerance
-            and len(promised) == 2
-        ):
-            return there._replace(is_settled=True, is_at_edge=here.is_at_edge, relative=relative)
-        here = there._replace(relative=relative)
+                if is_a_profile and likelihood.effort.avoids_kinks:
+                    free[kinked], curvature.last = False, None
+            curvature.relative = np.eye(size)
+            beside_the_kink = plain.promise(moving) if moving.any() else math.inf
+            least_promise = min(least_promise, beside_the_kink)
+            if beside_the_kink > tolerance:
+                there = _higher(likelihood, here, scores, plain, moving)
+
+        if there is None or (there.height - here.height < tolerance and least_promise < tolerance):
+            return (there or here)._replace(is_settled=least_promise < _AT_A_KINK, is_at_edge=is_at_edge)
+        if not is_stuck and _is_nearly_there(there.height - here.height, promise, tolerance, as_promised):
+            return there._replace(is_settled=True, is_at_edge=is_at_edge, relative=curvature.relative)
+        here = there._replace(relative=curvature.relative)
     return here

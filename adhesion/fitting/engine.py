@@ -1,6 +1,7 @@
 """From any likelihood to its estimates, intervals and judgement."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from adhesion.outputs.labels import Variables
 
 _HARDER = 8  # further starts, before the model is blamed
 _RESTARTS = 4  # from a higher point that a profile has come upon
+_HIGHER, _HIGHER_IN_TOLERANCES = 0.01, 15  # than the top, that such a point must be by both measures
 _MOVED = 0.5  # the gain in height after which the checks are made again
 _FAR_BELOW = 20.0  # the top, where a branch can have no part in an interval
 
@@ -35,6 +37,22 @@ class Estimate(NamedTuple):
     variables: Variables  # of the checks
 
 
+def _highest(profile: Profile) -> Peak:
+    return max(profile.visited, key=lambda peak: peak.height)
+
+
+def _profiles(near: list[Branch], uncertainty: Uncertainty, progress: Progress) -> Iterator[tuple[int, list[Profile]]]:
+    """One parameter after another, with its profile in each branch."""
+    parameters, summit = near[0].likelihood.parameters, near[0].top.height
+    seen: list[list[Peak]] = [[] for _ in near]
+    # A higher top most often lies along the velocity that a bond takes away, so that comes first.
+    for index in np.argsort(~parameters.named(parameters.scale), kind="stable").tolist():
+        progress.begin(f"finding the interval of {parameters[index].label}")
+        own = [Profile(branch, uncertainty, index, summit, its) for branch, its in zip(near, seen, strict=True)]
+        seen = [its + profile.visited for its, profile in zip(seen, own, strict=True)]
+        yield index, own
+
+
 def _profiled(
     branches: list[Branch], progress: Progress
 ) -> tuple[list[Branch], Uncertainty, list[list[Profile]] | None]:
@@ -42,22 +60,17 @@ def _profiled(
     for _ in range(_RESTARTS):
         summit, likelihood = branches[0].top.height, branches[0].likelihood
         progress.begin("measuring the curvature")
-        uncertainty, profiles = uncertainty_at(likelihood, branches[0].top), dict[int, list[Profile]]()
+        uncertainty = uncertainty_at(likelihood, branches[0].top)
         near = [branch for branch in branches if branch.top.height > summit - _FAR_BELOW]
-        # A higher top most often lies along the velocity that a bond takes away, so that comes first.
-        is_scale = likelihood.parameters.named(likelihood.parameters.scale)
-        for index in np.argsort(~is_scale, kind="stable").tolist():
-            progress.begin(f"finding the interval of {likelihood.parameters[index].label}")
-            seen = [[peak for own in profiles.values() for peak in own[place].visited] for place in range(len(near))]
-            profiles[index] = [
-                Profile(branch, uncertainty, index, summit, its) for branch, its in zip(near, seen, strict=True)
-            ]
-            found = [max(each.visited, key=lambda peak: peak.height) for each in profiles[index]]
-            if max(peak.height for peak in found) > summit + max(0.01, 15 * likelihood.tolerance):
+        clearly_higher = summit + max(_HIGHER, _HIGHER_IN_TOLERANCES * likelihood.tolerance)
+        profiles: dict[int, list[Profile]] = {}
+        for index, own in _profiles(near, uncertainty, progress):
+            if any(_highest(profile).height > clearly_higher for profile in own):
                 break
-        else:
+            profiles[index] = own
+        if len(profiles) == len(likelihood.parameters):
             return branches, uncertainty, [profiles[index] for index in sorted(profiles)]
-        for branch, peak in zip(near, found, strict=True):
+        for branch, peak in zip(near, map(_highest, own), strict=True):
             branch.climb_from([peak.x] if peak.height > summit else [])
         branches = by_height(branches)
     return branches, uncertainty_at(branches[0].likelihood, branches[0].top), None

@@ -21,6 +21,8 @@ NARROW = 0.5  # half an interval, in coordinates, within which the likelihood is
 _LONGEST_STEP = 2.5
 _MOST_VISITS, _MOST_FAILURES = 40, 3  # on the way to one end
 _CLIFF = 20.0  # times the last step's drop, from which the next one is in doubt
+_CLOSED_IN = 1e-4  # the gap between points on either side of the limit, within which they are the end
+_LEVELLED = 1.5  # times the last step, beyond which the limit is not extrapolated to
 _LOOSE = 0.7  # the standard error of a coordinate that may sit on a plateau
 
 
@@ -130,48 +132,64 @@ class Profile:
         self.visited = [
             peak for peak in self.visited if peak.height >= furthest.height or side * (peak.x - top.x)[index] <= 0
         ] + [furthest]
-        self.ridge = (furthest.x - top.x) / (furthest.x - top.x)[index]
+        self.ridge = self._slope(top, furthest)
         return self._end(side, furthest)
 
+    def _edge(self, side: int, start: Peak) -> float:
+        """The coordinate past which an end is open."""
+        parameters, at = self.likelihood.parameters, start.x[self.index]
+        room = abs(parameters.box[side > 0][self.index] - at)
+        is_sure_to_end = side > 0 and math.isfinite(parameters[self.index].ends[1])  # as a fraction near 0 is
+        return at + side * (room if is_sure_to_end else min(room, self.walk.furthest))
+
+    def _end_near(self, side: int, there: Peak, inside: Peak, outside: Peak | None) -> float | None:
+        """From a point at about the limit. None if the profile has levelled off just short of that."""
+        if outside is None or self.depth(there) > self.limit:
+            share, at = self._between(inside, there)
+        else:
+            share, at = self._between(there, outside)
+        if not share < _LEVELLED:
+            return None
+        return side * math.inf if there.is_at_edge else self.likelihood.parameters[self.index].value(at)
+
+    def _gap(self, one: Peak, other: Peak) -> float:
+        return abs(other.x - one.x)[self.index]
+
+    def _slope(self, one: Peak, other: Peak) -> Floats:
+        return (other.x - one.x) / (other.x - one.x)[self.index]
+
     def _end(self, side: int, inside: Peak) -> float:
-        parameter, index = self.likelihood.parameters[self.index], self.index
+        """Stride outwards until a point lies ``outside`` the limit, and then close in on that from both sides."""
+        index, edge, stride = self.index, self._edge(side, inside), self.walk.stride * self.limit
         outside, slope, failures = None, self.ridge, 0
-        room = abs(self.likelihood.parameters.box[side > 0][index] - inside.x[index])
-        if side < 0 or math.isinf(parameter.ends[1]):  # a fraction near 0 may have far to go, and is sure to end
-            room = min(room, self.walk.furthest)
-        edge, stride = inside.x[index] + side * room, self.walk.stride * self.limit
         step = min(stride * self.errors[index], 1.0)
         for _ in range(_MOST_VISITS):
-            if outside is None and side * (edge - inside.x[index]) < 1e-9:
-                return parameter.ends[side > 0]
-            if outside is None:
-                at = inside.x[index] + side * min(step, abs(edge - inside.x[index]))
-            else:
-                way = outside.x - inside.x
+            if outside is not None:
                 share = min(max(self._between(inside, outside)[0], 0.1), 0.9)
-                at, slope = inside.x[index] + share * way[index], way / way[index]
+                at, slope = inside.x[index] + share * (outside.x - inside.x)[index], self._slope(inside, outside)
+            elif side * (edge - inside.x[index]) < 1e-9:
+                return self.likelihood.parameters[index].ends[side > 0]
+            else:
+                at = inside.x[index] + side * min(step, abs(edge - inside.x[index]))
+
             there = self._visit(inside, slope, at)
             if there.terms is None:
                 step, failures = step / 4, failures + 1
                 if outside is not None or failures == _MOST_FAILURES:
                     break
-            elif self._is_at_the_end(there) or (outside is not None and abs(outside.x - inside.x)[index] < 1e-4):
-                is_beyond = self.depth(there) > self.limit or outside is None
-                share, at = (
-                    self._between(inside, there) if is_beyond or outside is None else self._between(there, outside)
-                )
-                if share < 1.5:  # or else the profile has levelled off just short of the limit
-                    return side * math.inf if there.is_at_edge else parameter.value(at)
+            elif self._is_at_the_end(there) or (outside is not None and self._gap(inside, outside) < _CLOSED_IN):
+                if (end := self._end_near(side, there, inside, outside)) is not None:
+                    return end
                 inside = there
             elif self.depth(there) > self.limit:
                 outside = there
             else:
                 rise = max(self.depth(there) - self.depth(inside), 1e-9)
                 wanted = min(stride, 1.03 * self.limit - self.depth(there))
-                slope, inside = (there.x - inside.x) / (there.x - inside.x)[index], there
+                slope, inside = self._slope(inside, there), there
                 step = min(step * wanted / rise, 2.5 * step, _LONGEST_STEP)
                 if outside is not None and self.depth(outside) - self.depth(inside) > _CLIFF * rise:
-                    step, outside = abs(outside.x - inside.x)[index], self._revisited(inside, slope, outside)
+                    step, outside = self._gap(inside, outside), self._revisited(inside, slope, outside)
         return side * math.inf
 
 

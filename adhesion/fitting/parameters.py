@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adhesion.declarations import DECLARED, FLOWS, OF_THE_BONDS, SCALES
+from adhesion.declarations import DECLARED, FLOW_VELOCITIES, OF_THE_BONDS, SCALES
 from adhesion.errors import InputError, choices
 from adhesion.model import Model
 from adhesion.model.population import (
@@ -237,7 +237,7 @@ def giving_scale(model: Model, name: str, velocity_per_bond: float) -> float:
 def with_scale(model: Model, velocity_per_bond: float) -> Model:
     """The model in µm/s, by its own ``velocity_per_bond`` or else by the option of that name."""
     if model.velocity_per_bond is None:
-        scaled = {name: getattr(model, name) * velocity_per_bond for name in FLOWS}
+        scaled = {name: getattr(model, name) * velocity_per_bond for name in FLOW_VELOCITIES}
         return model.replace(**scaled | model.laws_with_lengths(velocity_per_bond), velocity_per_bond=velocity_per_bond)
     if velocity_per_bond not in (1, model.velocity_per_bond):
         cause = f"the model has {model.velocity_per_bond:g}; give it once"

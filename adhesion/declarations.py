@@ -40,7 +40,7 @@ DECLARED = {
     "drag": Declaration("force on a held cell, for each unit of u", "pN s/um", scale_power=-1),
 }
 
-FLOWS = tuple(name for name, each in DECLARED.items() if each.is_flow)
+FLOW_VELOCITIES = tuple(name for name, each in DECLARED.items() if each.is_flow)
 RATES = tuple(name for name, each in DECLARED.items() if each.unit == "1/s")
 SCALES = {name: each.scale_power for name, each in DECLARED.items() if each.scale_power}
 OF_THE_BONDS = tuple(name for name, each in DECLARED.items() if each.is_of_the_bonds)

@@ -13,7 +13,7 @@ from pydantic.dataclasses import dataclass
 from pydantic_core import ArgsKwargs
 
 from adhesion.chamber import velocity_of
-from adhesion.declarations import FLOWS, has_scale
+from adhesion.declarations import FLOW_VELOCITIES
 from adhesion.errors import InputError
 from adhesion.inputs.docstrings import plainly_signed
 from adhesion.inputs.units import has_unit, measure
@@ -30,7 +30,7 @@ from adhesion.model.chosen_law import Law
 from adhesion.model.laws import PAPER
 from adhesion.model.mechanics import Mechanics
 from adhesion.model.thresholds import as_typed, at_most, onto
-from adhesion.model.typed_flow import typed_steps, with_factors
+from adhesion.model.typed_flow import refuse_units_without_a_scale, typed_steps, with_factors
 from adhesion.numerics.arrays import Floats
 
 FORCES = ("force_per_bond", "drag")
@@ -144,16 +144,17 @@ class Model(Mechanics):
     @model_validator(mode="before")
     @classmethod
     def _as_typed(cls, given: Any) -> Any:
-        values = dict(zip(FIELDS, given.args, strict=False), **given.kwargs or {}) if hasattr(given, "args") else given
-        for name in FLOWS if isinstance(values, Mapping) and not has_scale(values) else ():
-            if has_unit(values.get(name)):
-                raise KeyFault(name, values[name], "has a unit, so the model needs `velocity_per_bond`")
-        if not (isinstance(values, Mapping) and typed_steps(values.get("flow"))):
+        if isinstance(given, ArgsKwargs):
+            values = dict(zip(FIELDS, given.args, strict=False), **given.kwargs or {})
+        elif isinstance(given, Mapping):
+            values = dict(given)
+        else:
             return given
-        if not has_scale(values) and any(map(has_unit, typed_steps(values["flow"]))):
-            raise KeyFault("flow", values["flow"], "has units, so the model needs `velocity_per_bond`")
-        values = {**values, **with_factors(values, None)}
-        return ArgsKwargs((), values) if hasattr(given, "args") else values
+        refuse_units_without_a_scale(values)
+        if not typed_steps(values.get("flow")):
+            return given
+        values |= with_factors(values, None)
+        return ArgsKwargs((), values) if isinstance(given, ArgsKwargs) else values
 
     def _derive_the_scale(self) -> None:
         if self.velocity_per_bond is not None:
@@ -196,7 +197,7 @@ class Model(Mechanics):
         """
         if (unit := self.velocity_per_bond) is None:
             return self
-        own = {name: as_typed(getattr(self, name) / unit) for name in FLOWS} | {"velocity_per_bond": None}
+        own = {name: as_typed(getattr(self, name) / unit) for name in FLOW_VELOCITIES} | {"velocity_per_bond": None}
         own["drag"] = self.force_per_bond  # the force at the velocity that one bond takes away
         return Model.unchecked(vars(self) | own | self.laws_with_lengths(1 / unit))
 

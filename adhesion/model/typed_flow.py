@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from adhesion.chamber import Chamber, velocity_of
+from adhesion.declarations import FLOW_VELOCITIES, has_scale
 from adhesion.errors import InputError
 from adhesion.inputs.units import FLOWS, has_unit, measure, number_and_unit, text_of
 from adhesion.inputs.validation import KeyFault, listed, number
@@ -49,6 +50,16 @@ def typed_steps(flow: object) -> list[Any]:
     given = flow.get("flows", flow.get("factors", ()))
     values = given.tolist() if isinstance(given, np.ndarray) else list(listed(given))
     return values if "flows" in flow or any(map(has_unit, values)) else []
+
+
+def refuse_units_without_a_scale(model: Mapping[str, Any]) -> None:
+    if has_scale(model):
+        return
+    for name in FLOW_VELOCITIES:
+        if has_unit(model.get(name)):
+            raise KeyFault(name, model[name], "has a unit, so the model needs `velocity_per_bond`")
+    if any(map(has_unit, typed_steps(model.get("flow")))):
+        raise KeyFault("flow", model["flow"], "has units, so the model needs `velocity_per_bond`")
 
 
 def with_factors(model: Mapping[str, Any], chamber: Chamber | None) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ForwardRef
 
 import numpy as np
 
-from adhesion.declarations import DECLARED, FLOWS
+from adhesion.declarations import DECLARED, FLOW_VELOCITIES
 
 # xarray takes most of a second to import, and a sweep of numbers does without it.
 if TYPE_CHECKING:
@@ -161,7 +161,7 @@ LABELS: dict[str, tuple[str, str]] = {
 
 # With `velocity_per_bond`: the power of it in each variable that has one, and the units that result.
 _VELOCITIES = (
-    *FLOWS,
+    *FLOW_VELOCITIES,
     "velocity",
     "flow_velocity",
     "step_flow_velocity",
@@ -209,7 +209,7 @@ def label(name: str) -> dict[str, Any]:
 
 def unit_of(name: str, *, in_microns: bool) -> str:
     """Of a parameter, in a model that has a scale or that has none."""
-    unit = "um/s" if name in FLOWS else "s" if name == "flow.times" else label(name)["units"]
+    unit = "um/s" if name in FLOW_VELOCITIES else "s" if name == "flow.times" else label(name)["units"]
     return unit if in_microns or unit not in ("um", "um/s") else "1"
 
 

@@ -1,6 +1,6 @@
 """The ``grid`` stage."""
 
-from adhesion.declarations import FLOWS
+from adhesion.declarations import FLOW_VELOCITIES
 from adhesion.model import NUMBERS, Model
 from adhesion.model.laws import PAPER
 from adhesion.outputs.labels import Variables, lab_label
@@ -15,5 +15,5 @@ def grid(model: Model | None) -> Variables:
     names = [name for name in NUMBERS if model.arguments[name] is not None]
     names += [f"{kind}.{name}" for kind in PAPER for name in getattr(model, kind).parameters]
     numbers = {name: model.value(name) for name in names if isinstance(model.value(name), int | float)}
-    velocities = FLOWS if model.velocity_per_bond else ()
+    velocities = FLOW_VELOCITIES if model.velocity_per_bond else ()
     return numbers | {name: ((), numbers[name], lab_label(name)) for name in velocities}

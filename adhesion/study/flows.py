@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import PlainValidator, TypeAdapter, ValidationError
 
 from adhesion.chamber import Chamber, velocity_of
-from adhesion.declarations import DECLARED, FLOWS, TYPED_WITH_UNITS, has_scale
+from adhesion.declarations import DECLARED, FLOW_VELOCITIES, TYPED_WITH_UNITS, has_scale
 from adhesion.errors import InputError
 from adhesion.inputs.units import has_unit, measure
 from adhesion.inputs.validation import Axis, KeyFault, Range, explain, listed, located
@@ -30,7 +30,7 @@ _AXIS: TypeAdapter[Floats] = TypeAdapter(Axis)
 def _number(name: str, value: Any, chamber: Chamber | None) -> Any:
     if DECLARED[name].quantity == "force":
         return measure(value, "force").value if has_unit(value) else value
-    return velocity_of(value, chamber if name in FLOWS else None)
+    return velocity_of(value, chamber if name in FLOW_VELOCITIES else None)
 
 
 def _converted(name: str, given: Any, chamber: Chamber | None, scaled: bool) -> Any:

@@ -107,17 +107,21 @@ class Wiring:
             plan = self._plan_for(tuple((str(file), file.stat().st_mtime_ns) for file in made))
         return plan.post(plan.by_output[job.output])
 
-    @cached_property
-    def _to_run(self) -> set[str]:
-        """The outputs that are stale or that the user forces, with all that follows from the forced ones."""
+    def _forced(self) -> set[str]:
+        """The outputs that the user forces, with all that follows from them."""
         forced: set[str] = set()
         for job in self.plan.jobs:
             if self.snakemake.is_forced(job.rule, self.path(job.output)) or forced.intersection(job.inputs):
                 forced.add(job.output)
-        wanted = forced | {job.output for job in self.plan.jobs if not job.is_shard and not self.plan.is_fresh(job)}
-        needed = {name for job in self.plan.jobs if job.output in wanted for name in job.inputs}
-        shards = (job for job in self.plan.jobs if job.is_shard and job.output in needed)
-        return wanted | {job.output for job in shards if not self.plan.is_fresh(job)}
+        return forced
+
+    @cached_property
+    def _to_run(self) -> set[str]:
+        """The outputs that are forced or stale. A shard counts as stale only if something that runs needs it."""
+        plan = self.plan
+        wanted = self._forced() | {job.output for job in plan.jobs if not job.is_shard and not plan.is_fresh(job)}
+        needed = [plan.by_output[name] for output in wanted for name in plan.by_output[output].inputs]
+        return wanted | {job.output for job in needed if job.is_shard and not plan.is_fresh(job)}
 
     def _start_server(self) -> None:
         if self._may_serve:

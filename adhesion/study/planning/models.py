@@ -10,7 +10,7 @@ import numpy as np
 
 from adhesion import registry
 from adhesion.chamber import Chamber
-from adhesion.declarations import FLOWS
+from adhesion.declarations import FLOW_VELOCITIES
 from adhesion.errors import InputError, choices
 from adhesion.fitting.parameters import SCALE
 from adhesion.inputs import limits
@@ -119,7 +119,7 @@ class _Inherited(NamedTuple):
 
 
 def _warn_of_bare_flows(basis: Basis, given: Mapping[str, Any]) -> None:
-    for name in FLOWS:
+    for name in FLOW_VELOCITIES:
         values = given.get(name, [])
         values = [values.get("start")] if isinstance(values, Mapping) else listed(values)
         if basis.was_in_bonds and not all(map(has_unit, values)):
@@ -187,26 +187,48 @@ def _member_axes(
     return axes | {CELL_TYPE: np.arange(types.weights.size, dtype=float)}, types
 
 
+def _has_flow(study: Study, model: Mapping[str, Any] | None) -> bool:
+    """False if the model has no ``u``, and every stage may bring flows of its own."""
+    if model is None or "u" in model or "u" in study.sweep or not study.stages:
+        return True
+    return sum(bool(stage.traits.check_own_flows) for stage in _stages_of(study)) < len(study.stages)
+
+
+def _at_rest(model: Mapping[str, Any], study: Study) -> dict[str, Any]:
+    """A stand-in for a model with no flow. Any bonds at the start would stop it, so its arrest must not be final."""
+    has_bonds = model.get("n0") or "n0" in study.sweep
+    return {**model, "u": 0.0, "arrest": "reversible"} if has_bonds else {**model, "u": 0.0}
+
+
+def _spreads(study: Study, basis: Basis | None) -> dict[str, float]:
+    if basis and study.spread is None:
+        return dict(basis.spreads)
+    return {name: size for name, size in (study.spread or {}).items() if size}
+
+
+def _check_differences(study: Study, spreads: dict[str, float], cells: Grid) -> None:
+    if cell := cells.model(next(cells.points())):
+        Population(cell, study.spread or spreads, study.stuck_fraction or 0.0, study.inert_fraction or 0.0)
+
+
 def points_of(
     study: Study, basis: Basis | None, files: DataFiles, drawn: Mapping[str, Sequence[float]] | None = None
 ) -> Points:
     """``drawn`` are the values of draws that have been made already."""
     inherited = _inherit(study, basis) if basis else _Inherited(study.model, [], 1.0)
-    model, chamber = inherited.model, study.chamber or (basis.fitted_with.chamber if basis else None)
-    spreads = {name: size for name, size in (study.spread or {}).items() if size}
-    spreads = dict(basis.spreads) if basis and study.spread is None else spreads
+    chamber = study.chamber or (basis.fitted_with.chamber if basis else None)
     typed = dict(basis.typed_paths) if basis else {}
-    with_own_flows = [stage for stage in _stages_of(study) if stage.traits.check_own_flows]
-    has_flow = model is None or "u" in {*model, *study.sweep} or not 0 < len(with_own_flows) == len(study.stages)
-    if model is not None and not has_flow:
-        model = {**model, "u": 0.0} | ({"arrest": "reversible"} if model.get("n0") or "n0" in study.sweep else {})
-    given, (model, sweep) = model, with_velocities(model, study.sweep, chamber)
+
+    given, has_flow = inherited.model, _has_flow(study, inherited.model)
+    if given is not None and not has_flow:
+        given = _at_rest(given, study)
+    model, sweep = with_velocities(given, study.sweep, chamber)
     unit = typed_flow(given, study.sweep, chamber) or (basis.typed_flow if basis and "u" in inherited.names else None)
+
+    spreads = _spreads(study, basis)
     stated = {name: getattr(study, name) for name in DIFFERENCES if getattr(study, name) is not None}
     if stated or spreads:
-        cells = Grid(model, {name: axis for name, axis in sweep.items() if name not in MEMBERS})
-        if cell := cells.model(next(cells.points())):
-            Population(cell, study.spread or spreads, study.stuck_fraction or 0.0, study.inert_fraction or 0.0)
+        _check_differences(study, spreads, Grid(model, {name: sweep[name] for name in sweep if name not in MEMBERS}))
     axes, types = _member_axes(study, spreads, has_a_fit=basis is not None or drawn is not None)
     members = Members(stated, _drawn(drawn or {}, study, inherited), types)
     return Points(

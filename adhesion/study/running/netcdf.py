@@ -8,7 +8,7 @@ import netCDF4
 import numpy as np
 
 from adhesion import registry
-from adhesion.declarations import FLOWS
+from adhesion.declarations import FLOW_VELOCITIES
 from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.model.typed_flow import TypedFlow
@@ -94,7 +94,7 @@ def add_coordinate(file: netCDF4.Dataset, name: str, dim: str, values: Array, at
 
 
 def _axis_label(name: str, settings: Mapping[str, Any]) -> dict[str, Any]:
-    return label(name) | (lab_label(name) if name in FLOWS and in_microns(settings) else {})
+    return label(name) | (lab_label(name) if name in FLOW_VELOCITIES and in_microns(settings) else {})
 
 
 def _add_typed_flows(file: netCDF4.Dataset, settings: Mapping[str, Any]) -> None:

@@ -90,35 +90,53 @@ def _over_types(
     return mean.reshape(values.shape[:-1]), error
 
 
+def _of_a_block(
+    own: netCDF4.Variable, block: tuple[slice, ...], grid: Grid, jumps: Jumps | None, *, is_log10: bool, is_padded: bool
+) -> tuple[Floats, Floats, float]:
+    """The mean over the types of cell that adhere, the power of ten that it is in units of, and its relative error.
+
+    Powers of ten are taken relative to the largest, so that a chance of 1e-500 keeps its digits.
+    """
+    values, types, power = np.asarray(own[(*block, ...)], dtype=float), grid.members.types, np.zeros(())
+    if types is None:
+        if is_log10:
+            power = np.nan_to_num(values, neginf=0)
+            values = 10 ** (values - power)
+        return values, power, 0.0
+    values = np.moveaxis(values, own.dimensions.index(CELL_TYPE), -1)
+    if is_log10:
+        power = np.nan_to_num(np.fmax.reduce(values, axis=-1), neginf=0)
+        values = 10 ** (values - power[..., None])
+    has_failed = np.isnan(values).reshape(-1, values.shape[-1]).all(axis=0) & types.are_rare
+    values = np.where(np.isnan(values) & (types.are_rare | is_padded), 0, values)
+    mean, error = _over_types(values, block, grid, jumps, has_failed, vars(own).get(ACCURACY_FLOOR, _FLOOR))
+    return mean, power, error
+
+
+def _adhering(grid: Grid, inner: int) -> Floats:
+    """The share of the cells that are neither stuck nor inert, in each draw, before so many inner dimensions."""
+    if DRAW not in grid.axes:
+        return np.array(1 - sum(grid.members.fractions(0)))
+    shares = np.array([1 - sum(grid.members.fractions(draw)) for draw in range(grid.axes[DRAW].size)])
+    return shares.reshape(-1, *[1] * inner)
+
+
 def _add_the_others(file: netCDF4.Dataset, name: str, grid: Grid, jumps: Jumps | None, *, is_log10: bool) -> float:
     """To the share of the stuck and the inert cells. Returns the relative error of the sum over types."""
-    own, total, types, error = file[name], file[POPULATION + name], grid.members.types, 0.0
+    own, total, worst = file[name], file[POPULATION + name], 0.0
     if not _is_aligned(file, own):
         total[...] = math.nan
         return math.inf
-    inner, floor = own.ndim - len(grid.axes), vars(own).get(ACCURACY_FLOOR, _FLOOR)
-    draws = range(grid.axes[DRAW].size if DRAW in grid.axes else 1)
-    adhering = np.array([1 - sum(grid.members.fractions(draw)) for draw in draws]).reshape(-1, *[1] * inner)
+    adhering = _adhering(grid, own.ndim - len(grid.axes))
     is_padded = any(f"{dim}_entries" in file.variables for dim in own.dimensions)
     for block in _blocks(own) if {*MEMBERS} & {*own.dimensions} else [()]:
-        values = np.asarray(own[(*block, ...)], dtype=float)
-        # Powers of ten are taken relative to the largest, so that a chance of 1e-500 keeps its digits.
-        at, shift = own.dimensions.index(CELL_TYPE) if types else None, np.zeros(())
+        mean, power, error = _of_a_block(own, block, grid, jumps, is_log10=is_log10, is_padded=is_padded)
+        part, so_far, worst = mean * adhering, total[(*block, ...)], max(worst, error)
         if is_log10:
-            shift = np.nan_to_num(np.fmax.reduce(values, at, keepdims=True) if types else values, neginf=0)
-            values, shift = 10 ** (values - shift), shift.squeeze(at) if types else shift
-        if types:
-            values = np.moveaxis(values, own.dimensions.index(CELL_TYPE), -1)
-            has_failed = np.isnan(values).reshape(-1, values.shape[-1]).all(axis=0) & types.are_rare
-            values = np.where(np.isnan(values) & (types.are_rare | is_padded), 0, values)
-            values, error_here = _over_types(values, block, grid, jumps, has_failed, floor)
-            error = max(error, error_here)
-        values, share = values * (adhering if DRAW in grid.axes else adhering[0]), total[(*block, ...)]
-        if is_log10:
-            total[(*block, ...)] = np.logaddexp(np.log(values) + shift * math.log(10), np.log(share)) / math.log(10)
+            total[(*block, ...)] = np.logaddexp(np.log(part) + power * math.log(10), np.log(so_far)) / math.log(10)
         else:
-            total[(*block, ...)] = values + np.where(np.isnan(share) & is_padded & ~np.isnan(share).all(), 0, share)
-    return error
+            total[(*block, ...)] = part + np.where(np.isnan(so_far) & is_padded & ~np.isnan(so_far).all(), 0, so_far)
+    return worst
 
 
 def _band(values: Floats) -> Floats:

@@ -167,6 +167,10 @@ class Stage(Plugin):
         return first if first and first.kind in (first.POSITIONAL_ONLY, first.POSITIONAL_OR_KEYWORD) else None
 
     @property
+    def takes_model(self) -> bool:
+        return self._model is not None
+
+    @property
     def needs_model(self) -> bool:
         """False if the stage takes none, or takes it as optional."""
         return bool(self._model and self._model.default is not None and "None" not in str(self._model.annotation))

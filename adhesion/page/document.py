@@ -50,6 +50,7 @@ class Section(NamedTuple):
     name: str
     title: str
     description: str
+    doubts: list[str]
     parts: list[Part]
     methods: str
 

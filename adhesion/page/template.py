@@ -47,7 +47,10 @@ summary { cursor: pointer; }
 {% for section in sections %}
 <section id="study-{{ loop.index }}">
 <h2>{{ section.title or section.name }}</h2>
-<p>{{ section.description }}</p>
+<p style="white-space: pre-line">{{ section.description }}</p>
+{% for doubt in section.doubts %}
+<p class="doubt">Warning: {{ doubt }}</p>
+{% endfor %}
 {% for part in section.parts %}
 {% if section.parts | length > 1 %}
 <h3>{{ part.stage }}</h3>

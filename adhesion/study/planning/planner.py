@@ -53,6 +53,16 @@ def _named_source(study: Study) -> str | None:
     return source and Path(source).name
 
 
+def _beside_a_fit(study: str, checked: Sequence[CheckedStage]) -> Iterator[str]:
+    stages = [each.stage for each in checked if each.stage.name != "grid"]
+    others = [stage.name for stage in stages if stage.takes_model and not stage.traits.is_a_fit]
+    if others and any(stage.traits.is_a_fit for stage in stages):
+        yield (
+            f"in the study '{study}', the model of {' and '.join(others)} has the starting values of the fit, and not "
+            f"its estimates; for those, use another study with `model: {{from: {study}}}`"
+        )
+
+
 class _Planner:
     def __init__(self, config: Mapping[str, Any], folder: Path, awaited: Sequence[str] | None) -> None:
         self.results = os.path.normpath(Path(config["results"]).expanduser())
@@ -61,6 +71,7 @@ class _Planner:
         self.sources, self.files = Sources(), DataFiles(folder, awaited)
         self.studies, self.fits = list(config["studies"]), dict[str, Basis]()
         self.jobs: dict[str, Job] = {}  # by output
+        self._doubts: dict[str, list[str]] = {}  # about each study's config, for the page
         self._shard_digests: dict[tuple[str, str], list[str]] = {}
 
     def _basis(self, study: Study) -> Basis | None:
@@ -76,10 +87,14 @@ class _Planner:
             raise KeyFault("model.from", source, str(error)) from None
 
     def add(self, name: str, study: Study) -> None:
-        points = points_of(study, self._basis(study), self.files)
+        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+            points = points_of(study, self._basis(study), self.files)
         grid = points.grid
         shards = list(grid.shards(study.shard_by)) if study.shard_by else []
         stages, first = check_stages(study, points, self.files), grid.model({})
+        self._doubts[name] = [*(str(each.message) for each in caught), *_beside_a_fit(name, stages)]
+        for doubt in self._doubts[name]:
+            warnings.warn(doubt, stacklevel=2)
         laws = [getattr(first, kind).plugin for kind in PAPER] if first else []
         functions = [function for law in laws for function in (law.function, law.breakpoints) if function]
         for checked in stages:
@@ -194,7 +209,12 @@ class _Planner:
         """It shows the studies in the order of the config."""
         shown = [job for job in self.jobs.values() if job.output.endswith((".nc", ".png", ".csv"))]
         texts = {
-            name: {"title": study.title, "description": study.description, "from": _named_source(study)}
+            name: {
+                "title": study.title,
+                "description": study.description,
+                "from": _named_source(study),
+                "doubts": self._doubts[name],
+            }
             for name, study in studies.items()
         }
         settings, code = {"studies": texts, "order": list(studies)}, self.sources.code({page.__name__})

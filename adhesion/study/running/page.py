@@ -19,7 +19,8 @@ def _section(name: str, about: Mapping[str, Any], files: list[Path]) -> Section:
             own = {f"{name}/{file.name}": file for file in files if file.name.startswith(f"{stage}.")}
             part = part_of(stage, f"{name}/{stage}.nc", results[stage], own)
             parts.append(part._replace(warnings=part.warnings + logged_warnings(files[0].parent, stage, part.warnings)))
-        return Section(name, about["title"], about["description"], parts, methods_of(results, about["from"]))
+        methods = methods_of(results, about["from"])
+        return Section(name, about["title"], about["description"], about["doubts"], parts, methods)
 
 
 def run(spec: Mapping[str, Any], target: Path, threads: int) -> None:

@@ -31,6 +31,7 @@ _IN_WORDS = {
     "log10_mean_distance": "mean distance of the arrests",
     "arrest_probability": "fraction arrested",
 }
+_WIDEST_IN_DECADES, _WIDEST_IN_CELLS = 0.2, 0.2  # the gap across which a median is interpolated
 _OF_A_PLUGIN = 2  # of its variables that have one number at each point
 _MEASURES = {"velocity": "mean velocity", "stopped": "time stopped", "pause": "mean pause"}
 
@@ -116,20 +117,32 @@ def _of_a_sweep_of_fits(result: Dataset) -> Iterator[str]:
 
 
 def _with_median(law: Dataset) -> Dataset:
-    """With the time or the distance by which half the cells are arrested, where the axis reaches that."""
+    """With the time or the distance by which half the cells are arrested, if the axis shows that to two digits."""
     import xarray as xr
 
     def half_way(logarithms: Floats, arrested: Floats) -> float:
+        """NaN if the axis does not reach it, and infinite if the points on either side are too far apart."""
         known = np.isfinite(logarithms + arrested)
-        return np.interp(0.5, arrested[known], logarithms[known], math.nan, math.nan) if known.any() else math.nan
+        order = np.argsort(logarithms[known])
+        logarithms, arrested = logarithms[known][order], arrested[known][order]
+        if not (arrested.size and arrested[0] < 0.5 <= arrested[-1]):
+            return math.nan
+        after = int(np.argmax(arrested >= 0.5))
+        logarithms, arrested = logarithms[after - 1 : after + 1], arrested[after - 1 : after + 1]
+        if np.ptp(logarithms) > _WIDEST_IN_DECADES or np.ptp(arrested) > _WIDEST_IN_CELLS:
+            return math.inf
+        power, digits = divmod(np.interp(0.5, arrested, logarithms), 1)
+        return power + math.log10(round(10**digits, 1))
 
     of = "time" if "time" in law.variables else "distance"
     with np.errstate(divide="ignore"):
         axis = law[f"log10_{of}"] if f"log10_{of}" in law else law[of].copy(data=np.log10(law[of].values))
     along = [[axis.dims[-1]]] * 2
     median = xr.apply_ufunc(half_way, axis, law["arrest_probability"], input_core_dims=along, vectorize=True)
+    if np.isinf(median.values).any():
+        return law
     unit = {"s": " in seconds", "um": " in µm"}.get(law[of].units, "")
-    median.attrs = {"long_name": f"log₁₀ {of} by which half the cells are arrested{unit}"}
+    median.attrs = {"long_name": f"log₁₀ {of} by which half the cells are arrested, to two digits,{unit}"}
     return law.assign({f"log10_half_{of}": median})
 
 

@@ -19,7 +19,7 @@ _HEADLINES = {
     "stationary": ("fate", "mean_bonds"),
     "spectrum": ("log10_half_time", "log10_half_distance", "arrest_probability"),
     "stop_time": ("log10_arrest_probability", "log10_mean_time", "log10_mean_distance"),
-    "arrests": ("log10_mean_time", "log10_mean_distance"),
+    "arrests": ("log10_arrest_probability", "log10_mean_time", "log10_mean_distance"),
     "rolling": ("mean_velocity", "stopped_fraction", "log10_mean_pause"),
     "vessels": ("captured",),
 }
@@ -27,11 +27,13 @@ _IN_WORDS = {
     "mean_bonds": "mean number of bonds",
     "linear_mean": "mean number of bonds without feedback",
     "order": "order p with which the error falls as K^−p",
-    "log10_mean_time": "mean time of the arrests",
-    "log10_mean_distance": "mean distance of the arrests",
+    "log10_mean_time": "expected time of an arrest",
+    "log10_mean_distance": "expected distance of an arrest",
     "arrest_probability": "fraction arrested",
 }
 _WIDEST_IN_DECADES, _WIDEST_IN_CELLS = 0.2, 0.2  # the gap across which a median is interpolated
+_TRUSTED = ("good", "open")  # of a fit's statuses
+_MOST_POINTS = 5  # of a sweep, that are named
 _OF_A_PLUGIN = 2  # of its variables that have one number at each point
 _MEASURES = {"velocity": "mean velocity", "stopped": "time stopped", "pause": "mean pause"}
 
@@ -77,10 +79,11 @@ def _sentence(name: str, result: Dataset, axes: list[str]) -> str:
     if "flag_meanings" in variable.attrs:
         return f"{subject} {_of_classes(variable)}."
     if shown(low) != shown(high):
-        return f"{subject} runs from {shown(low)} to {shown(high)} over the sweep."
+        return f"{subject} lies between {shown(low)} and {shown(high)} over the sweep."
     if variable.size == 1 and name + ENDS[0] in result:
         lower, upper = (shown(_at_the_end(result[name + end], result)[0].item()) for end in ENDS)
-        return f"{subject} is {shown(low)}, with a 95% band from {lower} to {upper}."
+        if lower != upper:
+            return f"{subject} is {shown(low)}, with a 95% band from {lower} to {upper}."
     return f"{subject} is {shown(low)}."
 
 
@@ -106,14 +109,23 @@ def _of_motion(result: Dataset) -> Iterator[str]:
 
 def _of_a_fit(result: Dataset) -> Iterator[str]:
     bounded = result["identifiable"].values
-    yield f"The data bound {bounded.sum()} of {bounded.size} fitted parameters."
-    if result.attrs.get("status") in ("good", "open"):
+    if result.attrs.get("status") in _TRUSTED:
+        yield f"The data bound {bounded.sum()} of {bounded.size} fitted parameters."
         for index, comparison in enumerate(result["comparison"].values if "ratio" in result else ()):
             yield f"The ratio {comparison} {_of_a_ratio(result, 'ratio', index)}."
+    else:
+        yield f"The fit is {result.attrs['status']}, so its estimates are not to be quoted."
 
 
 def _of_a_sweep_of_fits(result: Dataset) -> Iterator[str]:
     yield f"There is a fit at each point of the sweep. The status {_of_classes(result['outcome'])}."
+    outcome = result["outcome"]
+    for code, status in enumerate(outcome.attrs["flag_meanings"].split()):
+        places = [outcome[tuple(index)] for index in np.argwhere(outcome.values == code)]
+        if places and status not in _TRUSTED:
+            points = [", ".join(f"{dim} = {place[dim].item():g}" for dim in outcome.dims) for place in places]
+            more = "; and more, as the table shows" if len(points) > _MOST_POINTS else ""
+            yield f"No interval is to be trusted where it is {status}: at {'; '.join(points[:_MOST_POINTS])}{more}."
 
 
 def _with_median(law: Dataset) -> Dataset:
@@ -155,7 +167,9 @@ def findings_of(stage: str, whole: Dataset) -> list[str]:
         return list(_of_motion(result.isel(dict.fromkeys(axes, 0))))
     result = _with_median(result) if stage == "spectrum" else result
     names = [name for name in _HEADLINES.get(stage, ()) if name in result]
-    if "linear_mean" in result and not names:
+    if "step_attached_fraction" in result and result["attached_fraction"].any():  # a detachment assay
+        names = ["attached_fraction", "mean_bonds"]
+    elif "linear_mean" in result and not names:
         names = ["linear_mean"]
     elif not names:
         own = [str(name) for name, each in result.data_vars.items() if SUMMARY not in each.attrs and name != "seed"]

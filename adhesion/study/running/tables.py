@@ -93,6 +93,10 @@ def write_table(whole: Dataset, dimension: str, target: Path) -> None:
             columns[f"{name}_unit"] = [_inert(unit)] * len(values)
     if "status" in result.attrs:
         columns["status"] = [result.attrs["status"]] * int(real.sum())
+    elif "outcome" in result and "estimate" in result:  # a sweep of fits that differ in it
+        outcome = result.variables["outcome"]
+        codes = outcome.set_dims(sizes).transpose(*rows).values[real]
+        columns["status"] = _cells(codes, outcome.attrs["flag_meanings"].split())
     with target.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(_inert, columns))

@@ -8,6 +8,7 @@ import numpy as np
 from adhesion.declarations import has_scale, needs_mention, symbol_of
 from adhesion.model import FIELDS
 from adhesion.model.laws import PAPER
+from adhesion.model.typed_flow import TypedFlow
 from adhesion.outputs.labels import Dataset, label, printed, unit_of
 from adhesion.outputs.members import DRAW, MEMBERS
 from adhesion.plots.style import settings
@@ -69,6 +70,19 @@ def _model(known: Settings, unused: set[str]) -> Iterator[str]:
         yield "Arrest was reversible."
 
 
+def _as_typed(known: Settings) -> str:
+    """The flows in the unit that they were given in."""
+    typed, flow = TypedFlow(**known["typed_flow"]), known["model"]["flow"]
+    if flow["law"] == "steps" and "u" not in known["sweep"]:
+        factors = flow["factors"] if flow["times"][:1] == [0] else [1, *flow["factors"]]
+        u = known["model"]["u"] * np.array(factors, dtype=float)
+    else:
+        u = np.array(known["sweep"].get("u") or [known["model"]["u"]], dtype=float)
+    flows = typed.values(u).tolist()
+    shown = _value(flows) if len(flows) <= _MOST_VALUES else f"{_value(min(flows))} to {_value(max(flows))}"
+    return f"As given, the flow was {shown} {printed(typed.unit)}."
+
+
 def _cells(known: Settings, unused: set[str]) -> Iterator[str]:
     population = {name: value for name, value in known.get("population", {}).items() if value and name not in unused}
     for name, size in population.pop("spread", {}).items():
@@ -120,6 +134,8 @@ def _calibration(options: Settings) -> Iterator[str]:
     words = {"pixel_size": "pixels of {} µm", "frame_interval": "frames {} s apart", "exposure": "an exposure of {} s"}
     if stated := [text.format(values) for key, text in words.items() if (values := _of_entries(options, key))]:
         yield f"The movies had {_and(stated)}."
+    for where in dict.fromkeys(_value(entry["where"]) for entry in options["data"] if entry.get("where")):
+        yield f"Rows were chosen by {where}."
     if least := _of_entries(options, "min_spots"):
         yield f"Tracks with fewer than {least} spots were left out."
 
@@ -153,7 +169,10 @@ def _fit(result: Dataset, options: Settings) -> Iterator[str]:
         yield f"A cell was arrested once it stayed within {radius} µm for {_of_entries(options, 'dwell')} s."
     if options["start"] == "rolling":
         yield "Cells were taken to be rolling already when first seen."
-    yield "The 95% intervals follow the profile likelihood, and were widened where tracks or replicates disagreed."
+    if options["velocity_per_bond"] != 1:
+        yield f"The model's unit of velocity was taken as {options['velocity_per_bond']:g} µm/s."
+    units = "tracks or replicates" if "spot_time" in result else "replicates"
+    yield f"The 95% intervals follow the profile likelihood, and were widened if {units} disagreed."
 
 
 def _stage(stage: str, result: Dataset, known: Settings) -> Iterator[str]:
@@ -184,6 +203,9 @@ def _stage(stage: str, result: Dataset, known: Settings) -> Iterator[str]:
             yield f"The long-run velocity and the pauses were computed without simulation for {process}."
         case "vessels" if "captured" in result:
             yield f"Arrests in {_value(options['network'])} were computed without simulation for {process}."
+            yield "Each segment had its own flow and any parameters that the network states, in place of the model's."
+            for patch in options["patches"] or ():
+                yield f"A patch had {_value(patch)}."
         case _:
             given = [f"{name} = {_value(value)}" for name, value in options.items() if value is not None]
             yield f"The stage “{stage}” of a plugin was run" + (f", with {_and(given)}." if given else ".")
@@ -199,7 +221,11 @@ def methods_of(results: Mapping[str, Dataset], source: str | None) -> str:
     if stages == ["fit"]:  # what it estimates was only a start
         unused |= set(results["fit"]["parameter_name"].values.ravel().tolist())
     sentences = [f"The model was that of the fit in “{source}”."] if source else []
+    if "fit" in stages and stages != ["fit"]:
+        sentences.append("The fit started from the following values, which the other stages used as they are.")
     sentences += [*_model(known, unused), *_cells(known, unused), *_sweep(known)]
+    if "typed_flow" in known and "u" not in unused and stages != ["vessels"]:
+        sentences.append(_as_typed(known))
     for stage in stages:
         sentences += _stage(stage, results[stage], settings(results[stage]))
     return " ".join(sentences)

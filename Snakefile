@@ -60,3 +60,6 @@ if ADHESION.alone:
 
     onsuccess:
         ADHESION.say_what_was_found()
+
+    onerror:
+        ADHESION.warn_of_an_old_page()

@@ -82,7 +82,7 @@ class Directives:
     def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
         self._wiring = wiring = Wiring(workflow, config)
         self._snakemake, self.plan, self.alone = wiring.snakemake, wiring.plan, wiring.alone
-        self.say_what_was_found = wiring.say_what_was_found
+        self.say_what_was_found, self.warn_of_an_old_page = wiring.say_what_was_found, wiring.warn_of_an_old_page
         self._parent = "" if self.alone else code_of_the_parent(self._snakemake)
         self._by_file = {self._snakemake.prefixed(wiring.path(job.output)): job for job in self.plan.jobs}
         self._by_rule = {(job.rule, job.study, _part_of(job)): job for job in self.plan.jobs}
@@ -212,14 +212,21 @@ class Directives:
         results = [self.plan.folder / name for name in job.inputs if "caption" in job.spec and job.study]
         return Caption(job.spec.get("caption", ""), results)
 
+    def _require_fresh(self, job: Job) -> None:
+        if not self.plan.is_fresh(job):
+            raise SystemExit(f"error: {self.plan.folder / job.output} is stale; run the workflow before the report")
+
+    def category_of_the_page(self, wildcards: Any) -> str:
+        self._require_fresh(self.plan.by_output[PAGE])
+        return "All studies"
+
     def reported(self, file: str) -> Any:
         """`in_study`, and with a place in the report."""
 
         def category(wildcards: Any) -> str:
             """Only a report asks for this, and it must not put today's caption on an older figure."""
             job = self.plan.by_output[f"{wildcards.study}/{file.format_map(dict(wildcards.items()))}"]
-            if not self.plan.is_fresh(job):
-                raise SystemExit(f"error: {self.plan.folder / job.output} is stale; run the workflow before the report")
+            self._require_fresh(job)
             return job.study
 
         return report(self.in_study(file), caption="../report/caption.rst", category=category, labels={"file": file})

@@ -22,7 +22,7 @@ from adhesion.study import job_server
 from adhesion.study.cache import default_config, library_stamps, load_plan, workflow_root
 from adhesion.study.embedding import embedded_planning, stands_alone
 from adhesion.study.files import write_receipt
-from adhesion.study.jobs import Job, Plan
+from adhesion.study.jobs import PAGE, Job, Plan
 from adhesion.study.reasons import Facts
 from adhesion.study.snakemake_adapter import Snakemake
 
@@ -80,6 +80,13 @@ class Wiring:
 
         if self.snakemake.is_main_process and not self.snakemake.is_touching:
             print(summary(self.plan))
+            self.warn_of_an_old_page()
+
+    def warn_of_an_old_page(self) -> None:
+        """After a run that failed, or that was asked for only some results."""
+        page = self.plan.folder / PAGE
+        if self.snakemake.is_main_process and page.exists() and not self.plan.is_fresh(self.plan.by_output[PAGE]):
+            self.snakemake.warn(f"{page} is out of date: it shows an earlier run until every job has succeeded")
 
     def path(self, output: str) -> str:
         return Path(self.plan.results, output).as_posix()

@@ -6,7 +6,7 @@ rule adhesion_page:
     input:
         ADHESION.inputs("adhesion_page"),
     output:
-        report(ADHESION.in_results("index.html"), category="All studies"),
+        report(ADHESION.in_results("index.html"), category=ADHESION.category_of_the_page),
     log:
         ADHESION.in_results(".receipts/page.log"),
     priority: ADHESION.priority

@@ -58,5 +58,7 @@ def embedded_planning(snakemake: Snakemake, config: dict[str, Any]) -> Callable[
         return partial(load_plan, [default_config(snakemake.main_snakefile.parent)], options, shared=True)
     if not config or config == merged:  # the files are all there is to it, so they can be read strictly
         return partial(load_plan, files or [default_config(snakemake.main_snakefile.parent)], options, shared=True)
+    if "figures" in config and config == merged.get("adhesion"):  # a module that was handed just our keys
+        config = {"adhesion": config}
     homes = [file.parent for file, content in zip(files, contents, strict=True) if "'studies'" in repr(content)]
     return partial(load_plan, [], deepcopy(config), shared=True, folder=homes[-1] if homes else Path.cwd())

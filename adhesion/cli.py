@@ -127,10 +127,13 @@ def check(file: Path) -> None:
     for warning in plan.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     shards = Counter((job.study, job.spec["stage"]) for job in plan.jobs if job.is_shard)
+    kept = Counter((job.study, job.spec["stage"]) for job in plan.jobs if job.is_shard and plan.is_fresh(job))
     for job in plan.jobs:
         if not job.is_shard:
-            count = shards[job.study, job.rule]
-            line = f"{job.rule:<18} {plan.folder / job.output}" + (f"  ({count} shards)" if count else "")
+            count, done = shards[job.study, job.rule], kept[job.study, job.rule]
+            line = f"{job.rule:<18} {plan.folder / job.output}"
+            if count:
+                line += f"  ({count} shards, {done} of them done)" if 0 < done < count else f"  ({count} shards)"
             print(f"done   {line}" if plan.is_fresh(job) else f"to do  {line}  since {plan.why(job)}")
     receipts = Path(plan.results).glob("*/.receipts/*.txt")
     for output in sorted({(path.parent.parent / path.stem).as_posix() for path in receipts} - set(plan.targets())):

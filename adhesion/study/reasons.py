@@ -7,6 +7,7 @@ from typing import Any
 Facts = Mapping[str, Any]  # version, settings, code by file, and digests by input
 _MOST_NAMED = 3
 _GROUPS = ("model", "options", "population")  # of settings, whose own names tell nothing
+_CONFIG_KEYS = {"sweep.draw": "draws", "seed_of_draws": "seed", "sweep.cell_type": "cell_types"}
 _SHORT = reprlib.Repr()
 _SHORT.maxlist, _SHORT.maxdict, _SHORT.maxstring = 5, 3, 40
 
@@ -33,7 +34,10 @@ def _changes(path: tuple[str, ...], old: Any, new: Any) -> Iterator[str]:
     if old == new:
         return
     name = ".".join(path[1:] if len(path) > 1 and path[0] in _GROUPS else path)
-    if _is_a_file(old) and _is_a_file(new) and old["name"] == new["name"]:
+    name = _CONFIG_KEYS.get(name, name)
+    if None in (old, new) and isinstance(old or new, Mapping) and not _is_a_file(old or new):
+        yield f"{name} was {'added' if old is None else 'removed'}"
+    elif _is_a_file(old) and _is_a_file(new) and old["name"] == new["name"]:
         yield f"the data file {new['name']} changed"
     elif isinstance(old, Mapping) and isinstance(new, Mapping) and not _is_a_file(old):
         for key in dict.fromkeys([*new, *old]):
@@ -64,6 +68,10 @@ def reason_for(old: Facts, new: Facts) -> str:
         own.append(f"the code in {_some(code)} changed")
     if own:
         return _some(own, "; ")
+    if gone := [name for name in old["inputs"] if name not in new["inputs"]]:
+        return f"it is no longer made from {_some(gone)}"
+    if added := [name for name in new["inputs"] if name not in old["inputs"]]:
+        return f"it is now also made from {_some(added)}"
     if inputs := _differing(old["inputs"], new["inputs"]):
         return f"it is made from {_some(inputs)}, which changed"
     return "its place in the config changed"

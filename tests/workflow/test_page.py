@@ -5,6 +5,8 @@ import re
 from html.parser import HTMLParser
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from adhesion import Model, jump, load
@@ -61,14 +63,53 @@ def test_the_page_gives_the_findings_and_reruns_only_when_they_change(here):
     run_here(write_config(here, studies))
     page, model = Page("results/index.html"), Model(**MODEL)
     assert f"is {10 ** jump.stop_time(model, K=2).log10_mean_time.item():.4g} s" in page.text and "K = 2" in page.text
-    median = float(re.search(r"half the cells are arrested is (\S+) s", page.text)[1])
-    assert jump.hitting_law(model, [median], K=2).survival.item() == pytest.approx(0.5, abs=0.005)
+    median = float(re.search(r"half the cells are arrested, to two digits, is (\S+) s", page.text)[1])
+    assert jump.hitting_law(model, [median], K=2).survival.item() == pytest.approx(0.5, abs=0.02)
     before = Path("results/index.html").stat().st_mtime_ns
     run_here(write_config(here, studies, figures=["svg"]))
     assert Path("results/index.html").stat().st_mtime_ns == before
     studies["s"]["model"] = MODEL | {"d": 0.8}
     run_here(write_config(here, studies))
     assert "d = 0.8 /s" in Page("results/index.html").text
+
+
+def text_of(folder, studies):
+    run_here(write_config(folder, studies))
+    return Page("results/index.html").text
+
+
+def test_a_coarse_axis_gives_no_median(here):
+    assert "half the cells" not in text_of(here, {"s": {"model": MODEL, "stages": {"spectrum": {"at": [0.01, 100]}}}})
+
+
+def test_a_sweep_of_fits_names_the_rejected_and_a_stage_beside_it_is_warned_of(here):
+    waits = -np.log1p(-(np.arange(60) + 0.5) / 60)  # those of one bond at the rate 1, which three cannot mimic
+    (here / "cells.csv").write_text("u,time,arrested\n" + "".join(f"3,{time},yes\n" for time in waits))
+    stages = {"fit": {"free": ["c"], "starts": 1, "data": [{"table": "cells.csv"}]}, "stop_time": {}}
+    model = {"u": 3, "c": 1, "r": 0, "d": 0.001}
+    text = text_of(here, {"s": {"model": model, "sweep": {"n0": [0, 2]}, "stages": stages}})
+    assert "No interval is to be trusted where it is rejected: at n0 = 0." in text
+    assert pd.read_csv("results/s/fit.csv").status.tolist() == ["rejected", "good"]
+    assert "the model of stop_time has the starting values of the fit" in text
+
+
+def test_a_detachment_assay_gives_the_cells_that_remain_and_its_flows_as_typed(here):
+    flow = {"law": "steps", "times": [1, 2], "flows": ["5 dyn/cm2", "17 dyn/cm2"]}
+    model = {"u": 0, "c": 0, "r": 0, "d": 9, "n0": 5, "force_per_bond": 200, "arrest": "reversible", "flow": flow}
+    chamber = {"viscosity": "1 cP", "cell_radius": "4 um", "gap": "50 nm", "lever_arm": "3 um"}
+    stages = {"simulate": {"times": [0, 1, 2, 3], "paths": 20}}
+    text = text_of(here, {"s": {"model": model, "chamber": chamber, "stages": stages}})
+    assert re.search("attached.* at 3 s is 0[.] ", text) and "the flow was 0, 5 and 17 dyn/cm²" in text
+
+
+@pytest.mark.long
+def test_an_old_page_is_announced_and_kept_out_of_the_report(tmp_path):
+    studies = {"s": {"model": MODEL, "stages": {"stationary": {"process": "linear"}}}}
+    assert "out of date:" not in snakemake(write_config(tmp_path, studies)).stdout
+    studies["s"]["model"] = MODEL | {"d": 0.8}
+    config = write_config(tmp_path, studies)
+    assert "index.html is out of date" in snakemake(config, "all_stationary").stdout
+    assert "index.html is stale" in snakemake(config, "--report", "report.html", check=False).stdout
 
 
 @pytest.mark.long

@@ -178,7 +178,7 @@ def test_the_command_line(here, capsys):
 )
 def test_descriptions_in_legacy_code_pages_and_blank_ones(here, text, encoding):
     planned = plan(here, "    model", f"    description: {text}\n    model", encoding=encoding)
-    assert planned.jobs[-1].spec["caption"].startswith(text + " ")
+    assert planned.jobs[-2].spec["caption"].startswith(f"{text} The probability".strip())
     assert any("save it as UTF-8" in warning for warning in planned.warnings) == bool(text)
 
 

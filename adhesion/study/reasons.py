@@ -19,8 +19,8 @@ def _some(items: list[str], separator: str = ", ") -> str:
 
 def _shown(value: Any) -> str:
     if isinstance(value, list):
-        ends = [*map(_shown, value[:2]), "...", _shown(value[-1])]
-        return f"[{', '.join(map(_shown, value))}]" if len(value) <= _SHORT.maxlist else f"[{', '.join(ends)}]"
+        items = list(map(_shown, value))
+        return f"[{', '.join(items if len(items) <= _SHORT.maxlist else [*items[:2], '...', items[-1]])}]"
     if _is_a_file(value):
         return str(value["name"])
     return "none" if value is None else f"{value:.15g}" if isinstance(value, float) else _SHORT.repr(value)

@@ -117,7 +117,7 @@ class Grid:
         values: Any = self._first and self._first.to_dict()
         for name in self.axes.keys() - BESIDE_THE_MODEL:
             kind, _, parameter = name.partition(".")
-            del (values[kind] if parameter else values)[parameter or name]
+            (values[kind] if parameter else values).pop(parameter or name, None)  # one at its default may be unstated
         return values
 
     def _product(self, axes: Sequence[Sequence[float]]) -> Iterator[Point]:

@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 DOCS := .venv-docs
 TESTING := joblib pytest pytest-xdist
 
-.PHONY: run report test test-long test-wheel test-cluster test-windows test-oldest test-cf docs lint bench bench-studies validate schema figures
+.PHONY: run report test test-long test-repeats test-wheel test-cluster test-windows test-oldest test-cf docs lint bench bench-studies validate schema figures
 
 run: $(VENV)/.run
 	$(BIN)/snakemake --cores all
@@ -18,6 +18,9 @@ test: $(VENV)/.dev
 
 test-long: $(VENV)/.dev
 	$(BIN)/pytest -m long --numprocesses auto --dist worksteal
+
+test-repeats: $(VENV)/.dev
+	$(BIN)/pytest -m repeats --numprocesses auto --dist worksteal
 
 test-wheel: $(VENV)/.dev
 	$(BIN)/pytest -m wheel --numprocesses 2

@@ -130,8 +130,9 @@ def test_draws_stay_on_a_ridge():
     assert np.ptp(np.log(d)) > 5
 
 
-@pytest.mark.long
-@pytest.mark.parametrize("kind", ["first arrests", "means"])
+@pytest.mark.parametrize(
+    "kind", [pytest.param("first arrests", marks=pytest.mark.long), pytest.param("means", marks=pytest.mark.repeats)]
+)
 def test_bands_cover_the_truth_and_not_a_wrong_rate(kind):
     def velocity(truth, u, factor):
         return jump.rolling(truth.replace(u=u, c=factor * truth.c)).mean_velocity.item()

@@ -62,7 +62,7 @@ def random_case(seed):
     return study | {"stages": {"fit": options | scale}}, own, stage
 
 
-@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(4, 12))])
+@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.repeats) for seed in range(4, 12))])
 def test_every_road_gives_the_same_prediction(here, seed):
     study, own, (stage, options) = random_case(seed)
     cells = Population(Model(**study["model"]), stuck_fraction=study.get("stuck_fraction", 0))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from adhesion import ode
-from adhesion.chains.birth_death import chain_of, check_size
+from adhesion.chains.bonds import Bonds
 from adhesion.diffusion import moments as diffusion_moments
 from adhesion.diffusion.grid import fitted_rates
 from adhesion.errors import AccuracyError, InputError
@@ -48,8 +48,8 @@ def check_diffusive(model: Model, K: Sequence[float] | Floats) -> float:
 
 def cost_of_fluid(model: Model, K: Sequence[float] | Floats, time: float, paths: int) -> Cost:
     check_scales(K)
-    check_size(model.u, max(K))
-    events = paths * sum(expected_events(model, time, float(scale), "fluid") for scale in K)
+    Bonds(model, max(K)).moving_levels()
+    events = paths * sum(expected_events(Bonds(model, float(scale)), time) for scale in K)
     limits.enforce("events", events, "Lower K, `paths` or `time`.")
     return Cost(2 + 1e-8 * events, events=events)
 
@@ -193,9 +193,8 @@ def diffusive(model: Model, *, K: Axis = DIFFUSIVE_SCALES, time: Positive = 2.0)
     check_scales(K)
     K = np.array(K, dtype=float)
     limit = check_diffusive(model, K)
-    means = np.array(
-        [jump_moments.stop_variables(model, K=k, scaling="diffusive")["log10_mean_time"] for k in K.tolist()]
-    )
+    chains = [Bonds(model, k, "diffusive") for k in K.tolist()]
+    means = np.array([jump_moments.stop_variables(bonds)["log10_mean_time"] for bonds in chains])
     error = np.abs(np.expm1(np.minimum(LN10 * (means - limit), 700)))
     variables = _summary(K, error, np.zeros(K.size), "relative error of the mean stopping time")
 
@@ -205,10 +204,10 @@ def diffusive(model: Model, *, K: Axis = DIFFUSIVE_SCALES, time: Positive = 2.0)
         for size in (cells, cells // 2)
     ]
     distances = np.empty((2, K.size))
-    for column, k in zip(distances.T, K.tolist(), strict=True):
-        chain = chain_of(model, k, "diffusive")
+    for column, bonds in zip(distances.T, chains, strict=True):
+        chain = bonds.moving()
         p = _bond_law(chain.up, chain.down, chain.start, time)
-        column[:] = [_wasserstein(np.arange(p.size) / k, p, *reference) for reference in references]
+        column[:] = [_wasserstein(np.arange(p.size) / bonds.K, p, *reference) for reference in references]
     law_error, law_error_se = distances[0], np.abs(distances[0] - distances[1])
     variables |= {
         "law_error": ("K", law_error),

@@ -5,7 +5,7 @@ import math
 import mpmath
 import numpy as np
 
-from adhesion.chains.birth_death import arrest_state, initial_state, jump_rates
+from adhesion.chains.bonds import Bonds
 from adhesion.numerics.random import NORMAL_WIDTHS
 
 MASK = 2**64 - 1
@@ -74,13 +74,13 @@ class Stream:
 
 
 def rates(model, K, k, u):
-    return [rate.item() for rate in jump_rates(model, K, "fluid", np.array([float(k)]), u)]
+    return [rate.item() for rate in Bonds(model, K).rates(np.array([float(k)]), u)]
 
 
 def direct(model, K, horizon, stream):
     """Gillespie's method. Returns the bonds and the position at the horizon, and the arrest time."""
-    k, t, x = initial_state(model, K), 0.0, 0.0
-    while k < arrest_state(model.u, K):
+    k, t, x = Bonds(model, K).start, 0.0, 0.0
+    while k < Bonds(model, K).stop:
         up, down = rates(model, K, k, model.u)
         bits = stream.bits()
         wait = -math.log(stream.uniform(bits)) / (up + down)
@@ -114,12 +114,12 @@ def thinned(model, table, horizon, stream):
 def walk_down(model, stream):
     """An exact arrest time and distance, for a cell that cannot be released."""
     steps, time, distance = 1, 0.0, 0.0
-    for k in reversed(range(arrest_state(model.u, 1))):
+    for k in reversed(range(Bonds(model).stop)):
         if steps:
             up, down = rates(model, 1, k, model.u)
             stay = stream.gamma(steps) / up
             time, distance = time + stay, distance + (model.u - k) * stay
-            steps = stream.poisson(down * stay) + (k > initial_state(model, 1))
+            steps = stream.poisson(down * stay) + (k > Bonds(model).start)
     return time, distance
 
 

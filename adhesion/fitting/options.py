@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from adhesion.chains.bonds import Scale
 from adhesion.chamber import Chamber
 from adhesion.errors import InputError
 from adhesion.fitting.arrests import cells
@@ -18,6 +19,7 @@ from adhesion.fitting.tracks.likelihood import TrackLikelihood
 from adhesion.fitting.tracks.mixture import Dynamics
 from adhesion.inputs.notes import Notes
 from adhesion.inputs.spelling import as_spelt
+from adhesion.inputs.validation import Scaling
 from adhesion.model import Model
 from adhesion.model.population import Population
 from adhesion.passage.process import Fittable
@@ -34,7 +36,7 @@ class Options(NamedTuple):
     separate: Sequence[str] | None
     process: str
     K: float
-    scaling: str
+    scaling: Scaling
     velocity_per_bond: float
     inert_fraction: float
     chamber: Chamber | None
@@ -82,7 +84,7 @@ def _by_kind(population: Population, data: Sequence[Entry], options: Options) ->
     if any(map(is_of_means, data)):
         _refuse_unused(options, ("process", "horizon", "of", "start", "radius", "dwell", "noise"), "tables of means")
         means, notes = load_means(data, options.chamber)
-        return MeansLikelihood(population, means, free, separate, Predictor(options.K, options.scaling)), notes
+        return MeansLikelihood(population, means, free, separate, Predictor(Scale(options.K, options.scaling))), notes
     if options.of == "track":
         _refuse_unused(options, ("process", "horizon"), "whole tracks")
         # A cell that meets ligands as it moves may never fly for a whole frame.
@@ -91,7 +93,7 @@ def _by_kind(population: Population, data: Sequence[Entry], options: Options) ->
             labels = labels_of([batch for tracks in movies for batch in batches_in(tracks)])
             spots = np.concatenate([np.diff(tracks.starts) for tracks in movies])
             warn_of_imbalance(labels["condition"], labels["replicate"], spots, movies[0].notes.warn)
-        dynamics = Dynamics(options.K, options.scaling, options.start)
+        dynamics = Dynamics(Scale(options.K, options.scaling), options.start)
         likelihood = TrackLikelihood.of(population, movies, free, separate, options.noise or {}, dynamics, detector)
         return likelihood, Notes(note for tracks in movies for note in tracks.notes)
     if options.noise:

@@ -3,10 +3,11 @@
 import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from adhesion.chains.bonds import Scale
 from adhesion.errors import AccuracyWarning
 from adhesion.jump.long_run import rolling_variables
 from adhesion.jump.simulation import simulate
@@ -30,10 +31,10 @@ class Cell(NamedTuple):
     has_bonds: bool = True  # or else it keeps to the flow
 
     @classmethod
-    def in_the_long_run(cls, model: Model, error: float, K: float, scaling: str) -> "Cell":
+    def in_the_long_run(cls, model: Model, error: float, scale: Scale) -> "Cell":
         """Seen with a Gaussian error. It starts from n0 if its bonds have no long-run law."""
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # of a law that is cut short
-            p = rolling_variables(model.in_own_units(), K, scaling)["probability"][1] if model.steady else np.zeros(1)
+            p = rolling_variables(scale.bonds(model))["probability"][1] if model.steady else np.zeros(1)
         return cls(model, lambda random, _, x: random.normal(x, error), p / p.sum() if p.sum() > 0.999 else None)
 
 
@@ -75,12 +76,7 @@ def _schedules(tracks: Tracks) -> Iterator[_Schedule]:
 
 
 def _paths(
-    cell: Cell,
-    spans: Floats,
-    tick: float,
-    random: np.random.Generator,
-    K: float,
-    scaling: Literal["fluid", "diffusive"],
+    cell: Cell, spans: Floats, tick: float, random: np.random.Generator, scale: Scale
 ) -> Iterator[tuple[int, Floats, Floats]]:
     """For each span, in any order: its index, and the times and positions of a path that is at least as long."""
     if not cell.has_bonds:
@@ -90,20 +86,20 @@ def _paths(
         return
     firsts = np.full(spans.size, cell.model.n0)
     if cell.bonds is not None:
-        firsts = random.choice(cell.bonds.size, spans.size, p=cell.bonds / cell.bonds.sum()) / K
+        firsts = random.choice(cell.bonds.size, spans.size, p=cell.bonds / cell.bonds.sum()) / scale.K
     for n0 in np.unique(firsts).tolist():
         own = np.flatnonzero(firsts == n0)
         own = own[np.argsort(spans[own], kind="stable")]
         for batch in np.array_split(own, min(1 + int(own.size * spans[own[-1]] / tick / _BATCH), own.size)):
             times, seed = tick * np.arange(math.ceil(spans[batch[-1]] / tick) + 1), int(random.integers(2**62))
             paths = simulate(
-                cell.model.replace(n0=n0), times, paths=batch.size, keep=batch.size, seed=seed, K=K, scaling=scaling
+                cell.model.replace(n0=n0), times, paths=batch.size, keep=batch.size, seed=seed, **scale._asdict()
             )
             yield from ((index, times, x) for index, x in zip(batch, paths.position.values, strict=True))
 
 
 def replay(
-    tracks: Tracks, cells: Sequence[Sequence[Cell]], random: np.random.Generator, K: float, scaling: str
+    tracks: Tracks, cells: Sequence[Sequence[Cell]], random: np.random.Generator, scale: Scale
 ) -> tuple[Tracks, Array]:
     """A copy of each track for each of its cells, unless it has fewer than ``min_spots``; and each copy's track."""
     schedules, copies = list(_schedules(tracks)), [cell for own in cells for cell in own]
@@ -115,7 +111,7 @@ def replay(
     spots = [np.empty((2, 0))] * source.size
     for (_, tick), members in alike.items():
         cell, spans = copies[members[0]], np.array([schedules[source[copy]].times[-1] for copy in members])
-        for member, ticks, path in _paths(cell, spans + tracks.exposure, tick, random, K, scaling):  # type: ignore[arg-type]
+        for member, ticks, path in _paths(cell, spans + tracks.exposure, tick, random, scale):
             begins, times, _, field = schedules[source[members[member]]]
             x = np.interp(times + shutter, ticks, path).mean(axis=0)
             count = max(np.searchsorted(x - x[0], field, "right"), 1)

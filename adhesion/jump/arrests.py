@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from adhesion.chains.birth_death import Chain, chain_of, conditioned, initial_state
+from adhesion.chains.birth_death import conditioned
+from adhesion.chains.bonds import Bonds
+from adhesion.chains.chain import Chain
 from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Count, Positive, Scaling, Seed, Threads, checked
@@ -87,7 +89,8 @@ def sample_arrests(
     """
     model.require_steady("sample_arrests")
     limits.enforce("output_bytes", 24 * cells, "Ask for fewer cells.")
-    chain, log_probability = conditioned(chain_of(model, K, scaling))
+    bonds = Bonds(model, K, scaling)
+    chain, log_probability = conditioned(bonds.moving())
     if log_probability == -np.inf:
         raise InputError("this cell can never be arrested, since on its way to u it meets a state where no bond forms")
     seed = fresh_seed() if seed is None else seed
@@ -106,6 +109,6 @@ def sample_arrests(
         "log10_time": ("cell", time),
         "log10_distance": ("cell", distance),
         "log10_arrest_probability": log_probability / LN10,
-        "initial_bonds": initial_state(model, K) / K,
+        **bonds.recorded,
     }
     return dataset(variables, seed=seed_attribute(seed))

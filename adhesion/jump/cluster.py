@@ -4,9 +4,7 @@ import math
 
 import numpy as np
 
-from adhesion.chains.birth_death import arrest_state, initial_state, jump_rates
-from adhesion.inputs import limits
-from adhesion.model import Model
+from adhesion.chains.bonds import Bonds
 from adhesion.numerics.arrays import Array, Floats
 from adhesion.numerics.compiled import helper, kernel
 from adhesion.numerics.random import State, gamma, load, poisson, store, uniform
@@ -15,33 +13,18 @@ from adhesion.passage.firm import BARRIER, is_linear_beyond
 _EXACT_STATES = 8192  # up to which a firm cell's events are simulated, if its rates change with its bonds
 
 
-def states_within_reach(model: Model, K: float, scaling: str, flows: Floats, first: int, most: int) -> int:
-    """``most``, or fewer if no bond is gained in some state from ``first`` on. A law need not hold past it."""
-    bonds, noise = np.arange(first, most, dtype=float), K * model.a * (scaling == "diffusive")
-    limits.enforce("states", most, "With reversible arrest, that is how many bonds a cell may come to have.")
-    closed = np.ones(bonds.size, dtype=bool)
-    with np.errstate(all="ignore"):
-        for u in flows.tolist():
-            closed &= (
-                K * model.formation.raw(model, u, bonds / K) + (model.growth.raw(model, u, bonds / K) + noise) * bonds
-                <= 0
-            )
-    return first + int(closed.argmax()) + 1 if closed.any() else most
-
-
-def table_size(model: Model, K: float, scaling: str, flows: Floats, most: int) -> tuple[int, bool]:
+def table_size(bonds: Bonds, flows: Floats, most: int) -> tuple[int, bool]:
     """The states of a table, up to ``most``; and whether a cell cannot leave it, or is firm if it does."""
-    top, start = arrest_state(flows.max(), K), initial_state(model, K)
-    size = states_within_reach(model, K, scaling, flows, start, most)
+    top, start = bonds.stop_in(flows.max()), bonds.start
+    size = bonds.within_reach(start, most, flows)
     if size < most or top >= size:
         return size, size < most
-    bonds = np.arange(top, size, dtype=float)
     with np.errstate(all="ignore"):
-        rates = np.array([jump_rates(model, K, scaling, bonds, u) for u in flows.tolist()])
+        rates = np.array([bonds.rates(np.arange(top, size, dtype=float), u) for u in flows.tolist()])
         scale = np.cumsum(np.log(np.nan_to_num(rates[:, 1] / rates[:, 0], nan=1.0, posinf=1e300) + 1e-300).max(axis=0))
     deep = np.flatnonzero(scale < np.maximum.accumulate(np.maximum(scale, 0)) - BARRIER)
     deep = deep[top + deep >= start]
-    if deep.size and not is_linear_beyond(model, (top + deep[0]) / K, flows):
+    if deep.size and not is_linear_beyond(bonds.model, (top + deep[0]) / bonds.K, flows):
         deep = deep[top + deep >= _EXACT_STATES]
     return (top + int(deep[0]) + 1, True) if deep.size else (size, False)
 

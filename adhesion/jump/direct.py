@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adhesion.chains.birth_death import Chain, moving_velocity
-from adhesion.model import Model
+from adhesion.chains.bonds import Bonds
+from adhesion.chains.chain import Chain
 from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.numerics.compiled import inlined, larger, lean, lean_kernel, muladd
 from adhesion.numerics.lanes import row_of
@@ -51,19 +51,19 @@ class Steps(NamedTuple):
     reversible: bool
 
     @classmethod
-    def of(cls, chain: Chain, top: int, model: Model, K: float) -> "Steps":
+    def of(cls, chain: Chain, bonds: Bonds) -> "Steps":
         total = np.append(chain.up + chain.down, 0.0)
         with np.errstate(all="ignore"):
             whole, rest = np.divmod(4096 * np.nan_to_num(np.append(chain.up, 0.0) / total), 1)
-            top = min(top, chain.up.size + 1)
+            top = min(bonds.stop, chain.up.size + 1)
             return cls(
                 1 / total,
                 whole.astype(np.int64),
                 rest,
                 top,
-                float(moving_velocity(model.u, top - 1, K)),
+                float(bonds.moving_velocity(top - 1, bonds.model.u)),
                 chain.start,
-                model.is_reversible,
+                bonds.model.is_reversible,
             )
 
 

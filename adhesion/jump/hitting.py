@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from adhesion.chains.birth_death import Chain, chain_of, clocked, conditioned, initial_state
+from adhesion.chains.birth_death import clocked, conditioned
+from adhesion.chains.bonds import Bonds
+from adhesion.chains.chain import Chain
 from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Count, Points, Positive, Quantity, Scaling, checked
@@ -23,9 +25,9 @@ _SMALL = 24  # states, up to which a matrix's powers are quicker than the invers
 _NEAR_UNDERFLOW = 1e-250  # a probability below which the forward equation loses its digits
 
 
-def passage_of(model: Model, of: str, *, K: float = 1, scaling: str = "fluid") -> Passage:
-    model.require_steady("the spectrum" if of == "time" else "the law of the arrest distance")
-    return passage_through(chain_of(model, K, scaling), of)
+def passage_of(bonds: Bonds, of: str) -> Passage:
+    bonds.model.require_steady("the spectrum" if of == "time" else "the law of the arrest distance")
+    return passage_through(bonds.moving(), of)
 
 
 def passage_through(whole: Chain, of: str) -> Passage:
@@ -47,18 +49,12 @@ def passage_through(whole: Chain, of: str) -> Passage:
     return replace(from_floor(0), until=lambda _: essential)
 
 
-def law_of(model: Model, at: Floats, of: str, *, K: float = 1, scaling: str = "fluid") -> LogLaw:
-    if of == "time" and not model.steady:
-        return settling.log_law(model, at, K, scaling)
-    return log_law(passage_of(model, of, K=K, scaling=scaling), at)
-
-
-def law_on_clock(model: Model, at: Floats, clock: Clock, settled: Clock | None, K: float, scaling: str) -> LogLaw:
+def law_on_clock(bonds: Bonds, at: Floats, clock: Clock, settled: Clock | None) -> LogLaw:
     """The law for a fit, which needs it thousands of times, and from the quasi-stationary start too."""
-    chain = chain_of(model, K, scaling)
+    chain = bonds.moving()
 
     def paced(clock: Clock) -> Chain:
-        pace = clock.pace(chain.velocity / model.u)
+        pace = clock.pace(chain.velocity / bonds.model.u)
         return chain._replace(up=chain.up / pace, down=chain.down / pace)
 
     if settled is None and not chain.start < chain.up.size <= _SMALL:
@@ -115,8 +111,8 @@ def spectrum(
     >>> jump.spectrum(model, modes=2).rate.values.round(3).tolist()
     [0.328, 2.093]
     """
-    passage = passage_of(model, of, K=K, scaling=scaling)
-    return spectrum_of(passage, modes, of, initial_bonds=initial_state(model, K) / K)
+    bonds = Bonds(model, K, scaling)
+    return spectrum_of(passage_of(bonds, of), modes, of, **bonds.recorded)
 
 
 @checked
@@ -157,5 +153,6 @@ def hitting_law(
     >>> round(jump.hitting_law(model, at=[5]).survival.item(), 3)
     0.246
     """
-    law = law_of(model, at, of, K=K, scaling=scaling)
-    return law_dataset(law, at, of, initial_bonds=initial_state(model, K) / K)
+    bonds = Bonds(model, K, scaling)
+    law = settling.log_law(bonds, at) if of == "time" and not model.steady else log_law(passage_of(bonds, of), at)
+    return law_dataset(law, at, of, **bonds.recorded)

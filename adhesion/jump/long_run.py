@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adhesion.chains.birth_death import arrest_state, initial_state, velocities
+from adhesion.chains.bonds import Bonds
 from adhesion.errors import AccuracyWarning, InputError
 from adhesion.inputs.validation import Positive, Scaling, checked
 from adhesion.jump.tail import RECURRENT, TRANSIENT, Cut, cut_of
 from adhesion.model import Model
-from adhesion.model.at_rest import check_laws_at_rest
 from adhesion.model.lab_units import in_lab_units
 from adhesion.numerics.arrays import Floats
 from adhesion.numerics.compiled import kernel
@@ -95,11 +94,6 @@ def pauses_above(cut: Cut, first: int, start: int = 0) -> tuple[float, ...]:
         end = int(np.argmin((up > 0) & (down > 0)))
         up, down, rest = (up[: end + 1], down[: end + 1], RECURRENT) if down[end] else (up[:end], down[:end], TRANSIENT)
     return _pauses(up, down, tuple(rest), start)  # type: ignore[arg-type]
-
-
-def reversible(model: Model) -> Model:
-    check_laws_at_rest(model)
-    return model if model.is_reversible else Model.unchecked(vars(model) | {"arrest": "reversible"})
 
 
 def _law_of_the_bonds(cut: Cut, found: "_LongRun", K: float, most_bonds: float) -> Variables:
@@ -199,28 +193,22 @@ def _sliding(cut: Cut, v: Floats, start: int, ceiling: int) -> _LongRun:
 
 
 def rolling_variables(
-    model: Model,
-    K: float = 1,
-    scaling: str = "fluid",
-    *,
-    law: bool = True,
-    furthest: float = math.inf,
-    most_bonds: float = math.inf,
+    bonds: Bonds, *, law: bool = True, furthest: float = math.inf, most_bonds: float = math.inf
 ) -> Variables:
     """`rolling` without the cost of a Dataset. It refuses a cell that has ``furthest`` bonds more than stop it."""
-    model.require_steady("rolling")
-    if model.u == 0:
+    bonds.model.require_steady("rolling")
+    if bonds.model.u == 0:
         raise InputError("u = 0: rolling needs a flow, since without one no cell ever moves")
-    model = reversible(model)
-    top, start = arrest_state(model.u, K), initial_state(model, K)
-    cut, v = cut_of(model, K, scaling, top, furthest), velocities(model.u, K, top)
+    bonds = bonds.reversible()
+    top, start, u = bonds.stop, bonds.start, bonds.model.u
+    cut, v = cut_of(bonds, top, furthest), bonds.moving_velocity(np.arange(top), u)
     pauses = _Pauses(*pauses_above(cut, top))
     lowest = _floor_below(cut.down, min(start, top - 1))
     if cut.up[lowest:top].all():
         found = _stopping(cut, v, pauses, law=law)
     else:
         ceiling = lowest + int(cut.up[lowest:top].argmin())
-        found = _sliding(cut_of(model, K, scaling, start) if start > top else cut, v, start, ceiling)
+        found = _sliding(cut_of(bonds, start) if start > top else cut, v, start, ceiling)
 
     motion, (seen_velocity, seen_stopped) = found.motion, found.seen
     result: Variables = {
@@ -232,10 +220,10 @@ def rolling_variables(
         "log10_mean_pause": pauses.log_mean / LN10,
         "log10_mean_run": motion.log_run / LN10,
         "log10_mean_step": motion.log_step / LN10,
-        "regime": ((), np.int8(regime_of(seen_velocity / model.u, seen_stopped)), _REGIME_FLAGS),
+        "regime": ((), np.int8(regime_of(seen_velocity / u, seen_stopped)), _REGIME_FLAGS),
     }
     if law:
-        result |= _law_of_the_bonds(cut, found, K, most_bonds)
+        result |= _law_of_the_bonds(cut, found, bonds.K, most_bonds)
     return result
 
 
@@ -268,4 +256,4 @@ def rolling(model: Model, *, K: Positive = 1, scaling: Scaling = "fluid") -> Dat
     >>> round(jump.rolling(model).mean_velocity.item(), 3)
     0.396
     """
-    return dataset(rolling_variables(model, K, scaling))
+    return dataset(rolling_variables(Bonds(model, K, scaling)))

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from adhesion.chains.birth_death import chain_of, clocked, conditioned, initial_state
+from adhesion.chains.birth_death import clocked, conditioned
+from adhesion.chains.bonds import Bonds
 from adhesion.inputs.validation import Moments, Positive, Scaling, checked
 from adhesion.jump import periodic, settling
 from adhesion.model import Model
@@ -41,11 +42,11 @@ def _cumulants(up: Floats, down: Floats, start: int, order: int) -> Floats:
     return logs
 
 
-def _in_a_flow_that_settles(model: Model, moments: int | None, K: float, scaling: str) -> Variables:
+def _in_a_flow_that_settles(bonds: Bonds, moments: int | None) -> Variables:
     """The arrests until then, then the steady ones from each state. Parts are (log chance, log mean, CV²)."""
-    master, _ = periodic.check_moments(model, moments, K, scaling)
-    steady = settling.steady_chain(model, K, scaling)
-    settled, p, (early, first, second) = settling.until_steady(model, master, steady)
+    master, _ = periodic.check_moments(bonds, moments)
+    steady = settling.steady_chain(bonds)
+    settled, p, (early, first, second) = settling.until_steady(bonds.model, master, steady)
     with np.errstate(all="ignore"):
         parts = []
         if early:
@@ -68,14 +69,14 @@ def _in_a_flow_that_settles(model: Model, moments: int | None, K: float, scaling
         return summary(min(total, 0.0), np.array([[mean, np.log(np.nan_to_num(apart).sum() / 2)]]), moments)
 
 
-def stop_variables(model: Model, *, moments: int | None = None, K: float = 1, scaling: str = "fluid") -> Variables:
+def stop_variables(bonds: Bonds, moments: int | None = None) -> Variables:
     """`stop_time` without the cost of a Dataset."""
-    recorded = {"initial_bonds": initial_state(model, K) / K}
+    model, recorded = bonds.model, bonds.recorded
     if not model.steady and periodic.settles_at(model) < math.inf:
-        return _in_a_flow_that_settles(model, moments, K, scaling) | recorded
+        return _in_a_flow_that_settles(bonds, moments) | recorded
     if not model.steady:
-        return periodic.stop_variables(model, moments, K, scaling) | recorded
-    chain, log_probability = conditioned(chain_of(model, K, scaling))
+        return periodic.stop_variables(bonds, moments) | recorded
+    chain, log_probability = conditioned(bonds.moving())
     if chain is None:
         return summary(log_probability, None, moments) | recorded
     order = max(moments or 2, 2)
@@ -113,4 +114,4 @@ def stop_time(model: Model, *, moments: Moments | None = None, K: Positive = 1, 
     >>> round(10 ** jump.stop_time(model).log10_mean_time.item(), 2)
     3.73
     """
-    return dataset(stop_variables(model, moments=moments, K=K, scaling=scaling))
+    return dataset(stop_variables(Bonds(model, K, scaling), moments))

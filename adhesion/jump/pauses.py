@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from adhesion.chains.birth_death import Chain, arrest_state, initial_state, jump_rates
+from adhesion.chains.bonds import Bonds
+from adhesion.chains.chain import Chain
 from adhesion.errors import InputError
 from adhesion.inputs.validation import Points, Positive, Scaling, checked
-from adhesion.jump.cluster import states_within_reach
 from adhesion.jump.hitting import passage_through
-from adhesion.jump.long_run import pauses_above, reversible
+from adhesion.jump.long_run import pauses_above
 from adhesion.jump.tail import RECURRENT, TRANSIENT, cut_of
 from adhesion.model import Model
 from adhesion.model.lab_units import in_lab_units
@@ -27,12 +27,11 @@ def _through(up: Floats, down: Floats, start: int, at: Floats, *, firm: bool) ->
     return log_law(passage_through(Chain(down[::-1].copy(), away, np.ones(up.size), up.size - 1 - start), "time"), at)
 
 
-def _near_balance(model: Model, K: float, scaling: str, top: int, start: int, at: Floats) -> LogLaw:
+def _near_balance(bonds: Bonds, top: int, start: int, at: Floats) -> LogLaw:
     """Near r = d, a cell gets only so far in a given time: double the cut until the law no longer feels it."""
 
     def cut_at(extra: int) -> LogLaw:
-        size = states_within_reach(model, K, scaling, np.array([model.u]), start, start + extra)
-        up, down = jump_rates(model, K, scaling, np.arange(top, size, dtype=float), model.u)
+        up, down = bonds.rates(np.arange(top, bonds.within_reach(start, start + extra), dtype=float))
         return _through(up, down, start - top, at, firm=bool(up[-1] >= down[-1]))
 
     extra, before, law = 512, cut_at(256), cut_at(512)
@@ -42,18 +41,18 @@ def _near_balance(model: Model, K: float, scaling: str, top: int, start: int, at
     return law
 
 
-def log_pause_law(model: Model, at: Floats, K: float, scaling: str) -> LogLaw:
-    model.require_steady("the law of a pause")
-    if model.u == 0:
+def log_pause_law(bonds: Bonds, at: Floats) -> LogLaw:
+    bonds.model.require_steady("the law of a pause")
+    if bonds.model.u == 0:
         raise InputError("u = 0: a pause needs a flow, since without one no cell ever moves")
-    model, top = reversible(model), arrest_state(model.u, K)
-    start = max(top, initial_state(model, K))
-    cut, finite = cut_of(model, K, scaling, start), at < math.inf
+    bonds, top = bonds.reversible(), bonds.stop
+    start = max(top, bonds.start)
+    cut, finite = cut_of(bonds, start), at < math.inf
     times = np.where(finite, at, 0)
     if cut.rest in (RECURRENT, TRANSIENT):
         law = _through(cut.up[top:], cut.down[top:], start - top, times, firm=cut.rest == TRANSIENT)
     else:
-        law = _near_balance(model, K, scaling, top, start, times)
+        law = _near_balance(bonds, top, start, times)
     with np.errstate(divide="ignore"):
         never = pauses_above(cut, top, start - top)[3]
         law.density[~finite], law.survival[~finite], law.cdf[~finite] = -math.inf, np.log(never), np.log1p(-never)
@@ -90,7 +89,7 @@ def pause_law(model: Model, at: Points, *, K: Positive = 1, scaling: Scaling = "
     >>> round(jump.pause_law(model, at=[1]).survival.item(), 3)
     0.419
     """
-    law = law_dataset(log_pause_law(model, at, K, scaling), at, "time").drop_vars("arrest_probability")
+    law = law_dataset(log_pause_law(Bonds(model, K, scaling), at), at, "time").drop_vars("arrest_probability")
     law.time.attrs["long_name"] = "length of the pause"
     law.density.attrs["long_name"], law.survival.attrs["long_name"] = (
         "probability density of a pause's end",

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from adhesion.chains.bonds import Bonds
 from adhesion.errors import AccuracyError
 from adhesion.inputs import limits
 from adhesion.jump.master import Master
@@ -47,8 +48,8 @@ def _after_cycles(master: Master, cycles: list[int]) -> Iterator[tuple[Floats, f
         yield columns[:, index : index + 1].copy(), arrested[index]
 
 
-def log_law(model: Model, at: Floats, K: float, scaling: str) -> LogLaw:
-    master = Master(timetable_of(Flow(model, float(at.max())), K, scaling))
+def log_law(bonds: Bonds, at: Floats) -> LogLaw:
+    master = Master(timetable_of(bonds, Flow(bonds.model, float(at.max()))))
     times, order = np.unique(at, return_inverse=True)
     cycle, phase = np.divmod(times, master.table.window)
     cycles = np.unique(cycle)
@@ -119,11 +120,11 @@ def settles_at(model: Model) -> float:
     return math.inf if np.ptp(model.flow_velocity(last + np.append(0, np.geomspace(1e-9, 1e9, 200)))) else last
 
 
-def check_moments(model: Model, moments: int | None, K: float, scaling: str) -> tuple[Master, float]:
+def check_moments(bonds: Bonds, moments: int | None) -> tuple[Master, float]:
     """Refuse moments that are out of reach. Returns the forward equation, and the work that they take."""
     if (moments or 0) > 2:
-        model.require_steady("a moment beyond the second")
-    master = Master(timetable_of(Flow(model, settles_at(model)), K, scaling))
+        bonds.model.require_steady("a moment beyond the second")
+    master = Master(timetable_of(bonds, Flow(bonds.model, settles_at(bonds.model))))
     work = master.states * master.work(master.table.window)
     limits.enforce("steps", work, TOO_STIFF)
     limits.enforce("output_bytes", 8.0 * 16 * master.states**2, TOO_STIFF)
@@ -179,8 +180,8 @@ def _from_the_whole_map(master: Master) -> tuple[float, float, float]:
     return probability[start], mean, second[start] / probability[start]
 
 
-def stop_variables(model: Model, moments: int | None, K: float, scaling: str) -> Variables:
-    master, _ = check_moments(model, moments, K, scaling)
+def stop_variables(bonds: Bonds, moments: int | None) -> Variables:
+    master, _ = check_moments(bonds, moments)
     if not _can_be_arrested(master):
         return summary(-math.inf, np.full((1, 2), np.nan), moments)
     with np.errstate(all="ignore"):

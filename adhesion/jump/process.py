@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from adhesion.chains.birth_death import check_size, jump_rates
+from adhesion.chains.bonds import Bonds
 from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Quantity, Scaling
@@ -33,6 +33,9 @@ class Jump(Paths, Sampling, StopAndGo, Fittable, Converging):
     def bond_size(self) -> float:
         return 1 / self.K
 
+    def _bonds(self, model: Model) -> Bonds:
+        return Bonds(model, self.K, self.scaling)
+
     @property
     def _scale(self) -> dict[str, Any]:
         return {"K": self.K, "scaling": self.scaling}
@@ -47,27 +50,27 @@ class Jump(Paths, Sampling, StopAndGo, Fittable, Converging):
         from adhesion.passage.ensemble import output_bytes
 
         size = output_bytes(times, self.paths, self.keep)
-        events = self.paths * expected_events(model, times[-1], self.K, self.scaling)
+        events = self.paths * expected_events(self._bonds(model), times[-1])
         limits.enforce("events", events, TOO_MANY_EVENTS)
         return Cost(2e-8 * self.paths * times.size + events * (5e-9 if model.steady else 1e-7), size, events=events)
 
     def stop_variables(self, model: Model, moments: int | None = None) -> Variables:
         from adhesion.jump.moments import stop_variables
 
-        return stop_variables(model, moments=moments, K=self.K, scaling=self.scaling)
+        return stop_variables(self._bonds(model), moments)
 
     def cost_of_moments(self, model: Model, moments: int | None) -> Cost:
         from adhesion.jump.periodic import check_moments
 
-        states = check_size(model.u, self.K)
+        states = self._bonds(model).moving_levels()
         if model.steady:
             return Cost(1e-4 + 2e-7 * states * (moments or 2) ** 2, memory_bytes=100 * states)
-        return Cost(1e-8 * check_moments(model, moments, self.K, self.scaling)[1], memory_bytes=100 * states)
+        return Cost(1e-8 * check_moments(self._bonds(model), moments)[1], memory_bytes=100 * states)
 
     def passage(self, model: Model, of: str) -> "Passage":
         from adhesion.jump.hitting import passage_of
 
-        return passage_of(model, of, **self._scale)
+        return passage_of(self._bonds(model), of)
 
     def hitting_law(self, model: Model, at: Floats, of: Quantity) -> Dataset:
         from adhesion.jump.hitting import hitting_law
@@ -82,7 +85,7 @@ class Jump(Paths, Sampling, StopAndGo, Fittable, Converging):
     def cost_of_law(self, model: Model, modes: int, of: str) -> Cost:
         if of == "distance":
             model.require_steady("the law of the arrest distance")
-        states = check_size(model.u, self.K)
+        states = self._bonds(model).moving_levels()
         return Cost(0.2 + states * (1e-4 + 2e-6 * modes), memory_bytes=200 * states)
 
     def sample_arrests(self, model: Model, cells: int, seed: int | None, threads: int | None) -> Dataset:
@@ -91,14 +94,14 @@ class Jump(Paths, Sampling, StopAndGo, Fittable, Converging):
         return sample_arrests(model, cells=cells, seed=seed, threads=threads, **self._scale)
 
     def cost_of_samples(self, model: Model, cells: int) -> Cost:
-        states = check_size(model.u, self.K)
+        states = self._bonds(model).moving_levels()
         limits.enforce("steps", states * cells, "Each cell takes a step for each state.")
         return Cost(0.3 + states * (3e-4 + 1e-7 * cells), 24 * cells, 200 * states, steps=states * cells)
 
     def rolling(self, model: Model, with_bonds: bool, most_bonds: float = math.inf) -> Variables:
         from adhesion.jump.long_run import rolling_variables
 
-        return rolling_variables(model, self.K, self.scaling, law=with_bonds, most_bonds=most_bonds)
+        return rolling_variables(self._bonds(model), law=with_bonds, most_bonds=most_bonds)
 
     def pause_law(self, model: Model, at: Floats) -> Dataset:
         from adhesion.jump.pauses import pause_law
@@ -106,12 +109,12 @@ class Jump(Paths, Sampling, StopAndGo, Fittable, Converging):
         return pause_law(model, at, **self._scale)
 
     def fastest_release(self, model: Model) -> float:
-        top = np.array([float(check_size(model.u, self.K))])
-        return float(jump_rates(model.replace(arrest="reversible"), self.K, self.scaling, top, model.u)[1][0])
+        bonds = self._bonds(model).changed(arrest="reversible")
+        return float(bonds.rates(np.array([float(bonds.moving_levels())]))[1].max())
 
     def cost_of_rolling(self, model: Model) -> Cost:
         model.require_steady("rolling")
-        states = check_size(model.u, self.K)
+        states = self._bonds(model).moving_levels()
         if not states:
             raise InputError("u = 0: rolling needs a flow, since without one no cell ever moves")
         return Cost((2e-4 if model.has_paper_laws else 1e-3) + 1e-6 * states, 72, 200 * states)
@@ -119,7 +122,7 @@ class Jump(Paths, Sampling, StopAndGo, Fittable, Converging):
     def log_law(self, model: Model, at: Floats, clock: Clock, settled: Clock | None) -> "LogLaw":
         from adhesion.jump.hitting import law_on_clock
 
-        return law_on_clock(model, at, clock, settled, self.K, self.scaling)
+        return law_on_clock(self._bonds(model), at, clock, settled)
 
     def cost_of_likelihood(self, model: Model) -> Cost:
         return Cost(0.001)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adhesion.chains.birth_death import Chain, chain_of
+from adhesion.chains.bonds import Bonds
+from adhesion.chains.chain import Chain
 from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.jump import periodic
@@ -26,9 +27,9 @@ class Settled(NamedTuple):
     arrests: Floats  # E[T^m; arrested by then] for m = 0, 1, 2
 
 
-def steady_chain(model: Model, K: float, scaling: str) -> Chain:
-    u = float(model.flow_velocity(periodic.settles_at(model)))
-    return chain_of(model.replace(u=u, n0=0, flow="steady"), K, scaling)
+def steady_chain(bonds: Bonds) -> Chain:
+    u = float(bonds.model.flow_velocity(periodic.settles_at(bonds.model)))
+    return bonds._replace(model=bonds.model.replace(u=u, n0=0, flow="steady")).moving()
 
 
 def until_steady(model: Model, master: Master, chain: Chain) -> Settled:
@@ -54,22 +55,22 @@ def _law_since(settled: Settled, chain: Chain, spans: Floats) -> Floats:
     return np.array([chain.up[-1] * p[-2], np.minimum(p[:-1].sum(axis=0), 1), np.minimum(p[-1], 1)])
 
 
-def log_law(model: Model, at: Floats, K: float, scaling: str) -> LogLaw:
+def log_law(bonds: Bonds, at: Floats) -> LogLaw:
     """In any unsteady flow. Once it is steady, powers of the chain's matrix take over, if they are less work."""
     if not np.isfinite(at).all():
         raise InputError("at: in unsteady flow every time must be finite")
-    time = periodic.settles_at(model)
+    model, time = bonds.model, periodic.settles_at(bonds.model)
     is_late = at > time
     if not is_late.any():
-        return periodic.log_law(model, at, K, scaling)
-    master, chain = Master(timetable_of(Flow(model, time), K, scaling)), steady_chain(model, K, scaling)
+        return periodic.log_law(bonds, at)
+    master, chain = Master(timetable_of(bonds, Flow(model, time))), steady_chain(bonds)
     work = master.work(time) + _work_of_powers(chain, at[is_late] - time)
     if work > master.work(float(at.max())):
-        return periodic.log_law(model, at, K, scaling)
+        return periodic.log_law(bonds, at)
     limits.enforce("steps", work, periodic.TOO_STIFF)
     law = np.full((4, at.size), periodic.ACCURACY)
     with np.errstate(divide="ignore"):
         law[:3, is_late] = np.log(_law_since(until_steady(model, master, chain), chain, at[is_late] - time))
     if not is_late.all():
-        law[:, ~is_late] = periodic.log_law(model, at[~is_late], K, scaling)
+        law[:, ~is_late] = periodic.log_law(bonds, at[~is_late])
     return LogLaw(*law)

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adhesion.chains.birth_death import Chain, arrest_state, chain_of, initial_state, jump_rates, velocities
+from adhesion.chains.bonds import Bonds
+from adhesion.chains.chain import Chain
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Count, Positive, Scaling, Seed, Threads, Times, Whole, checked
 from adhesion.jump.cluster import leap, table_size
 from adhesion.jump.direct import LANES, Steps, direct
 from adhesion.jump.thinning import thinned
-from adhesion.jump.timetable import states_in, timetable_of
+from adhesion.jump.timetable import levels_in, timetable_of
 from adhesion.model import Model
 from adhesion.model.flow import Flow
 from adhesion.model.lab_units import in_lab_units
@@ -34,21 +35,21 @@ class _Reach(NamedTuple):
     events: float  # of one cell, roughly
 
 
-def _chain(model: Model, flow: Flow | None, K: float, scaling: str, states: int) -> tuple[Chain, bool]:
+def _chain(bonds: Bonds, flow: Flow | None, states: int) -> tuple[Chain, bool]:
+    model = bonds.model
     u = flow.lowest if flow else model.u
     if not model.is_reversible:
-        chain = chain_of(Model.unchecked(vars(model) | {"u": u, "n0": min(model.n0, u)}), K, scaling, states)
-        return chain, flow is not None or chain.up.size == arrest_state(u, K)
-    size, whole = table_size(model, K, scaling, np.unique(np.linspace(u, flow.highest if flow else u, 5)), states)
-    up, down = jump_rates(model, K, scaling, np.arange(size, dtype=float), u)
-    return Chain(up, down, velocities(u, K, min(size, arrest_state(u, K))), initial_state(model, K)), whole
+        chain = bonds.changed(u=u, n0=min(model.n0, u)).moving(states)
+        return chain, flow is not None or chain.levels == bonds.stop_in(u)
+    size, whole = table_size(bonds, np.unique(np.linspace(u, flow.highest if flow else u, 5)), states)
+    return bonds.changed(u=u).first(size)._replace(start=bonds.start), whole
 
 
-def _reach(model: Model, flow: Flow | None, K: float, scaling: str, horizon: float, states: int = 0) -> _Reach:
-    least = states_in(flow, K) if flow else 0 if model.is_reversible else 4032
-    states = max(states, 64 + least + 2 * initial_state(model, K))
+def _reach(bonds: Bonds, flow: Flow | None, horizon: float, states: int = 0) -> _Reach:
+    least = levels_in(bonds, flow) if flow else 0 if bonds.model.is_reversible else 4032
+    states = max(states, 64 + least + 2 * bonds.start)
     while True:
-        chain, whole = _chain(model, flow, K, scaling, states)
+        chain, whole = _chain(bonds, flow, states)
         time, escape = occupation(chain.up, chain.down, chain.start, horizon)
         if whole or escape < 1e-20:
             with np.errstate(over="ignore"):
@@ -57,8 +58,8 @@ def _reach(model: Model, flow: Flow | None, K: float, scaling: str, horizon: flo
         states *= 2
 
 
-def expected_events(model: Model, horizon: float, K: float, scaling: str) -> float:
-    return _reach(model, None if model.steady else Flow(model, horizon), K, scaling, horizon).events
+def expected_events(bonds: Bonds, horizon: float) -> float:
+    return _reach(bonds, None if bonds.model.steady else Flow(bonds.model, horizon), horizon).events
 
 
 @checked
@@ -111,16 +112,16 @@ def simulate(
     (4, 3)
     """
     output_bytes(times, paths, keep)
-    K, horizon, states = float(K), float(times[-1]), 0
+    bonds, horizon, states = Bonds(model, float(K), scaling), float(times[-1]), 0
     flow, seed = None if model.steady else Flow(model, horizon), fresh_seed() if seed is None else seed
     while True:
-        chain, whole, events = _reach(model, flow, K, scaling, horizon, states)
+        chain, whole, events = _reach(bonds, flow, horizon, states)
         limits.enforce("events", paths * events, "Shorten `times`." if flow or model.is_reversible else TOO_MANY_EVENTS)
         if flow:
-            table = timetable_of(flow, K, scaling, chain.up.size + 1 if model.is_reversible else None)
-            kernel = partial(thinned, table, flow.integral(), model.is_reversible, K, times)
+            table = timetable_of(bonds, flow, chain.up.size + 1 if model.is_reversible else None)
+            kernel = partial(thinned, table, flow.integral(), model.is_reversible, bonds.K, times)
         else:
-            kernel = partial(direct, Steps.of(chain, arrest_state(model.u, K), model, K), K, times)
+            kernel = partial(direct, Steps.of(chain, bonds), bonds.K, times)
         try:
             return gather(
                 model,
@@ -133,8 +134,8 @@ def simulate(
                 threads=threads,
                 cells_a_block=block_size(paths, LANES * min(1 + paths // 16384, 16)),
                 work="events",
-                leap=partial(leap, K, K * model.a * (scaling == "diffusive")) if whole else None,
-                initial_bonds=initial_state(model, K) / K,
+                leap=partial(leap, bonds.K, bonds.noise) if whole else None,
+                **bonds.recorded,
             )
         except RanOff:  # the same paths again, with more room
             states = 2 * chain.up.size

@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adhesion.chains.birth_death import jump_rates
+from adhesion.chains.bonds import Bonds
 from adhesion.errors import InputError
-from adhesion.jump.cluster import states_within_reach
-from adhesion.model import Model, features
+from adhesion.model import features
 from adhesion.numerics.arrays import Floats
 
 _NEGLIGIBLE = 34.0  # in logarithms
@@ -43,30 +42,30 @@ class Cut(NamedTuple):
     rest: Rest
 
 
-def _far(model: Model, K: float, scaling: str, bonds: Floats) -> tuple[Floats, Floats]:
+def _far(bonds: Bonds, counts: Floats) -> tuple[Floats, Floats]:
     """The slope of log w, and log up, at real numbers of bonds. They end where the laws do."""
-    noise = K * model.a * (scaling == "diffusive")
-    formation, growth = (law.raw(model, model.u, (bonds - 0.5) / K) for law in (model.formation, model.growth))
-    loss = model.dissociation.raw(model, model.u, (bonds + 0.5) / K)
-    excess = K * formation + (growth - loss) * bonds - (growth + loss) / 2 - noise  # up - down, without cancelling
-    slope = np.clip(np.log1p(np.maximum(excess / ((loss + noise) * (bonds + 0.5)), -1)), -700, 700)
+    model, K, noise = bonds.model, bonds.K, bonds.noise
+    formation, growth = (law.raw(model, model.u, (counts - 0.5) / K) for law in (model.formation, model.growth))
+    loss = model.dissociation.raw(model, model.u, (counts + 0.5) / K)
+    excess = K * formation + (growth - loss) * counts - (growth + loss) / 2 - noise  # up - down, without cancelling
+    slope = np.clip(np.log1p(np.maximum(excess / ((loss + noise) * (counts + 0.5)), -1)), -700, 700)
     valid = np.logical_and.accumulate((formation >= 0) & (growth >= 0) & (loss >= 0) & ~np.isnan(slope))
-    return slope[valid], np.log(K * formation + (growth + noise) * bonds)[valid]
+    return slope[valid], np.log(K * formation + (growth + noise) * counts)[valid]
 
 
-def _beyond(model: Model, K: float, scaling: str, up: Floats, down: Floats) -> tuple[float, float]:
+def _beyond(bonds: Bonds, up: Floats, down: Floats) -> tuple[float, float]:
     """Bounds on the logarithms of the sums of w and of ρ past the cut, relative to their terms in its last state."""
+    model, noise = bonds.model, bonds.noise
     if model.has_paper_laws:  # up / down moves steadily to its limit
-        noise = K * model.a * (scaling == "diffusive")
         ratios = (up[-1] / down[-1], (model.r + noise) / (model.d + noise))
         falls, rises = max(ratios) < 1, min(ratios) > 1
         return -math.log1p(-max(ratios)) if falls else math.inf, -math.log1p(-1 / min(ratios)) if rises else math.inf
-    declared = K * features.bond_breakpoints(model, model.u, math.inf)
-    bonds = np.union1d(
+    declared = bonds.K * features.bond_breakpoints(model, model.u, math.inf)
+    counts = np.union1d(
         up.size * np.exp(np.arange(0, _FURTHEST, 1 / 32)), np.add.outer(declared[declared > up.size], [-1, 1])
     )
-    slope, log_up = _far(model, K, scaling, bonds)
-    widths = np.diff(bonds[: slope.size])
+    slope, log_up = _far(bonds, counts)
+    widths = np.diff(counts[: slope.size])
     if not widths.size:
         return math.inf, math.inf
     most, least = (np.cumsum(widths * side(slope[1:], slope[:-1])) for side in (np.maximum, np.minimum))
@@ -87,19 +86,19 @@ def _from_each_on(logs: Floats, step: float) -> Floats:
     return logs.max() + np.log(np.abs(cumulative_simpson(values[::-1], dx=step, initial=0))[::-1] + values[-1] / decay)
 
 
-def _integrated(model: Model, K: float, scaling: str, cut: int, step: float) -> Rest | None:
+def _integrated(bonds: Bonds, cut: int, step: float) -> Rest | None:
     """The sums from the state ``cut`` on, relative to its weight: as integrals, which err by the square of 1 / cut."""
     from scipy.integrate import cumulative_simpson
 
-    bonds = (cut - 0.5) * np.exp(np.arange(0, _FURTHEST, step))
-    slope, log_up = _far(model, K, scaling, bonds)
+    counts = (cut - 0.5) * np.exp(np.arange(0, _FURTHEST, step))
+    slope, log_up = _far(bonds, counts)
     if slope.size < 200:
         return None
-    log_w = cumulative_simpson(slope * bonds[: slope.size], dx=step, initial=0) - slope[0] / 2
+    log_w = cumulative_simpson(slope * counts[: slope.size], dx=step, initial=0) - slope[0] / 2
     size = int(np.argmax(np.append(log_w < np.maximum.accumulate(log_w) - 300, True) | np.append(log_w > 1e6, True)))
     if size < 200 or (size < slope.size and (np.sign(slope[size:]) != np.sign(slope[size - 1])).any()):
         return None
-    log_w, log_x, slope = log_w[:size], np.log(bonds[:size]), slope[:size]
+    log_w, log_x, slope = log_w[:size], np.log(counts[:size]), slope[:size]
     log_rho = -log_w - log_up[:size]
     weights, resistance = _from_each_on(log_w + log_x, step), _from_each_on(log_rho + log_x, step)
     # A sum from k on is the integral from k - 1/2, and one above k that from k + 1/2.
@@ -113,53 +112,53 @@ def _integrated(model: Model, K: float, scaling: str, cut: int, step: float) -> 
     return Rest(weights[0], resistance[0], spread, returns)
 
 
-def _converged_rest(model: Model, K: float, scaling: str, cut: int) -> Rest | None:
+def _converged_rest(bonds: Bonds, cut: int) -> Rest | None:
     """`_integrated`, with its step halved until that changes nothing."""
-    coarse = _integrated(model, K, scaling, cut, _STEPS[0])
+    coarse = _integrated(bonds, cut, _STEPS[0])
     for step in _STEPS[1:]:
-        fine = _integrated(model, K, scaling, cut, step)
+        fine = _integrated(bonds, cut, step)
         if coarse and fine and np.allclose(coarse, fine, rtol=_ACCURACY, atol=15 * _ACCURACY):
             return fine
         coarse = fine
     return None
 
 
-def _power_law_resistance(model: Model, K: float, scaling: str, up: Floats) -> float:
+def _power_law_resistance(bonds: Bonds, up: Floats) -> float:
     """The second bound of `_beyond`, where ρ falls only as a power of the bonds, as it does at r = d."""
-    rest = _integrated(model, K, scaling, up.size, _STEPS[0])
+    rest = _integrated(bonds, up.size, _STEPS[0])
     return rest.resistance + math.log(up[-1]) + _MARGIN if rest else math.inf
 
 
 @np.errstate(all="ignore")
-def cut_of(model: Model, K: float, scaling: str, start: int, furthest: float = math.inf) -> Cut:
+def cut_of(bonds: Bonds, start: int, furthest: float = math.inf) -> Cut:
     """The chain as far as a pause from ``start`` can feel it, which may be ``furthest`` states past that."""
-    extra, flows = _FIRST_CUT, np.array([model.u])
+    extra, model = _FIRST_CUT, bonds.model
     # A user's law need not hold in states that cannot be reached, but ours do.
     holds_everywhere = all(law.plugin.is_built_in for law in (model.formation, model.growth, model.dissociation))
     while True:
         size = start + extra
         if not (holds_everywhere and extra == _FIRST_CUT and start < _MANY_STATES):
-            size = states_within_reach(model, K, scaling, flows, start, size)
-        up, down = jump_rates(model, K, scaling, np.arange(size, dtype=float), model.u)
+            size = bonds.within_reach(start, size)
+        up, down = bonds.rates(np.arange(size, dtype=float))
         if not (up[start:].all() and down[start:].all()):
             # The first state that cannot be passed, or not be left downwards.
             end = start + int(np.argmin((up[start:] > 0) & (down[start:] > 0)))
             return Cut(up[: end + 1], down[: end + 1], RECURRENT) if down[end] else Cut(up[:end], down[:end], TRANSIENT)
         log_w = np.cumsum(np.log(up[start:-1] / down[start + 1 :]))
-        weights, resistance = _beyond(model, K, scaling, up, down)
+        weights, resistance = _beyond(bonds, up, down)
         # The largest sums past the cut that would still be negligible, relative to their terms in its last state.
         most_weights = max(log_w.max(), 0) - log_w[-1] - _NEGLIGIBLE
         most_resistance = log_w[-1] - math.log(up[start] / up[-1]) - _NEGLIGIBLE - math.log(size)
         if weights == resistance == math.inf and most_resistance > math.log(size):
-            resistance = _power_law_resistance(model, K, scaling, up)
+            resistance = _power_law_resistance(bonds, up)
         if weights < most_weights:
             return Cut(up, down, RECURRENT)
         if resistance < most_resistance:
             return Cut(up, down, TRANSIENT)
         if extra >= furthest:
             raise InputError(f"a stopped cell may have over {extra} bonds; lower `r`, or limit the sites")
-        if extra >= _SMOOTH_FROM and (rest := _converged_rest(model, K, scaling, size)):
-            last = math.log(up[-1] / jump_rates(model, K, scaling, np.array([float(size)]), model.u)[1][0])
+        if extra >= _SMOOTH_FROM and (rest := _converged_rest(bonds, size)):
+            last = math.log(up[-1] / bonds.rates(np.array([float(size)]))[1][0])
             rest = Rest(rest.weights + last, rest.resistance - last, rest.spread + last, rest.returns - last)
             return Cut(up, down, rest)
         extra *= 4

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adhesion.chains.birth_death import arrest_state, initial_state, jump_rates
+from adhesion.chains.bonds import Bonds
 from adhesion.inputs import limits
 from adhesion.model import features
 from adhesion.model.flow import Flow
@@ -29,9 +29,9 @@ class Timetable(NamedTuple):
     start: int
 
 
-def states_in(flow: Flow, K: float, count: int | None = None) -> int:
+def levels_in(bonds: Bonds, flow: Flow, count: int | None = None) -> int:
     """The states that are not arrested at some time, and the first that always is."""
-    states = count or max(arrest_state(flow.highest, K), initial_state(flow.model, K)) + 1
+    states = count or max(bonds.stop_in(flow.highest), bonds.start) + 1
     weight = max(_STATE_WEIGHT, 10 * flow.pieces.left.size)
     limits.enforce("states", weight * states, f"In this flow each state counts {weight} times.")
     return states
@@ -55,19 +55,15 @@ def _survey(flow: Flow, K: float, states: Integers, times: Floats) -> Floats:
     return np.array([np.append(row, np.full(longest - row.size, row[-1])) for row in rows])
 
 
-def _tabulate(
-    flow: Flow, K: float, scaling: str, states: Integers, times: Floats | None, last: int
-) -> tuple[Array, ...]:
+def _tabulate(bonds: Bonds, flow: Flow, states: Integers, times: Floats | None, last: int) -> tuple[Array, ...]:
     """The pieces of some states, and whether the flow arrests the state in each."""
-    model = flow.model
+    model, K = flow.model, bonds.K
 
     def sample(state: Integers, t: Floats) -> tuple[Floats, Floats]:
         # The last state's rates are never used, and the laws need not hold there.
-        bonds, u = (
-            np.broadcast_to(np.minimum(state, last - 1).clip(0)[:, None].astype(float), t.shape),
-            model.flow_velocity(t),
-        )
-        rates = np.stack(jump_rates(model, K, scaling, bonds, u if model.is_reversible else np.maximum(u, bonds / K)))
+        counts = np.broadcast_to(np.minimum(state, last - 1).clip(0)[:, None].astype(float), t.shape)
+        u = model.flow_velocity(t)
+        rates = np.stack(bonds.rates(counts, u if model.is_reversible else np.maximum(u, counts / K)))
         return rates, 2e-12 * rates
 
     index, begins, ends = flow.spells(states / K)
@@ -83,12 +79,12 @@ def _tabulate(
     return *pieces, np.searchsorted(np.sort(spells), pieces.owner + 1j * pieces.left, side="right") % 2 == 1
 
 
-def timetable_of(flow: Flow, K: float, scaling: str, count: int | None = None) -> Timetable:
+def timetable_of(bonds: Bonds, flow: Flow, count: int | None = None) -> Timetable:
     """Up to the first state that is always arrested, or of ``count`` states. No cell leaves the last."""
-    states = np.arange(states_in(flow, K, count))
+    states = np.arange(levels_in(bonds, flow, count))
     times = None if flow.model.has_paper_laws else flow.survey()  # the paper's have no feature but u_star
     size = _CHUNK if times is None else 1 + min(_CHUNK, _SURVEYED // times.size)
-    chunks = [_tabulate(flow, K, scaling, states[first : first + size], times, states[-1]) for first in states[::size]]
+    chunks = [_tabulate(bonds, flow, states[first : first + size], times, states[-1]) for first in states[::size]]
     owner, left, right, series, arrested = (np.concatenate(part) for part in zip(*chunks, strict=True))
     return Timetable(
         np.searchsorted(owner, np.arange(states.size + 1)),
@@ -98,5 +94,5 @@ def timetable_of(flow: Flow, K: float, scaling: str, count: int | None = None) -
         np.abs(series.sum(axis=1)).sum(axis=1),
         arrested | (owner == states[-1]),
         flow.window,
-        initial_state(flow.model, K),
+        bonds.start,
     )

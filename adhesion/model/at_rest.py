@@ -41,3 +41,9 @@ def check_laws_at_rest(model: Model) -> None:
                 "take the velocity from `model.velocity(u, n)`",
                 stacklevel=2,
             )
+
+
+def reversible(model: Model) -> Model:
+    """The model, for a solver that follows a cell through its stops."""
+    check_laws_at_rest(model)
+    return model if model.is_reversible else Model.unchecked(vars(model) | {"arrest": "reversible"})

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from adhesion.chains.bonds import Scale
 from adhesion.chamber import Chamber
 from adhesion.errors import InputError
 from adhesion.inputs.spelling import as_spelt
@@ -38,7 +39,7 @@ def _check(model: Model | None, *, data: list[Any], radius: Any, dwell: Any, cha
 
 
 def _predicted(
-    model: Model, movies: list[Tracks], detector: tuple[float, float], axes: Axes, seed: Any, **scale: Any
+    model: Model, movies: list[Tracks], detector: tuple[float, float], axes: Axes, seed: Any, scale: Scale
 ) -> Variables:
     """The model's cells, through the same experiment and the same detector."""
     from adhesion.fitting.replay import Cell, replay
@@ -48,10 +49,9 @@ def _predicted(
     for tracks in movies:
         flows = tracks.about.get("u", np.full(tracks.names.size, model.u)).tolist()
         cells = {
-            u: Cell.in_the_long_run(model.replace(u=u, arrest="reversible"), tracks.noise(), **scale)
-            for u in set(flows)
+            u: Cell.in_the_long_run(model.replace(u=u, arrest="reversible"), tracks.noise(), scale) for u in set(flows)
         }
-        simulated.append(replay(tracks, [[cells[u]] * copies for u in flows], random, **scale)[0])
+        simulated.append(replay(tracks, [[cells[u]] * copies for u in flows], random, scale)[0])
     found = curves(measure(simulated, *detector), axes)
     for name in ("class_count", "too_short_count"):
         dims, counts, attrs = found[name]
@@ -82,5 +82,5 @@ def motion(
     result, axes = motion_of(movies, *detector, chamber, reference)
     if model is None:
         return result
-    predicted = _predicted(model, movies, detector, axes, seed, K=K, scaling=scaling)
+    predicted = _predicted(model, movies, detector, axes, seed, Scale(K, scaling))
     return dataset(variables_of(result) | predicted, **result.attrs)

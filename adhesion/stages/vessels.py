@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import WrapValidator
 
+from adhesion.chains.bonds import Scale
 from adhesion.errors import DataWarning, InputError
 from adhesion.inputs.memory import is_in_memory, key_of
 from adhesion.inputs.notes import Notes
@@ -52,7 +53,7 @@ def _check(model: Model, *, network: Path, nodes: Any, decimal: Any, sheet: Any,
         _segments(network, nodes, decimal, sheet), Notes(), given["inflow"], list(map(dict, patches or ()))
     )
     u = given["flow_factor"] * velocities(model, segments, given["cell_radius"], given["gap"])
-    states = np.diff(chains_of(model, segments, u, given["K"], given["scaling"])[0].first)
+    states = np.diff(chains_of(model, segments, u, Scale(given["K"], given["scaling"])).first)
     return Cost(
         0.01 + 3e-5 * u.size + 1e-8 * float((np.minimum(states, 500) ** 3).sum()),
         1e4 + 300 * u.size,

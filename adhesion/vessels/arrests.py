@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from adhesion.chains.bonds import Scale
 from adhesion.chamber import Chamber
 from adhesion.declarations import VELOCITIES
 from adhesion.errors import InputError
@@ -13,14 +14,14 @@ from adhesion.inputs import limits
 from adhesion.inputs.notes import Notes
 from adhesion.inputs.validation import Count, Positive, Scaling, checked
 from adhesion.model import Model
-from adhesion.numerics.arrays import Floats, Integers
+from adhesion.numerics.arrays import Floats
 from adhesion.numerics.parallel import progress
 from adhesion.outputs.labels import Dataset, Variables, dataset, label
-from adhesion.vessels.chains import chains_of, wall_columns
+from adhesion.vessels.chains import Chains, chains_of, wall_columns
 from adhesion.vessels.columns import ENDS
 from adhesion.vessels.network import Network, Patches, network_of
 from adhesion.vessels.reading import read
-from adhesion.vessels.transport import Chains, Routes, carry
+from adhesion.vessels.transport import Routes, carry
 
 _AT_ONCE = 256  # segments between two looks at Ctrl-C
 
@@ -41,12 +42,12 @@ def velocities(model: Model, network: Network, cell_radius: str | None, gap: str
     return u
 
 
-def _carried(network: Network, chains: Chains, fresh_state: Integers, points: int) -> tuple[Floats, Floats]:
+def _carried(network: Network, chains: Chains, points: int) -> tuple[Floats, Floats]:
     limits.enforce("output_bytes", 8.0 * (points + 20) * network.flow.size, "Lower `points`.")
     sizes = np.zeros(network.nodes.size, dtype=np.int64)
     np.maximum.at(sizes, network.end, np.diff(chains.first))
     share, fresh = network.flow / np.maximum(network.outflow[network.start], 1e-300), network.entering_flow
-    routes = Routes(network.start, network.end, share, fresh / fresh.sum(), fresh_state, np.append(0, np.cumsum(sizes)))
+    routes = Routes(network.start, network.end, share, fresh / fresh.sum(), np.append(0, np.cumsum(sizes)))
     laws, totals, along = np.zeros(sizes.sum()), np.zeros((2, share.size)), np.zeros((share.size, points + 1))
     with progress(network.order.size, "segments") as bar:
         for some in np.split(network.order, range(_AT_ONCE, network.order.size, _AT_ONCE)):
@@ -88,10 +89,10 @@ def _on_the_wall(network: Network, arrested: Floats, flow_factor: float) -> Vari
 
 
 def capture_in(
-    model: Model, network: Network, u: Floats, flow_factor: float, points: int | None, K: float, scaling: str
+    model: Model, network: Network, u: Floats, flow_factor: float, points: int | None, scale: Scale
 ) -> Variables:
     u, points = flow_factor * u, points or min(max(400 // u.size, 5), 100)
-    (entering, leaving), along = _carried(network, *chains_of(model, network, u, K, scaling), points)
+    (entering, leaving), along = _carried(network, chains_of(model, network, u, scale), points)
     length, speed = ({"units": unit if model.velocity_per_bond else "1"} for unit in ("um", "um/s"))
     flow_unit = {"units": "um^3/s" if "flow" in network.with_units else "1"}
     walls: Variables = {}
@@ -195,4 +196,4 @@ def capture(
     notes = Notes.of(network)
     segments = network_of(network, notes, inflow, [dict(each) for each in patches or ()])
     u = velocities(model, segments, cell_radius, gap)
-    return dataset(capture_in(model, segments, u, flow_factor, points, K, scaling), **notes.attribute)
+    return dataset(capture_in(model, segments, u, flow_factor, points, Scale(K, scaling)), **notes.attribute)

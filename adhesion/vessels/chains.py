@@ -1,10 +1,12 @@
 """Each segment's chain on the distance clock, from the model and from what differs there."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from adhesion.chains.birth_death import initial_state, jump_rates, moving_velocity
+from adhesion.chains.bonds import Scale
+from adhesion.chains.chain import Chain
 from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.model import Model, Rates
@@ -12,7 +14,6 @@ from adhesion.model.thresholds import at_most, states_to_stop
 from adhesion.numerics.arrays import Floats, Integers
 from adhesion.vessels.columns import ENDS
 from adhesion.vessels.network import Network
-from adhesion.vessels.transport import Chains
 
 
 def wall_columns(network: Network) -> dict[str, Floats]:
@@ -43,31 +44,34 @@ def _moving_states(u: Floats, K: float) -> Integers:
     return states.astype(np.int64)
 
 
-def _rates(model: Model, K: float, scaling: str, bonds: Floats, u: Floats) -> tuple[Floats, Floats]:
-    return jump_rates(model, K, scaling, bonds, float(u[0]) if u.size and (u == u[0]).all() else u)
+class Chains(NamedTuple):
+    """The segments' chains, end to end. Their rates are for a segment's whole length."""
+
+    joined: Chain
+    first: Integers  # the state with which each begins; then their end
+    fresh: Integers  # the level in which a cell would enter the network by each
 
 
-def chains_of(model: Model, network: Network, u: Floats, K: float, scaling: str) -> tuple[Chains, Integers]:
-    """With the state in which a cell would enter the network by each segment."""
-    groups, scale = list(_alike(model, network, u)), np.ones(u.size)
+def chains_of(model: Model, network: Network, u: Floats, scale: Scale) -> Chains:
+    groups, unit = list(_alike(model, network, u)), np.ones(u.size)
     for own, members in groups:
-        scale[members] = own.velocity_per_bond or 1.0
-    u = np.where(network.flow > 0, u / scale, 0.0)
-    states = _moving_states(u, K)
+        unit[members] = own.velocity_per_bond or 1.0
+    u = np.where(network.flow > 0, u / unit, 0.0)
+    states = _moving_states(u, scale.K)
     first, fresh = np.append(0, np.cumsum(states)), np.zeros(u.size, dtype=np.int64)
-    up, down = np.empty(first[-1]), np.empty(first[-1])
+    up, down, velocity = np.empty((3, first[-1]))
     for own, members in groups:
-        local, owner = own.in_own_units(), np.repeat(members, states[members])
-        bonds = np.arange(owner.size) - np.repeat(np.cumsum(states[members]) - states[members], states[members])
+        bonds, owner = scale.bonds(own), np.repeat(members, states[members])
+        counts = np.arange(owner.size) - np.repeat(np.cumsum(states[members]) - states[members], states[members])
+        flows, places = u[owner], first[owner] + counts
         try:
-            rates = _rates(local, K, scaling, bonds.astype(float), u[owner])
+            rates = bonds.rates(counts.astype(float), float(flows[0]) if flows.size and not np.ptp(flows) else flows)
         except InputError as error:
-            raise InputError(
-                f"segment '{network.names[members[u[members].argmax()]]}', or one like it: {error}"
-            ) from None
-        time = network.length[owner] / scale[owner] / moving_velocity(u[owner], bonds, K)
+            fastest = network.names[members[u[members].argmax()]]
+            raise InputError(f"segment '{fastest}', or one like it: {error}") from None
+        velocity[places] = bonds.moving_velocity(counts, flows)
+        time = network.length[owner] / unit[owner] / velocity[places]
         with np.errstate(over="ignore"):
-            up[first[owner] + bonds], down[first[owner] + bonds] = (np.minimum(rate * time, 1e305) for rate in rates)
-        nearest = initial_state(Model.unchecked(vars(local) | {"u": np.inf}), K)
-        fresh[members] = np.where(at_most(u[members], local.n0), states[members], nearest)
-    return Chains(first, up, down), fresh
+            up[places], down[places] = (np.minimum(rate * time, 1e305) for rate in rates)
+        fresh[members] = np.where(at_most(u[members], bonds.model.n0), states[members], bonds.nearest_start)
+    return Chains(Chain(up, down, velocity, 0), first, fresh)

@@ -12,16 +12,9 @@ import numpy as np
 from adhesion.jump.propagator import propagate
 from adhesion.numerics.arrays import Floats, Integers
 from adhesion.numerics.compiled import helper, kernel, summing
+from adhesion.vessels.chains import Chains
 
 _TINY = 1e-280  # a probability that counts as 0, since arithmetic near underflow is slow
-
-
-class Chains(NamedTuple):
-    """Segment k has the states from ``first[k]`` to before ``first[k + 1]``. The rates are for its whole length."""
-
-    first: Integers
-    up: Floats
-    down: Floats
 
 
 class Routes(NamedTuple):
@@ -29,7 +22,6 @@ class Routes(NamedTuple):
     end: Integers
     share: Floats  # of the cells at its start
     fresh: Floats  # the fraction of all cells that enter the network by it
-    fresh_state: Integers
     places: Integers  # where each node's law begins in one long array; then its end
 
 
@@ -135,12 +127,12 @@ def carry(chains: Chains, routes: Routes, order: Integers, laws: Floats, totals:
         begin, end = chains.first[segment], chains.first[segment + 1]
         source, target = routes.places[routes.start[segment]], routes.places[routes.end[segment]]
         p = np.zeros(end - begin + 1)  # the last is for cells that are arrested at the entrance
-        p[min(routes.fresh_state[segment], p.size - 1)] = routes.fresh[segment]
+        p[min(chains.fresh[segment], p.size - 1)] = routes.fresh[segment]
         for k in range(routes.places[routes.start[segment] + 1] - source):
             p[min(k, p.size - 1)] += routes.share[segment] * laws[source + k]
         totals[0, segment], arrested[segment, :] = p.sum(), p[-1]
         if end > begin:
-            _through(chains.up[begin:end], chains.down[begin:end], p[:-1], arrested[segment])
+            _through(chains.joined.up[begin:end], chains.joined.down[begin:end], p[:-1], arrested[segment])
         for k in range(end - begin):
             laws[target + k] += p[k]
             totals[1, segment] += p[k]

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from adhesion import fit
+from adhesion.fitting.tracks.states import long_run
 from tests.benchmarks.measuring import Row, cost, on_one_core, process, race
 from tests.movies import (
     DIFFERING,
@@ -109,11 +110,12 @@ def one_pass():
     for group in cells.groups:
         cell = cells.mixture(np.empty(0), group).adhering({})
         chain = cells.dynamics.chain(group, model, cell)
-        chances = expm(chain.generator * group.intervals[0]).clip(0)
+        generator = np.diag(chain.up[:-1], 1) + np.diag(chain.down[1:], -1) - np.diag(chain.up + chain.down)
+        chances = expm(generator * group.intervals[0]).clip(0)
         calls["ours"].append(partial(cells.dynamics.terms, group, model, cell))
         for name in ("log", "scaling"):
             peer = GaussianHMM(chain.up.size, implementation=name)
-            peer.startprob_, peer.transmat_ = chain.long_run, chances / chances.sum(axis=1, keepdims=True)
+            peer.startprob_, peer.transmat_ = long_run(chain), chances / chances.sum(axis=1, keepdims=True)
             peer.means_ = chain.velocity[:, None] * group.intervals[0]
             peer.covars_ = np.full((chain.up.size, 1), 2 * error**2 + group.lengths.var() / 4)
             calls[name].append(partial(peer.score, group.lengths[:, None], np.diff(group.starts)))

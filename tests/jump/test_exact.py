@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from adhesion import AccuracyWarning, Model, jump
-from adhesion.chains.birth_death import chain_of
+from adhesion.chains.bonds import Bonds
 from tests.plain import generator
 from tests.support import SHEAR, approx, random_model
 
@@ -30,7 +30,7 @@ MODELS = [*map(small, range(14)), TRAPPED, SHEAR.replace(u=5, n0=3, dissociation
 @pytest.mark.parametrize("of", ["time", "distance"])
 @pytest.mark.parametrize("model", MODELS)
 def test_moments_and_law(model, of):
-    chain = chain_of(model, 1, "fluid")
+    chain = Bonds(model).moving()
     result = jump.stop_time(model, moments=4)
     at = 10 ** result[f"log10_mean_{of}"].item() * np.array([1e-6, 0.03, 1, 12])
     law = jump.hitting_law(model, at, of=of)
@@ -51,7 +51,7 @@ def test_moments_and_law(model, of):
 
 @pytest.mark.parametrize("model", [SHEAR.replace(u=9), SHEAR.replace(u=9, r=5, n0=8), SHEAR.replace(u=6, c=0, n0=2)])
 def test_rates_and_weights(model):
-    chain, result = chain_of(model, 1, "fluid"), jump.spectrum(model, modes=100)
+    chain, result = Bonds(model).moving(), jump.spectrum(model, modes=100)
     with mpmath.workdps(80):
         matrix, arrest = generator(chain)
         values, left, right = mpmath.eig(-matrix, left=True)
@@ -88,7 +88,7 @@ def test_equal_rates_have_a_law_but_no_separate_weights():
 
 def test_a_faint_tail_behind_a_drift_dominated_hump():
     model, at = Model(u=7.63, c=6.79, r=9.01, d=0.203, alpha=0.415, n0=3.7), np.array([0.16, 0.2, 0.23])
-    chain = chain_of(model, 100, "fluid")
+    chain = Bonds(model, 100).moving()
     up, down = chain.up / chain.velocity, chain.down / chain.velocity
     fastest, p = (up + down).max(), np.eye(up.size)[chain.start]
     flux = np.empty(int(1.1 * fastest * at[-1]))

@@ -4,6 +4,7 @@ import xarray as xr
 from scipy.integrate import trapezoid
 
 from adhesion import InputError, Model, jump, law
+from adhesion.chains.bonds import Bonds
 from adhesion.jump.timetable import timetable_of
 from adhesion.model.flow import Flow
 from tests import plain
@@ -59,7 +60,7 @@ def test_simulation_agrees_with_the_moments(model):
 def test_the_kernel_is_the_plain_method():
     model = MODELS[1]
     result = jump.simulate(model, [4], paths=20, keep=20, seed=4)
-    table = timetable_of(Flow(model, 4), 1, "fluid")
+    table = timetable_of(Bonds(model), Flow(model, 4))
     expected = np.array([plain.thinned(model, table, 4, plain.Stream(4, path)) for path in range(20)])
     np.testing.assert_allclose([result.bonds[:, 0], result.arrest_time], expected.T, rtol=1e-12)
 

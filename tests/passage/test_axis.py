@@ -4,6 +4,8 @@ from scipy.integrate import simpson
 
 from adhesion import diffusion, jump
 from adhesion.passage.axis import law_on_own_axis
+from adhesion.passage.process import FirstPassage
+from adhesion.processes import choose
 from tests.support import JUMP_EXAMPLE, SHEAR, approx
 
 
@@ -19,7 +21,7 @@ from tests.support import JUMP_EXAMPLE, SHEAR, approx
 )
 def test_the_axis_holds_the_law_and_little_else(process, model):
     moments = process.stop_time(model)
-    passage = process.hitting.passage_of(model, "time")
+    passage = choose(FirstPassage, process.__name__.rpartition(".")[2]).passage(model, "time")
     law = law_on_own_axis(passage, moments.log10_mean_time.item(), moments.cv_time.item(), 400, "time")
     probability = 10 ** moments.log10_arrest_probability.item()
     assert simpson(law.density_per_decade, x=law.log10_time) / probability == approx(1, abs=1e-3)

@@ -90,7 +90,7 @@ class MeansLikelihood(Likelihood):
             if not self.model.has_forces and (mean.quantity == OFF_RATE or math.isfinite(mean.force)):
                 what = "give `off_rate`" if mean.quantity == OFF_RATE else "use a `force`"
                 raise InputError(f"{mean.place}: the model cannot {what} without `force_per_bond` and `drag`")
-        allowed = [name for name in model_names(self.model) if name != "a" or predictor.scaling == "diffusive"]
+        allowed = [name for name in model_names(self.model) if name != "a" or predictor.scale.has_noise]
         separate = chosen_names(separate, allowed, "separate")
         names = dict.fromkeys([*chosen_names(free, allowed, "free"), *separate])
         fastest = np.nanmax([self.model.value(SCALE), *(mean.u for mean in means)]) / self.model.value(SCALE)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adhesion.chains.bonds import Scale
 from adhesion.errors import InputError
 from adhesion.fitting.means.columns import OFF_RATE
 from adhesion.fitting.means.table import Mean
@@ -21,12 +22,11 @@ _SAME_DRAG = 1.05  # the factor within which rows are drawn as one series
 
 
 class Predictor(NamedTuple):
-    K: float
-    scaling: str
+    scale: Scale
 
     def _rolling(self, model: Model, u: float, force: float) -> dict[str, float]:
         local = model.with_numbers({"u": u} if math.isnan(force) else {"u": u, "drag": force / u})
-        found = rolling_variables(local.in_own_units(), self.K, self.scaling, law=False, furthest=_MOST_BONDS * self.K)
+        found = rolling_variables(self.scale.bonds(local), law=False, furthest=_MOST_BONDS * self.scale.K)
         if found["firm_probability"] > 0:
             raise InputError("adhesion can be firm, so no cell rolls in the long run; lower `r`, or limit the sites")
         return {

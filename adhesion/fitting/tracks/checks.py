@@ -194,7 +194,7 @@ def _copies(
     simulated, sources, first = [], [], 0
     for tracks in movies:
         own = [cells.get(first + index, []) for index in range(tracks.names.size)]
-        copies, source = replay(tracks, own, random, dynamics.K, dynamics.scaling)
+        copies, source = replay(tracks, own, random, dynamics.scale)
         simulated.append(copies)
         sources.append(first + source)
         first += len(own)

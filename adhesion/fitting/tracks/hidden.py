@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
+from adhesion.chains.chain import Chain
 from adhesion.fitting.replay import Cell
 from adhesion.fitting.tracks.cells import TrackedCells
 from adhesion.fitting.tracks.filter import smoothed
 from adhesion.fitting.tracks.mixture import CellType, own_lengths
+from adhesion.fitting.tracks.states import first_laws, long_run
 from adhesion.fitting.tracks.steps import Group
-from adhesion.fitting.tracks.transitions import Chain, Noise
+from adhesion.fitting.tracks.transitions import Noise
 from adhesion.numerics.arrays import Floats, Integers
 from adhesion.outputs.labels import Variables, label
 from adhesion.tracks.measuring import track_names
@@ -99,9 +101,9 @@ class Hidden:
                 p = smoothed(law, lengths[steps], group.kinds[steps]).sum(axis=1)[:, : chain.up.size]
                 p /= p.sum(axis=1, keepdims=True)
                 spots = self._bonds[:, self._starts[number] : self._starts[number + 1]]
-                spots[:] = _summary(p, chain, dynamics.K)
+                spots[:] = _summary(p, chain, dynamics.scale.K)
                 spots[:-1] *= np.nan if cell.kind == "stuck" else 1
-                evidence.append(dynamics.first_laws(chain) @ (p[0] / (law.initial + 1e-300)))
+                evidence.append(first_laws(chain) @ (p[0] / (law.initial + 1e-300)))
         weights = dynamics.first_weights
         for _ in range(_EM_ROUNDS):
             shares = weights * evidence
@@ -113,14 +115,14 @@ class Hidden:
         cells, model = self.cells, self.cells.population.model
         pairs = zip(cells.groups, self.mixtures, strict=True)
         chains = [cells.dynamics.chain(group, model, mixture.adhering({})) for group, mixture in pairs]
-        return max(float(chain.long_run @ (chain.up + chain.down)) for chain in chains)
+        return max(float(long_run(chain) @ (chain.up + chain.down)) for chain in chains)
 
     def _stand_in(self, index: int, cell: CellType) -> Cell:
         if (index, cell) not in self._stand_ins:
             model, dynamics = self.cells.population.model, self.cells.dynamics
             chain = dynamics.chain(self.cells.groups[index], model, cell)
             seen = _Camera.of(cell.noise, self.cells.groups[index], chain).see
-            bonds = np.append(np.zeros(chain.fewest), self._first_weights[index] @ dynamics.first_laws(chain))
+            bonds = np.append(np.zeros(chain.fewest), self._first_weights[index] @ first_laws(chain))
             self._stand_ins[index, cell] = Cell(cell.model(model), seen, bonds, cell.kind == "adhering")
         return self._stand_ins[index, cell]
 

@@ -17,7 +17,7 @@ from adhesion.fitting.tracks.mixture import Dynamics, Mixture
 from adhesion.fitting.tracks.parameters import free_parameters
 from adhesion.fitting.tracks.steps import groups_of
 from adhesion.fitting.tracks.transitions import Noise
-from adhesion.jump.long_run import reversible
+from adhesion.model.at_rest import reversible
 from adhesion.model.population import Population
 from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.outputs.labels import Variables

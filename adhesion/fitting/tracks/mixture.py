@@ -11,12 +11,15 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from adhesion.chains.bonds import Scale
+from adhesion.chains.chain import Chain
 from adhesion.errors import InputError
 from adhesion.fitting.parameters import model_at
 from adhesion.fitting.tracks.filter import log_densities
 from adhesion.fitting.tracks.law import Law
+from adhesion.fitting.tracks.states import first_laws, trimmed
 from adhesion.fitting.tracks.steps import Group
-from adhesion.fitting.tracks.transitions import Chain, Noise, tables_of
+from adhesion.fitting.tracks.transitions import Noise, tables_of
 from adhesion.model import Model
 from adhesion.model.population import Lattice, Population, combinations_of
 from adhesion.numerics.arrays import Floats
@@ -47,8 +50,7 @@ class CellType(NamedTuple):
 class Dynamics(NamedTuple):
     """How the bonds are followed."""
 
-    K: float = 1.0
-    scaling: str = "fluid"
+    scale: Scale = Scale()
     start: str | None = None
     beyond: int = 24  # the most states of a stopped cell, for each unit of K
     negligible: float = 1e-5  # the long-run probability of the states that are left out
@@ -58,21 +60,17 @@ class Dynamics(NamedTuple):
         model = cell.model(start)
         if cell.kind != "adhering":
             return Chain.at(model.u)
-        if (states := self.K * model.in_own_units().u) > _MOST_STATES:
+        bonds = self.scale.bonds(model)
+        if (states := bonds.K * bonds.model.u) > _MOST_STATES:
             raise InputError(
                 f"a cell at u = {cell.u:g} may have {states:.0f} bonds, and a fit to whole tracks follows at most "
                 f"{_MOST_STATES}; is `velocity_per_bond` given?"
             )
-        chain = Chain.of(model, self.K, self.scaling, math.ceil(self.beyond * max(self.K, 1)))
+        most = max(bonds.stop, bonds.start) + math.ceil(self.beyond * max(bonds.K, 1))
+        chain = bonds.first(bonds.within_reach(bonds.start, most))
+        chain = chain._replace(velocity=chain.velocity * (model.velocity_per_bond or 1))
         fastest = math.inf if self.start == "n0" else group.fastest - cell.noise.drift
-        return chain.trimmed(self.negligible, group.slowest - cell.noise.drift, fastest)
-
-    @staticmethod
-    def first_laws(chain: Chain) -> Floats:
-        """Of a cell that is fresh, long rolling, or has any bonds on the scale of those that stop it."""
-        states, slowed = np.arange(chain.up.size), chain.velocity[0] - chain.velocity[:2].min()
-        broad = -np.diff(np.exp(-states * slowed / (chain.velocity[0] or 1)), append=0)
-        return np.array([states == chain.start, chain.long_run, broad])
+        return trimmed(chain, self.negligible, group.slowest - cell.noise.drift, fastest)
 
     @property
     def first_weights(self) -> Floats:
@@ -82,7 +80,7 @@ class Dynamics(NamedTuple):
         reaches = (group.longest + abs(noise.drift) * group.intervals).tolist()
         longest = [reach if used else None for reach, used in zip(reaches, group.used, strict=True)]
         tables = tables_of(chain, noise, group.intervals, group.exposure, longest)
-        initial = self.first_weights @ self.first_laws(chain)
+        initial = self.first_weights @ first_laws(chain)
         return Law.of(tables, group.wild_steps(group.intervals) * group.used, initial, noise)
 
     @np.errstate(all="ignore")

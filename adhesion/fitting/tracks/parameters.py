@@ -73,7 +73,7 @@ def free_parameters(
             raise InputError(f"noise.{name} = {value:g}: must not be negative")
     known, unused = (
         _of_the_camera(groups, across, noise),
-        () if dynamics.scaling == "diffusive" else ("a", f"{SPREAD}a"),
+        () if dynamics.scale.has_noise else ("a", f"{SPREAD}a"),
     )
     allowed = [name for name in (*population_names(population.model), *known) if name not in unused]
     separate = chosen_names(separate, allowed, "separate")
@@ -88,10 +88,10 @@ def free_parameters(
             raise InputError(
                 f"{name}: {count} tracks are too few to estimate a spread; it takes {_LEAST_TRACKS_A_SPREAD}"
             )
-    scale, one_bond = population.value(SCALE), dynamics.K * max(group.u for group in groups)
+    scale, one_bond = population.value(SCALE), dynamics.scale.K * max(group.u for group in groups)
     scales = (min(one_bond / MOST_BONDS_TO_STOP, scale), 10 * max(one_bond, scale))
     for name in scales_of(population.model):
         low, high = sorted(giving_scale(population.model, name, each) for each in scales)
         known[name] = Parameter(name, population.value(name), low, high)
-    shared = [known.get(name) or parameter_of(population, name, one_bond / dynamics.K / scale) for name in names]
+    shared = [known.get(name) or parameter_of(population, name, one_bond / dynamics.scale.K / scale) for name in names]
     return population, Parameters.by_condition(shared, separate, conditions)

@@ -10,14 +10,16 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 from scipy.optimize import least_squares
 
+from adhesion.chains.chain import Chain
 from adhesion.declarations import SCALES
 from adhesion.errors import InputError
 from adhesion.fitting.parameters import SCALE, giving_scale
 from adhesion.fitting.tracks.cells import TrackedCells
 from adhesion.fitting.tracks.mixture import FLOW_FACTOR
 from adhesion.fitting.tracks.parameters import MOST_BONDS_TO_STOP
+from adhesion.fitting.tracks.states import long_run
 from adhesion.fitting.tracks.steps import Group
-from adhesion.fitting.tracks.transitions import Chain, Noise
+from adhesion.fitting.tracks.transitions import Noise
 from adhesion.model.population import is_of_the_population
 from adhesion.numerics.arrays import Floats
 
@@ -56,7 +58,7 @@ def _differences(found: Floats, seen: Floats) -> Floats:
 
 def _moments(chain: Chain, noise: Noise, interval: float) -> Floats:
     """The same in the long run, from the spectrum of the chain."""
-    law, diagonal = chain.long_run, -(chain.up + chain.down)
+    law, diagonal = long_run(chain), -(chain.up + chain.down)
     rates, modes = eigh_tridiagonal(diagonal, np.sqrt(chain.up[:-1] * chain.down[1:]))
     mean = law @ chain.velocity
     weights, decay = ((np.sqrt(law) * (chain.velocity - mean)) @ modes) ** 2, np.maximum(-rates * interval, 1e-6)
@@ -96,7 +98,7 @@ def _matched(cells: TrackedCells, seen: list[tuple[Floats, float]], x: Floats) -
 
 def _ladder(cells: TrackedCells, shift: float) -> list[float]:
     """Logarithms of the parameter that sets velocity_per_bond: round its start, and a few further off."""
-    one_bond, start = cells.dynamics.K * max(group.u for group in cells.groups), cells.population.value(SCALE)
+    one_bond, start = cells.dynamics.scale.K * max(group.u for group in cells.groups), cells.population.value(SCALE)
     near = start * _RUNG ** (np.arange(-_RUNGS, _RUNGS + 1) + shift)
     near = near[(near > one_bond / MOST_BONDS_TO_STOP) & (near < _RUNG * one_bond)].tolist()
     far = [one_bond / bonds for bonds in _BONDS_TO_STOP]
@@ -129,7 +131,7 @@ def neighbours_of(cells: TrackedCells, x: Floats) -> list[Floats]:
         cells.dynamics.chain(each, cells.population.model, cells.mixture(x, each).adhering({})) for each in cells.groups
     ]
     bonds = max(
-        each.fewest + each.long_run @ np.minimum(np.arange(each.up.size), (each.velocity > 0).sum()) for each in chains
+        each.fewest + long_run(each) @ np.minimum(np.arange(each.up.size), (each.velocity > 0).sum()) for each in chains
     )
     if bonds < _FEW_BONDS:
         return []

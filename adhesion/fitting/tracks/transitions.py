@@ -17,12 +17,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from adhesion.chains.birth_death import arrest_state, initial_state, jump_rates, moving_velocity
+from adhesion.chains.chain import Chain
 from adhesion.errors import InputError
 from adhesion.fitting.tracks.exponential import chances_over, exponentials
-from adhesion.jump.cluster import states_within_reach
-from adhesion.model import Model
-from adhesion.model.thresholds import at_most
 from adhesion.numerics.arrays import Array, Floats
 
 SPACING = 1.1  # of the table, in standard deviations of its smoothing
@@ -30,7 +27,6 @@ _HIGHEST_FREQUENCY = math.sqrt(32)  # over that; the smoothing leaves e^-16 of i
 _MARGIN = 5.5  # standard deviations, on either side of the distances that a cell can go
 _PADDING, _DAMPING = 1.5, 14.0  # of a table that ends early: its period over its length, and the decay in a period
 _DAMPED_BEYOND = 4.0  # times the length of such a table, past which nothing can come back into it
-_SPARE_STATES = 3
 _BARELY = 0.25  # localisation errors a frame. With more, what is left of the step's density could be negative.
 _MOST_ENTRIES = 2e7
 _MOST_EVENTS = 1e11  # in a frame, past which squaring loses the slow rates
@@ -46,51 +42,6 @@ class Noise(NamedTuple):
     speed_noise: float = 0.0  # √s: a moving cell's, for each µm/s
     wild_fraction: float = 1e-4  # of the steps; never 0, so that no one spot can decide a fit
     drift: float = 0.0  # µm/s along the flow, of every cell
-
-
-class Chain(NamedTuple):
-    """The bonds, with the first and the last state reflecting. Velocities are in µm/s."""
-
-    up: Floats
-    down: Floats
-    velocity: Floats
-    start: int
-    fewest: int = 0  # bonds, in the first state
-
-    @classmethod
-    def of(cls, model: Model, K: float, scaling: str, beyond: int) -> "Chain":
-        """From no bond up to ``beyond`` states past arrest."""
-        own = model.in_own_units()
-        start = initial_state(own, K)
-        most = max(arrest_state(own.u, K), start) + beyond
-        bonds = np.arange(states_within_reach(own, K, scaling, np.array([own.u]), start, most), dtype=float)
-        is_stopped = at_most(own.u, bonds / K)
-        velocity = np.where(is_stopped, 0, moving_velocity(own.u, bonds, K)) * (model.velocity_per_bond or 1)
-        return cls(*jump_rates(own, K, scaling, bonds, own.u), velocity, start)
-
-    def trimmed(self, negligible: float, slowest: float, fastest: float) -> "Chain":
-        """Without the states that are hardly ever reached, unless they are near the velocities that were seen."""
-        law = self.long_run
-        first = int(max(min((law.cumsum() < negligible).sum(), (self.velocity > fastest).sum() - _SPARE_STATES), 0))
-        seen = max((self.velocity > max(slowest, 0)).sum(), self.start, first)
-        kept = slice(first, int(max((law[::-1].cumsum() > negligible).sum(), seen + _SPARE_STATES)))
-        up, down = np.append(self.up[kept][:-1], 0), np.append(0, self.down[kept][1:])
-        return Chain(up, down, self.velocity[kept], max(self.start - first, 0), first)
-
-    @classmethod
-    def at(cls, velocity: float) -> "Chain":
-        """A cell whose bonds never change."""
-        return cls(np.zeros(1), np.zeros(1), np.array([velocity]), 0)
-
-    @property
-    def generator(self) -> Floats:
-        return np.diag(self.up[:-1], 1) + np.diag(self.down[1:], -1) - np.diag(self.up + self.down)
-
-    @property
-    def long_run(self) -> Floats:
-        ratios = np.log(np.maximum(self.up[:-1], 1e-100)) - np.log(np.maximum(self.down[1:], 1e-100))
-        weights = np.append(0, np.cumsum(ratios))
-        return np.exp(weights - np.logaddexp.reduce(weights))
 
 
 class Table(NamedTuple):

@@ -23,6 +23,7 @@ MOVED = {
     for old in names
 } | {f"adhesion.tracks.{name}": f"adhesion.inputs.{name}" for name in ("units", "table", "notes")}
 MOVED |= {
+    "adhesion.jump.propagator": "adhesion.chains.propagator",
     "adhesion.jump.chain": "adhesion.chains.birth_death",
     "adhesion.fitting.data": "adhesion.tracks.entries",
     "adhesion.fitting.curves": "adhesion.fitting.arrests.curves",

@@ -1,4 +1,4 @@
-"""A chain of one phase, given that its cell is arrested."""
+"""A chain of one phase, given that its cell is arrested, or that it has long not been."""
 
 import math
 
@@ -45,3 +45,19 @@ def conditioned(chain: Chain) -> tuple[Chain | None, float]:
 def clocked(chain: Chain, of: str) -> tuple[Floats, Floats]:
     """The rates up and down for each unit of time, or of distance."""
     return (chain.up, chain.down) if of == "time" else (chain.up / chain.velocity, chain.down / chain.velocity)
+
+
+@kernel
+def quasi_stationary(up: Floats, down: Floats) -> Floats:
+    """The law of the bonds among cells that have long gone without arrest: the one in proportion to its own stays."""
+    p, stays = np.full(up.size, 1 / up.size), np.empty(up.size)
+    for _ in range(100_000):
+        passing, above, total, change = np.cumsum(p), 0.0, 0.0, 0.0
+        for k in range(up.size - 1, -1, -1):
+            stays[k] = (passing[k] + above) / up[k]
+            above, total = stays[k] * down[k], total + stays[k]
+        for k in range(up.size):
+            change, p[k] = max(change, abs(stays[k] / total / p[k] - 1)), stays[k] / total
+        if not change > 1e-13:
+            break
+    return p

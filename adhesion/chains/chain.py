@@ -4,9 +4,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adhesion.numerics.arrays import Floats
+from adhesion.numerics.arrays import Array, Floats
 
 ONE_PHASE, NO_SWITCHING = np.ones(1), np.zeros((0, 1))
+
+
+class Transitions(NamedTuple):
+    """A chain's rates alone, as kernels take them. There is no way up from the last level, nor down from the first."""
+
+    up: Floats
+    down: Floats
+    switching: Floats  # (state, other phase); with one phase it may have no rows
+    leaving: Floats  # the chain altogether
+
+
+class Absorbing(NamedTuple):
+    """A chain that is followed until it is left, as by an arrest or at the end of a pause."""
+
+    transitions: Transitions
+    velocity: Floats
+    initial: Floats  # the chance of each state, and last that of having left at once
+
+    def paced(self, pace: Floats) -> "Absorbing":
+        """On a clock that runs at a positive pace in each state."""
+        up, down, switching, leaving = self.transitions
+        switching = switching / pace[: len(switching), None]
+        return self._replace(transitions=Transitions(up / pace, down / pace, switching, leaving / pace))
 
 
 class Chain(NamedTuple):
@@ -36,6 +59,40 @@ class Chain(NamedTuple):
     @property
     def levels(self) -> int:
         return self.up.size // self.phases
+
+    @property
+    def initial(self) -> Floats:
+        """The chance of each state at the start, and last that of being past them all."""
+        initial = np.zeros(self.up.size + 1)
+        if self.start < self.levels:
+            initial[self.start * self.phases :][: self.phases] = self.shares
+        else:
+            initial[-1] = 1
+        return initial
+
+    @property
+    def is_arrested(self) -> Array:
+        return (self.velocity == 0) & (np.arange(self.up.size) % self.phases == self.phases - 1)
+
+    @property
+    def transitions(self) -> Transitions:
+        """With a step up from the last level as the only way out."""
+        up, leaving = self.up.copy(), np.zeros(self.up.size)
+        leaving[-self.phases :], up[-self.phases :] = self.up[-self.phases :], 0
+        return Transitions(up, self.down, self.switching, leaving)
+
+    def until_arrest(self) -> Absorbing:
+        """The arrested states keep their places, but nothing leads to them."""
+        (up, down, switching, leaving), initial, is_arrested = self.transitions, self.initial, self.is_arrested
+        arrests_above = np.append(is_arrested[self.phases :], np.zeros(self.phases, dtype=bool))
+        leaving, up = leaving + np.where(arrests_above, up, 0), np.where(arrests_above, 0, up)
+        if self.phases > 1:
+            is_stopped, switching = self.velocity == 0, switching.copy()
+            leaving[is_stopped] += switching[is_stopped, -1]
+            switching[is_stopped, -1] = switching[is_arrested] = 0
+        initial[-1] += initial[:-1][is_arrested].sum()
+        initial[:-1][is_arrested], up[is_arrested], leaving[is_arrested] = 0, 0, 0
+        return Absorbing(Transitions(up, np.where(is_arrested, 0, down), switching, leaving), self.velocity, initial)
 
     def between(self, first: int, past: int) -> "Chain":
         """Only some levels, which no cell leaves."""

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from adhesion.chains.birth_death import clocked, conditioned
+from adhesion.chains.birth_death import clocked, conditioned, quasi_stationary
 from adhesion.chains.bonds import Bonds
 from adhesion.chains.chain import Chain
+from adhesion.chains.propagator import probabilities
 from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Count, Points, Positive, Quantity, Scaling, checked
 from adhesion.jump import settling
-from adhesion.jump.propagator import probabilities, quasi_stationary
 from adhesion.model import Model
 from adhesion.model.lab_units import in_lab_units
 from adhesion.numerics.arrays import Floats
@@ -59,16 +59,16 @@ def law_on_clock(bonds: Bonds, at: Floats, clock: Clock, settled: Clock | None) 
 
     if settled is None and not chain.start < chain.up.size <= _SMALL:
         return log_law(passage_through(paced(clock), "time"), at)
-    initial, (up, down, *_) = np.zeros(chain.up.size + 1), paced(clock)
+    initial, transitions = np.zeros(chain.up.size + 1), paced(clock).transitions
     if settled is None:
         initial[chain.start] = 1
-    elif not up.all():
+    elif not chain.up.all():
         raise InputError("a rolling start needs bonds to form in every state")
     else:
-        limits.enforce("steps", 1e5 * up.size**3, "A rolling start takes powers of the chain's matrix; lower K.")
+        limits.enforce("steps", 1e5 * chain.levels**3, "A rolling start takes powers of the chain's matrix; lower K.")
         initial[:-1] = quasi_stationary(*paced(settled)[:2])
-    p = probabilities(up, down, initial, at)
-    values = np.array([up[-1] * p[-2], p[:-1].sum(axis=0), p[-1]])
+    p = probabilities(transitions, initial, at)
+    values = np.array([transitions.leaving[-1] * p[-2], p[:-1].sum(axis=0), p[-1]])
     with np.errstate(divide="ignore"):
         law = np.vstack([np.log(values), np.full(at.size, 1e-12)])
     faint = (at > 0) & ~(np.minimum(p[-2], p[-1]) > _NEAR_UNDERFLOW)

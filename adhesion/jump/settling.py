@@ -7,11 +7,11 @@ import numpy as np
 
 from adhesion.chains.bonds import Bonds
 from adhesion.chains.chain import Chain
+from adhesion.chains.propagator import probabilities
 from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.jump import periodic
 from adhesion.jump.master import Master
-from adhesion.jump.propagator import probabilities
 from adhesion.jump.timetable import timetable_of
 from adhesion.model import Model
 from adhesion.model.flow import Flow
@@ -51,7 +51,7 @@ def _law_since(settled: Settled, chain: Chain, spans: Floats) -> Floats:
     """The density, the survival and the cdf, so long after the flow has settled."""
     if not chain.up.size:
         return np.outer([0.0, 0.0, 1.0], np.ones(spans.size))
-    p = probabilities(chain.up, chain.down, np.append(settled.p, settled.arrests[0]), spans)
+    p = probabilities(chain.transitions, np.append(settled.p, settled.arrests[0]), spans)
     return np.array([chain.up[-1] * p[-2], np.minimum(p[:-1].sum(axis=0), 1), np.minimum(p[-1], 1)])
 
 

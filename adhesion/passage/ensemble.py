@@ -29,6 +29,7 @@ class Block(NamedTuple):
     arrest_distance: Floats
     lost_at: Floats  # when a cell first had no bond
     left_at: Floats  # when a cell ran off the end of the kernel's table, if it did and is not arrested for good
+    phase: Array = np.zeros((0, 0), dtype=np.int8)  # (cell, time), if there are several
 
 
 class RanOff(Exception):

@@ -45,7 +45,7 @@ def velocities(model: Model, network: Network, cell_radius: str | None, gap: str
 def _carried(network: Network, chains: Chains, points: int) -> tuple[Floats, Floats]:
     limits.enforce("output_bytes", 8.0 * (points + 20) * network.flow.size, "Lower `points`.")
     sizes = np.zeros(network.nodes.size, dtype=np.int64)
-    np.maximum.at(sizes, network.end, np.diff(chains.first))
+    np.maximum.at(sizes, network.end, chains.moving)
     share, fresh = network.flow / np.maximum(network.outflow[network.start], 1e-300), network.entering_flow
     routes = Routes(network.start, network.end, share, fresh / fresh.sum(), np.append(0, np.cumsum(sizes)))
     laws, totals, along = np.zeros(sizes.sum()), np.zeros((2, share.size)), np.zeros((share.size, points + 1))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adhesion.chains.bonds import Scale
-from adhesion.chains.chain import Chain
+from adhesion.chains.chain import NO_SWITCHING, Transitions
 from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.model import Model, Rates
@@ -47,8 +47,10 @@ def _moving_states(u: Floats, K: float) -> Integers:
 class Chains(NamedTuple):
     """The segments' chains, end to end. Their rates are for a segment's whole length."""
 
-    joined: Chain
+    transitions: Transitions
     first: Integers  # the state with which each begins; then their end
+    moving: Integers  # how many of its states move
+    shares: Floats  # (segment, phase), of the cells that enter the network by it
     fresh: Integers  # the level in which a cell would enter the network by each
 
 
@@ -74,4 +76,6 @@ def chains_of(model: Model, network: Network, u: Floats, scale: Scale) -> Chains
         with np.errstate(over="ignore"):
             up[places], down[places] = (np.minimum(rate * time, 1e305) for rate in rates)
         fresh[members] = np.where(at_most(u[members], bonds.model.n0), states[members], bonds.nearest_start)
-    return Chains(Chain(up, down, velocity, 0), first, fresh)
+    leaving, last = np.zeros(up.size), first[1:][states > 0] - 1
+    leaving[last], up[last] = up[last], 0
+    return Chains(Transitions(up, down, NO_SWITCHING, leaving), first, states, np.ones((u.size, 1)), fresh)

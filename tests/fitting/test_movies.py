@@ -7,8 +7,10 @@ import pytest
 from scipy import stats
 
 from adhesion import Chamber, DataWarning, InputError, Model, diffusion, fit, jump, tracks
+from adhesion.chains.birth_death import quasi_stationary
+from adhesion.chains.chain import Chain
+from adhesion.chains.propagator import probabilities
 from adhesion.diffusion.hitting import law_on_clock
-from adhesion.jump.propagator import probabilities, quasi_stationary
 from adhesion.passage.clock import Clock
 from tests import experiments
 from tests.movies import SCENES, TRUTH, Movie, fit_scene
@@ -130,9 +132,10 @@ def test_the_propagator_is_the_inversion_and_the_rolling_start_decays_at_the_fir
     model, at = Model(u=12, c=1, r=0.6, d=0.7, alpha=0.8), np.array([1e-3, 1, 1e9, 1e22])
     n = np.arange(12.0)
     up, down = 1 + 0.6 * n, 0.7 * np.exp(0.8 * (12 - n)) * n
-    p, law = probabilities(up, down, np.eye(13)[0], at), jump.hitting_law(model, at)
+    rates = Chain(up, down, np.ones(12), 0).transitions
+    p, law = probabilities(rates, np.eye(13)[0], at), jump.hitting_law(model, at)
     np.testing.assert_allclose([p[-1], up[-1] * p[-2]], [law.arrest_probability, law.density], rtol=1e-7)
-    settled = probabilities(up, down, np.append(quasi_stationary(up, down), 0), at)
+    settled = probabilities(rates, np.append(quasi_stationary(up, down), 0), at)
     np.testing.assert_allclose(settled[-1], -np.expm1(-jump.spectrum(model).rate[0].item() * at), rtol=1e-9)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from adhesion import Model, jump, sweep
+from adhesion.chains.bonds import Bonds
 from adhesion.jump import master, periodic
 from tests.random_laws import cases
 from tests.support import approx, random_model
@@ -17,7 +18,7 @@ def test_it_agrees_with_the_forward_equation_alone(seed):
     factors = [random.uniform(0.5, 2), random.choice([0, 0.4, 1, 2.5])]
     model = random_model(seed, tame=True, flow={"law": "steps", "times": [0.3, 1], "factors": factors})
     at, K = np.array([40, 0, 0.5, 1, 1 + 1e-9, 2, 2]), random.choice([1, 2.5])
-    law, expected = jump.hitting_law(model, at, K=K), periodic.log_law(model, at, K, "fluid")
+    law, expected = jump.hitting_law(model, at, K=K), periodic.log_law(Bonds(model, K), at)
     for name, logs in zip(("density", "survival", "arrest_probability"), expected, strict=False):
         assert law[name].values == approx(np.exp(logs), rel=1e-8, abs=1e-250)
 

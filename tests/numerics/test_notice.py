@@ -5,7 +5,7 @@ import pty
 import subprocess
 import sys
 
-CALL = "import numpy as np; from adhesion.jump.propagator import quasi_stationary as q; q(np.ones(2), np.ones(2))"
+CALL = "import numpy as np; from adhesion.chains.birth_death import quasi_stationary as q; q(np.ones(2), np.ones(2))"
 
 
 def test_a_terminal_hears_of_compiling_once(tmp_path):

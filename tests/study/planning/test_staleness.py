@@ -113,7 +113,7 @@ def test_so_does_an_edit_to_whatever_made_a_user_s_law(tmp_path, file, old):
 
 
 def test_a_kernel_s_cache_is_named_after_all_that_its_module_imports():
-    assert PACKAGE / "jump/propagator.py" in kernel_cache.sources_of(PACKAGE / "vessels/transport.py")
+    assert PACKAGE / "chains/propagator.py" in kernel_cache.sources_of(PACKAGE / "vessels/transport.py")
     for file in PACKAGE.rglob("*.py"):
         imports = [node for node in ast.parse(file.read_bytes()).body if isinstance(node, ast.ImportFrom)]
         assert not any(node.level for node in imports)
@@ -133,7 +133,7 @@ def test_an_edited_helper_gets_a_new_cache_and_the_old_one_goes(tmp_path):
         command(tmp_path, "load", NUMBA_CACHE_DIR=str(tmp_path / "cache"))
         return {each.name for each in (tmp_path / "cache").iterdir()}
 
-    before, helper = folders(), tmp_path / "adhesion/jump/propagator.py"
+    before, helper = folders(), tmp_path / "adhesion/chains/propagator.py"
     helper.write_text(helper.read_text().replace("_SPARE_TERMS = 16", "_SPARE_TERMS = 17"))
     after = folders()
     assert len(after) == len(before) and "not ours" in after

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from adhesion.chains.chain import Transitions
 from adhesion.numerics.arrays import Floats
 from adhesion.numerics.compiled import helper, kernel
 
@@ -16,20 +17,39 @@ _SPARE_TERMS = 16  # of the series, past the one that first reaches the furthest
 
 
 @helper
-def _uniformised(up: Floats, down: Floats, pace: float, p: Floats, out: Floats) -> None:
-    """One event of the chain whose events all come at ``pace``. The last entry is the arrested state."""
-    size = up.size
-    for k in range(size):
-        out[k] = p[k] * (1 - (up[k] + down[k]) / pace)
-    out[size] = p[size]
-    for k in range(size):
-        out[k + 1] += p[k] * (up[k] / pace)
-    for k in range(1, size):
-        out[k - 1] += p[k] * (down[k] / pace)
+def pace_of(transitions: Transitions) -> tuple[Floats, float]:
+    """The rate of all events in each state, and the highest of those."""
+    up, down, switching, leaving = transitions
+    rates, pace = np.empty(up.size), 0.0
+    for k in range(up.size):
+        rates[k] = up[k] + down[k] + leaving[k]
+        for other in range(switching.shape[1] if switching.shape[1] > 1 else 0):
+            rates[k] += switching[k, other]
+        pace = max(pace, rates[k])
+    return rates, pace
 
 
 @helper
-def _series(up: Floats, down: Floats, pace: float, initial: Floats, events: Floats) -> Floats:
+def _uniformised(transitions: Transitions, rates: Floats, pace: float, p: Floats, out: Floats) -> None:
+    """One event of the chain whose events all come at ``pace``. The last entry is for those that have left."""
+    (up, down, switching, leaving), size = transitions, rates.size
+    phases, left = switching.shape[1], p[size]
+    for k in range(size):
+        out[k] = p[k] * (1 - rates[k] / pace)
+        if leaving[k]:
+            left += p[k] * (leaving[k] / pace)
+    out[size] = left
+    for k in range(size - phases):
+        out[k + phases] += p[k] * (up[k] / pace)
+    for k in range(phases, size):
+        out[k - phases] += p[k] * (down[k] / pace)
+    for k in range(size if phases > 1 else 0):
+        for other in range(phases):
+            out[k - k % phases + other] += p[k] * (switching[k, other] / pace)
+
+
+@helper
+def _series(transitions: Transitions, rates: Floats, pace: float, initial: Floats, events: Floats) -> Floats:
     """The probabilities (state, point) after times in which these numbers of events, below 1, are expected."""
     result, weights = np.zeros((initial.size, events.size)), np.exp(-events)
     p, following = initial.copy(), np.empty(initial.size)
@@ -39,7 +59,7 @@ def _series(up: Floats, down: Floats, pace: float, initial: Floats, events: Floa
                 result[k, point] += p[k] * weights[point]
         for point in range(events.size):
             weights[point] *= events[point] / term
-        _uniformised(up, down, pace, p, following)
+        _uniformised(transitions, rates, pace, p, following)
         p, following = following, p
     return result
 
@@ -61,27 +81,26 @@ def _squared(matrix: Floats) -> Floats:
 
 
 @helper
-def _one_step(up: Floats, down: Floats, pace: float, events: float) -> Floats:
+def _one_step(transitions: Transitions, rates: Floats, pace: float, events: float) -> Floats:
     """The transition matrix over a time in which so many events are expected."""
-    matrix, start = np.empty((up.size + 1, up.size + 1)), np.zeros(up.size + 1)
-    for row in range(up.size + 1):
+    matrix, start = np.empty((rates.size + 1, rates.size + 1)), np.zeros(rates.size + 1)
+    for row in range(rates.size + 1):
         start[row] = 1
-        ends = _series(up, down, pace, start, np.full(1, events))
-        for column in range(up.size + 1):
+        ends = _series(transitions, rates, pace, start, np.full(1, events))
+        for column in range(rates.size + 1):
             matrix[row, column] = ends[column, 0]
         start[row] = 0
     return matrix
 
 
 @helper
-def propagate(up: Floats, down: Floats, initial: Floats, at: Floats) -> Floats:
-    pace = 1e-300
-    for k in range(up.size):
-        pace = max(pace, up[k] + down[k])
+def by_squaring(transitions: Transitions, initial: Floats, at: Floats) -> Floats:
+    rates, pace = pace_of(transitions)
+    pace = max(pace, 1e-300)
     step = 2.0 ** (math.floor(-math.log2(pace)) - 1)  # a power of two, so that each time is whole steps and a rest
     counts = np.floor(at / step)
-    p = _series(up, down, pace, initial, (at - counts * step) * pace)
-    matrix, moved = _one_step(up, down, pace, step * pace), np.empty(p.shape)
+    p = _series(transitions, rates, pace, initial, (at - counts * step) * pace)
+    matrix, moved = _one_step(transitions, rates, pace, step * pace), np.empty(p.shape)
     while True:
         moved[:] = 0
         for source in range(initial.size):
@@ -101,22 +120,6 @@ def propagate(up: Floats, down: Floats, initial: Floats, at: Floats) -> Floats:
 
 
 @kernel
-def probabilities(up: Floats, down: Floats, initial: Floats, at: Floats) -> Floats:
-    """The probabilities (state, point) at the times ``at``. The states are those of ``up``, and then arrest."""
-    return propagate(up, down, initial, at)
-
-
-@kernel
-def quasi_stationary(up: Floats, down: Floats) -> Floats:
-    """The law of the bonds among cells that have long gone without arrest: the one in proportion to its own stays."""
-    p, stays = np.full(up.size, 1 / up.size), np.empty(up.size)
-    for _ in range(100_000):
-        passing, above, total, change = np.cumsum(p), 0.0, 0.0, 0.0
-        for k in range(up.size - 1, -1, -1):
-            stays[k] = (passing[k] + above) / up[k]
-            above, total = stays[k] * down[k], total + stays[k]
-        for k in range(up.size):
-            change, p[k] = max(change, abs(stays[k] / total / p[k] - 1)), stays[k] / total
-        if not change > 1e-13:
-            break
-    return p
+def probabilities(transitions: Transitions, initial: Floats, at: Floats) -> Floats:
+    """The probabilities (state, point) at the times ``at``. The last row is for those that have left."""
+    return by_squaring(transitions, initial, at)

@@ -25,6 +25,8 @@ MOVED = {
 MOVED |= {
     "adhesion.jump.propagator": "adhesion.chains.propagator",
     "adhesion.jump.chain": "adhesion.chains.birth_death",
+    "adhesion.plots.track_fit": "adhesion.fitting.tracks.figure",
+    "adhesion.plots.means_fit": "adhesion.fitting.means.figure",
     "adhesion.fitting.data": "adhesion.tracks.entries",
     "adhesion.fitting.curves": "adhesion.fitting.arrests.curves",
 }

@@ -8,8 +8,8 @@ import pandas as pd
 import yaml
 
 from adhesion import Chamber, Model, fit, jump
+from adhesion.fitting.means.figure import draw_quantity
 from adhesion.plots.conditions import colours_of
-from adhesion.plots.means_fit import draw_quantity
 from adhesion.plots.style import GREY, STYLE, canvas, plain_ticks
 from tests.support import ROOT
 

@@ -13,8 +13,8 @@ from tqdm import tqdm
 from adhesion import DataWarning, Model, Population, fit, tracks
 from adhesion.fitting.climbing import climb, highest
 from adhesion.fitting.progress import Progress
+from adhesion.fitting.tracks.figure import show_checks
 from adhesion.plots.style import STYLE, canvas
-from adhesion.plots.track_fit import show_checks
 from tests import published
 from tests.movies import ONE_BOND, likelihood_of
 from tests.support import ROOT

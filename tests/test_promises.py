@@ -13,11 +13,13 @@ import xarray as xr
 
 import adhesion
 from adhesion import registry
+from adhesion.fitting.arrests.entry import TableSource
+from adhesion.fitting.means.entry import MeansSource
 from adhesion.fitting.result import Fit
 from adhesion.model.draws import Draws
 from adhesion.plots import plot_for
 from adhesion.study.config import Config, Study
-from adhesion.tracks.entries import MeansSource, TableSource, TracksSource
+from adhesion.tracks.entries import TracksSource
 from tests.studies import command, run_here
 from tests.support import ROOT
 

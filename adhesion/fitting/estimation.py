@@ -1,20 +1,17 @@
-"""The public `fit`: data to a likelihood, that to an estimate, and that to a result."""
+"""The public `fit`. Its signature declares the options, for the stage too."""
 
-from typing import Annotated, Literal
-
-from threadpoolctl import threadpool_limits
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from adhesion.chamber import Chamber
-from adhesion.fitting.engine import estimate
-from adhesion.fitting.options import Options, likelihood_of, starting_population
-from adhesion.fitting.progress import shown
-from adhesion.fitting.result import Fit, result_of
 from adhesion.inputs.validation import Count, Fraction, Names, Positive, Real, Scaling, checked
 from adhesion.model import Model
 from adhesion.model.population import Population
 from adhesion.passage.process import Fittable
 from adhesion.processes import DEFAULT, named
-from adhesion.tracks.entries import Label, Sources, has_guessed_flow
+from adhesion.tracks.entries import Label, Sources
+
+if TYPE_CHECKING:
+    from adhesion.fitting.result import Fit
 
 
 @checked
@@ -38,7 +35,7 @@ def fit(
     noise: dict[str, Real] | None = None,
     separate: Names | None = None,
     reference: Label | None = None,
-) -> Fit:
+) -> "Fit":
     """Estimate the bonds from first arrests, whole tracks or tables of means, by maximum likelihood.
 
     Parameters
@@ -107,29 +104,8 @@ def fit(
     >>> result.status, round(result.model.c, 1)
     ('good', 1.0)
     """
-    options = Options(
-        free=free,
-        separate=separate,
-        process=process,
-        K=K,
-        scaling=scaling,
-        velocity_per_bond=velocity_per_bond,
-        inert_fraction=inert_fraction,
-        chamber=chamber,
-        of=of,
-        start=start,
-        radius=radius,
-        dwell=dwell,
-        horizon=horizon,
-        noise=noise,
-        reference=reference,
-    )
-    population = starting_population(model, options)
-    likelihood, notes = likelihood_of(population, data, options)
-    # The matrices are small, so the threads go to whole evaluations and not to the linear algebra.
-    with threadpool_limits(1), shown() as progress:
-        found = estimate(likelihood, starts, progress)
-        report = found.likelihood.report(found.top.x)
-    if chamber and "group_u" in report:
-        report |= {name: ("group", shear) for name, shear in chamber.shear_at(report["group_u"][1]).items()}
-    return result_of(found, report, population, options, notes, has_guessed_flow=any(map(has_guessed_flow, data)))
+    arguments = dict(locals())
+    from adhesion.fitting.options import Options  # these load the solvers
+    from adhesion.fitting.result import fitted
+
+    return fitted(model, data, Options.among(arguments), starts)

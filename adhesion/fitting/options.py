@@ -1,32 +1,22 @@
 """The options of a fit, and the likelihood that they and the data make."""
 
-from collections.abc import Sequence
-from typing import Literal, NamedTuple
-
-import numpy as np
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
 from adhesion.chains.bonds import Scale
 from adhesion.chamber import Chamber
 from adhesion.errors import InputError
-from adhesion.fitting.arrests import cells
-from adhesion.fitting.arrests.likelihood import ArrestLikelihood
 from adhesion.fitting.likelihood import Likelihood
-from adhesion.fitting.means.likelihood import MeansLikelihood
-from adhesion.fitting.means.predictions import Predictor
-from adhesion.fitting.means.table import load_means
 from adhesion.fitting.parameters import with_scale
-from adhesion.fitting.tracks.likelihood import TrackLikelihood
-from adhesion.fitting.tracks.mixture import Dynamics
 from adhesion.inputs.notes import Notes
 from adhesion.inputs.spelling import as_spelt
-from adhesion.inputs.validation import Scaling
+from adhesion.inputs.validation import KeyFault, Scaling
+from adhesion.kinds import KINDS, Kind, kind_to_fit
 from adhesion.model import Model
 from adhesion.model.population import Population
-from adhesion.passage.process import Fittable
-from adhesion.processes import choose
-from adhesion.tracks.detection import Detector
-from adhesion.tracks.entries import Entry, batches_in, is_of_means, load_movies
-from adhesion.tracks.groups import labels_of, warn_of_imbalance
+from adhesion.tracks.entries import Entry
+
+_OF_SOME_KINDS = {"process": "jump"} | dict.fromkeys(("horizon", "of", "start", "radius", "dwell", "noise"))
 
 
 class Options(NamedTuple):
@@ -48,6 +38,14 @@ class Options(NamedTuple):
     noise: dict[str, float] | None
     reference: str | None
 
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "Options":
+        return cls._make(arguments[name] for name in cls._fields)
+
+    @property
+    def scale(self) -> Scale:
+        return Scale(self.K, self.scaling)
+
 
 def starting_population(given: Model | Population, options: Options) -> Population:
     """In µm/s."""
@@ -59,47 +57,23 @@ def starting_population(given: Model | Population, options: Options) -> Populati
     return Population(model, cells.spread, cells.stuck_fraction, options.inert_fraction or cells.inert_fraction)
 
 
-def _refuse_unused(options: Options, names: Sequence[str], data: str) -> None:
-    for name in names:
-        value, default = getattr(options, name), "jump" if name == "process" else None
-        if value != default:
-            other = "first arrests" if name in ("process", "horizon") else "single cells"
-            raise InputError(f"{name} = {value!r}: is for a fit of {other}, and not of {data}")
+def _refuse_unused(options: Options, kind: Kind) -> None:
+    for name, default in _OF_SOME_KINDS.items():
+        if name not in kind.part("loading").OPTIONS and (value := getattr(options, name)) not in (default, {}):
+            others = " or ".join(each.name for each in KINDS if name in each.part("loading").OPTIONS)
+            hint = "; whole tracks need `of: track`" if name == "noise" else ""
+            raise KeyFault(name, value, f"is for a fit of {others}, and not of {kind.name}{hint}")
 
 
 def likelihood_of(population: Population, data: Sequence[Entry], options: Options) -> tuple[Likelihood, Notes]:
     """Read and check everything."""
     if options.reference is not None and not options.separate:
         raise InputError(f"reference = {options.reference!r}: needs a parameter that is `separate`, to compare")
-    likelihood, notes = _by_kind(population, data, options)
+    if not (options.free or options.separate):
+        raise InputError("free = []: must name at least one parameter, unless `separate` does")
+    kind = kind_to_fit(data, options.of)
+    _refuse_unused(options, kind)
+    likelihood, notes = kind.part("loading").likelihood_of(population, data, options)
     if options.reference is not None:
         as_spelt(options.reference, likelihood.parameters.conditions, "reference")
     return likelihood, notes
-
-
-def _by_kind(population: Population, data: Sequence[Entry], options: Options) -> tuple[Likelihood, Notes]:
-    free, separate, detector = options.free, options.separate or [], Detector(options.radius, options.dwell)
-    if not (free or separate):
-        raise InputError("free = []: must name at least one parameter, unless `separate` does")
-    if any(map(is_of_means, data)):
-        _refuse_unused(options, ("process", "horizon", "of", "start", "radius", "dwell", "noise"), "tables of means")
-        means, notes = load_means(data, options.chamber)
-        return MeansLikelihood(population, means, free, separate, Predictor(Scale(options.K, options.scaling))), notes
-    if options.of == "track":
-        _refuse_unused(options, ("process", "horizon"), "whole tracks")
-        # A cell that meets ligands as it moves may never fly for a whole frame.
-        movies = load_movies(data, options.chamber, may_be_slow=population.model.formation.name == "encounter")
-        if separate:
-            labels = labels_of([batch for tracks in movies for batch in batches_in(tracks)])
-            spots = np.concatenate([np.diff(tracks.starts) for tracks in movies])
-            warn_of_imbalance(labels["condition"], labels["replicate"], spots, movies[0].notes.warn)
-        dynamics = Dynamics(Scale(options.K, options.scaling), options.start)
-        likelihood = TrackLikelihood.of(population, movies, free, separate, options.noise or {}, dynamics, detector)
-        return likelihood, Notes(note for tracks in movies for note in tracks.notes)
-    if options.noise:
-        raise InputError(f"noise = {options.noise}: is for a fit to whole tracks, with `of: track`")
-    K, scaling = None if options.K == 1 else options.K, None if options.scaling == "fluid" else options.scaling
-    process, rolling = choose(Fittable, options.process, K=K, scaling=scaling), options.start == "rolling"
-    process.cost_of_likelihood(population.model)
-    loaded = cells.load(data, options.of, options.chamber, detector, rolling=rolling, by_condition=bool(separate))
-    return ArrestLikelihood.of(population, loaded, free, separate, process, rolling, options.horizon), loaded.notes

@@ -3,24 +3,28 @@
 import html
 import json
 import textwrap
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from adhesion.fitting import intervals
-from adhesion.fitting.engine import Estimate
+from adhesion.fitting.engine import Estimate, estimate
 from adhesion.fitting.fitted import Fitted
-from adhesion.fitting.options import Options
+from adhesion.fitting.options import Options, likelihood_of, starting_population
+from adhesion.fitting.progress import shown
 from adhesion.fitting.record import STATUSES
-from adhesion.inputs.notes import Notes
 from adhesion.inputs.spelling import as_spelt
 from adhesion.inputs.validation import Count, Seed, Strict, validate
+from adhesion.kinds import KIND, kind_to_fit
 from adhesion.model import NUMBERS, Model
 from adhesion.model.draws import Draws
 from adhesion.model.population import Population, law_numbers
 from adhesion.numerics.arrays import padded_rows
 from adhesion.outputs.estimates import aligned, estimates_table
 from adhesion.outputs.labels import Variables, dataset, flags
+from adhesion.tracks.entries import Entry, has_guessed_flow
 
 _VARIOUS = {"units": "1", "comment": "In each parameter's own units, which parameter_unit gives."}
 
@@ -206,9 +210,16 @@ def _comparisons(found: Estimate, reference: str | None) -> Variables:
     }
 
 
-def result_of(
-    found: Estimate, report: Variables, start: Population, options: Options, notes: Notes, *, has_guessed_flow: bool
-) -> Fit:
+def fitted(given: Model | Population, data: Sequence[Entry], options: Options, starts: int) -> Fit:
+    """Data to a likelihood, that to an estimate, and that to a result."""
+    start = starting_population(given, options)
+    likelihood, notes = likelihood_of(start, data, options)
+    # The matrices are small, so the threads go to whole evaluations and not to the linear algebra.
+    with threadpool_limits(1), shown() as progress:
+        found = estimate(likelihood, starts, progress)
+        report = found.likelihood.report(found.top.x)
+    if options.chamber and "group_u" in report:
+        report |= {name: ("group", shear) for name, shear in options.chamber.shear_at(report["group_u"][1]).items()}
     recorded = options._asdict() | {"chamber": options.chamber and options.chamber.model_dump()}
     stated = [name for name in NUMBERS if start.model.arguments[name] is not None]
     numbers = {name: start.model.value(name) for name in (*stated, *law_numbers(start.model))}
@@ -216,11 +227,12 @@ def result_of(
         "status": found.judgement.status,
         "verdict": " ".join([found.judgement.words, *(f"Warning: {note}." for note in dict.fromkeys(notes))]),
         "process": options.process,
+        KIND: kind_to_fit(data, options.of).folder,
         "fitted_with": json.dumps(recorded),
         "starting_model": json.dumps(start.model.to_dict(), default=str),
         "starting_values": json.dumps(numbers | start.differences),
     }
-    if has_guessed_flow:
+    if any(map(has_guessed_flow, data)):
         attrs["guessed_flow"] = 1
     variables = _estimates(found) | _comparisons(found, options.reference) | report | found.variables
     return Fit(dataset(variables).variables, attrs=attrs | notes.attribute)

@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -17,6 +17,20 @@ def plainly_signed(public: T, defaults: Mapping[str, Any] | None = None) -> T:
     ]
     public.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     return public
+
+
+def with_options_of(public: Callable[..., object]) -> Callable[[T], T]:
+    """For a stage that passes its ``**options`` on to a public call, and so takes all of that one's but its model."""
+
+    def sign(stage: Any) -> Any:
+        model, *own, _ = inspect.signature(stage).parameters.values()
+        _, *theirs = inspect.signature(inspect.unwrap(public)).parameters.values()
+        options = [each.replace(kind=each.KEYWORD_ONLY) for each in (*theirs, *own)]
+        stage.__signature__ = inspect.Signature([model, *options])
+        stage.__annotations__ |= {each.name: each.annotation for each in options}
+        return stage
+
+    return sign
 
 
 def described_parameters(public: object) -> dict[str, str]:

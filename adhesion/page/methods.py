@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from adhesion.declarations import has_scale, needs_mention, symbol_of
+from adhesion.kinds import ARRESTS, kind_fitted, kind_of_entry
 from adhesion.model import FIELDS
 from adhesion.model.laws import PAPER
 from adhesion.model.typed_flow import TypedFlow
@@ -118,7 +119,7 @@ def _process(options: Settings) -> str:
 
 
 def _files(options: Settings) -> str:
-    given = [entry[key] for entry in options["data"] for key in ("tracks", "table", "means") if key in entry]
+    given = [entry[kind.key] for entry in options["data"] if (kind := kind_of_entry(entry))]
     files = [file for each in given for file in (each if isinstance(each, list) else [each])]
     names = list(dict.fromkeys(map(_value, files)))
     return _and(names) if 0 < len(names) <= _MOST_VALUES else f"{len(files) or len(options['data'])} sets of data"
@@ -153,26 +154,19 @@ def _motion(result: Dataset, options: Settings) -> Iterator[str]:
 
 
 def _fit(result: Dataset, options: Settings) -> Iterator[str]:
-    kind = (
-        "every frame of the tracks"
-        if "spot_time" in result
-        else "the means"
-        if "measured" in result
-        else "the first arrests"
-    )
+    kind = kind_fitted(result)
     names = _value(list(dict.fromkeys(result["parameter_name"].values.ravel().tolist())))
-    yield f"With {_process(options)}, maximum likelihood gave {names} from {kind} in {_files(options)}."
+    yield f"With {_process(options)}, maximum likelihood gave {names} from {kind.fitted} in {_files(options)}."
     if options["separate"]:
         yield f"Each condition had its own {_value(options['separate'])}."
     yield from _calibration(options)
-    if "km_at" in result and (radius := _of_entries(options, "radius")):
+    if kind == ARRESTS and (radius := _of_entries(options, "radius")):
         yield f"A cell was arrested once it stayed within {radius} µm for {_of_entries(options, 'dwell')} s."
     if options["start"] == "rolling":
         yield "Cells were taken to be rolling already when first seen."
     if options["velocity_per_bond"] != 1:
         yield f"The model's unit of velocity was taken as {options['velocity_per_bond']:g} µm/s."
-    units = "tracks or replicates" if "spot_time" in result else "replicates"
-    yield f"The 95% intervals follow the profile likelihood, and were widened if {units} disagreed."
+    yield f"The 95% intervals follow the profile likelihood, and were widened if {kind.unit} disagreed."
 
 
 def _stage(stage: str, result: Dataset, known: Settings) -> Iterator[str]:

@@ -1,81 +1,47 @@
 """The ``fit`` stage."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Any
 
-from adhesion.chamber import Chamber
-from adhesion.inputs.validation import Count, Fraction, Names, Positive, Real, Scaling
+from adhesion.fitting import estimation
+from adhesion.inputs.docstrings import with_options_of
+from adhesion.inputs.validation import Fraction
+from adhesion.kinds import KINDS, kind_to_fit
 from adhesion.model import Model
 from adhesion.model.population import Population, Spreads
 from adhesion.outputs.labels import Dataset
-from adhesion.passage.process import Fittable
-from adhesion.processes import DEFAULT, named
 from adhesion.registry import Cost, Traits, stage
-from adhesion.tracks.entries import Entry, Label, Sources
+from adhesion.tracks.entries import Entry
 
 
-def _check(
-    model: Model, *, data: list[Entry], starts: int, spread: Spreads | None, stuck_fraction: float, **given: Any
-) -> Cost:
+def _check(model: Model, *, spread: Spreads | None, stuck_fraction: float, **given: Any) -> Cost:
     from adhesion.fitting.options import Options, likelihood_of, starting_population
 
-    options = Options(**given)
+    options = Options.among(given)
     population = starting_population(Population(model, spread or {}, stuck_fraction), options)
-    return likelihood_of(population, data, options)[0].cost(starts)
+    return likelihood_of(population, given["data"], options)[0].cost(given["starts"])
 
 
 def _tables(_: Model, options: Mapping[str, object]) -> list[str]:
     return ["parameter", "comparison"] if options["separate"] else ["parameter"]
 
 
-@stage(check=_check, lab_units=True, table=_tables)
+def _uses(*, data: list[Entry], of: str | None, **_: object) -> list[str]:
+    return [kind_to_fit(data, of).module("loading"), *(kind.module("entry") for kind in KINDS)]
+
+
+@stage(check=_check, uses=_uses, lab_units=True, table=_tables)
 @Traits(measures=True, is_a_fit=True, check_own_flows=lambda _: None)  # its readers ask for them
+@with_options_of(estimation.fit)
 def fit(
     model: Model,
     *,
-    process: Annotated[str, named(Fittable)] = DEFAULT,
-    free: Names,
-    data: Sources,
-    of: Literal["time", "distance", "track"] | None = None,
-    velocity_per_bond: Positive = 1.0,
-    starts: Count = 4,
-    horizon: Positive | None = None,
-    K: Positive = 1.0,
-    scaling: Scaling = "fluid",
-    chamber: Chamber | None = None,
-    radius: Positive | None = None,
-    dwell: Positive | None = None,
-    start: Literal["n0", "rolling"] | None = None,
-    inert_fraction: Fraction = 0.0,
-    noise: dict[str, Real] | None = None,
-    separate: Names | None = None,
-    reference: Label | None = None,
     spread: Spreads | None = None,
     stuck_fraction: Fraction = 0.0,
     threads: int | None = None,
+    **options: Any,
 ) -> Dataset:
     """Parameters fitted to measured cells, with 95% intervals, and the fitted model beside the data."""
-    from adhesion.fitting import estimation
-
-    result = estimation.fit(
-        Population(model, spread or {}, stuck_fraction),
-        data,
-        free=free,
-        process=process,
-        of=of,
-        velocity_per_bond=velocity_per_bond,
-        starts=starts,
-        horizon=horizon,
-        K=K,
-        scaling=scaling,
-        chamber=chamber,
-        radius=radius,
-        dwell=dwell,
-        start=start,
-        inert_fraction=inert_fraction,
-        noise=noise,
-        separate=separate,
-        reference=reference,
-    )
+    result = estimation.fit(Population(model, spread or {}, stuck_fraction), **options)
     del result.attrs["starting_model"]  # the settings hold it, with no path
     return result

@@ -3,11 +3,20 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
+from functools import reduce
+from operator import or_
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, PlainValidator, model_validator
+from pydantic import (
+    BeforeValidator,
+    GetJsonSchemaHandler,
+    GetPydanticSchema,
+    PlainValidator,
+    TypeAdapter,
+    model_validator,
+)
 
 from adhesion.chamber import Chamber, velocity_of
 from adhesion.errors import InputError
@@ -27,6 +36,7 @@ from adhesion.inputs.validation import (
     number,
     validate,
 )
+from adhesion.kinds import ARRESTS, KINDS, TRACKS, kind_of_entry
 from adhesion.numerics.arrays import Array, Floats
 from adhesion.tracks.cells import read_cells
 from adhesion.tracks.direction import UNSTATED
@@ -38,7 +48,7 @@ from adhesion.tracks.spots import ColumnNames, ReaderOptions, Repeated, spots_in
 
 _LONGEST_EXPOSURE = 1.05  # frames, which allows for rounding
 Label = Annotated[str, BeforeValidator(lambda name: str(name) if isinstance(name, int | float | date) else name)]
-Entry = Any  # one item of `data`: a checked `TableSource` or `TracksSource` as a dict, or a table of cells in memory
+Entry = Any  # one item of `data`: a checked `FileSource` as a dict, or a table of cells in memory
 
 
 def _flow(given: object) -> Any:
@@ -48,7 +58,7 @@ def _flow(given: object) -> Any:
     return (given if isinstance(given, str) else str(measure(given, *FLOWS))) if has_unit(given) else float(size)
 
 
-class _FileSource(Strict):
+class FileSource(Strict):
     decimal: Literal[".", ","] | None = None
     sheet: str | int | None = None
     where: dict[str, Any] | None = None
@@ -56,21 +66,7 @@ class _FileSource(Strict):
     replicate: Label | None = None
 
 
-class TableSource(_FileSource):
-    """A table with one row for each cell."""
-
-    table: Files
-    frame_interval: Positive | None = None
-
-
-class MeansSource(_FileSource):
-    """A table of means, as papers print them."""
-
-    means: Files
-    columns: dict[str, str | None] | None = None
-
-
-class TracksSource(_FileSource):
+class TracksSource(FileSource):
     """Tracking exports, with the options of `tracks.read` and `tracks.arrests`."""
 
     tracks: Files
@@ -99,19 +95,21 @@ def _source(given: Any) -> Any:
     if isinstance(given, str | Path):
         given = {"table": given}
     if not isinstance(given, Mapping) and not is_in_memory(given):
-        raise ValueError("must be {table: FILE}, {means: FILE} or {tracks: FILE, u: ..., radius: ..., dwell: ...}")
+        raise ValueError(f"must be {' or '.join(f'{{{kind.key}: FILE}}' for kind in reversed(KINDS))}")
     if key_of(given, "arrested") is not None:  # the cells themselves, as a Dataset, a DataFrame or a dict of arrays
         return given
     given = {"tracks": given} if is_in_memory(given) or "track" in given else dict(given)
-    for key, kind in (("tracks", TracksSource), ("means", MeansSource)):
-        if is_in_memory(given.get(key)) or isinstance(given.get(key), Mapping):
-            return validate(kind, given | {key: "."}) | {key: given[key]}
-    if "means" in given:
-        return validate(MeansSource, given)
-    return validate(TracksSource if "tracks" in given or "radius" in given else TableSource, given)
+    kind = kind_of_entry(given) or (TRACKS if "radius" in given else ARRESTS)
+    if kind != ARRESTS and (is_in_memory(given.get(kind.key)) or isinstance(given.get(kind.key), Mapping)):
+        return validate(kind.part("entry").Source, given | {kind.key: "."}) | {kind.key: given[kind.key]}
+    return validate(kind.part("entry").Source, given)
 
 
-Source = Annotated[Any, PlainValidator(_source, json_schema_input_type=TableSource | TracksSource | MeansSource)]
+def _schema_of_any_source(_: object, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+    return handler(TypeAdapter(reduce(or_, [kind.part("entry").Source for kind in reversed(KINDS)])).core_schema)
+
+
+Source = Annotated[Any, PlainValidator(_source), GetPydanticSchema(get_pydantic_json_schema=_schema_of_any_source)]
 Sources = Annotated[list[Source], BeforeValidator(listed)]
 
 
@@ -123,17 +121,12 @@ def checked_entries(given: object) -> list[Entry]:
     return validate(_Data, {"data": given})["data"]
 
 
-def is_of_means(source: Entry) -> bool:
-    return type(source) is dict and "means" in source
-
-
 def has_guessed_flow(source: Entry) -> bool:
     return type(source) is dict and source.get("u_is_a_guess") is True
 
 
 def files_of(source: Entry) -> list[Path]:
-    is_entry = type(source) is dict and "arrested" not in source
-    given = next((source[key] for key in ("table", "tracks", "means") if key in source), None) if is_entry else None
+    given = source[kind.key] if (kind := kind_of_entry(source)) else None
     return matching(given) if isinstance(given, Path | list) else []
 
 
@@ -239,7 +232,7 @@ def grouped(movies: Sequence[Tracks], *, by_name: bool = False) -> list[Tracks]:
 def load_entry(source: Entry, index: int, chamber: Chamber | None, *, may_be_slow: bool = False) -> Tracks:
     with naming(source, index):
         if "tracks" not in source:
-            raise InputError(f"is a table of {'means' if is_of_means(source) else 'cells'}, and this needs tracks")
+            raise InputError(f"is for a fit of {(kind_of_entry(source) or ARRESTS).name}, and this needs tracks")
         tracks = load_tracks(source, chamber)
         check_flow(tracks, may_be_slow=may_be_slow)
     return tracks

@@ -11,6 +11,7 @@ import adhesion.stages  # (registers the built-in stages)
 from adhesion import plots, registry
 from adhesion.errors import InputError
 from adhesion.inputs.validation import KeyFault
+from adhesion.kinds import KINDS
 from adhesion.model.laws import PAPER
 from adhesion.study.config import Study, read_config
 from adhesion.study.files import digest_of, file_digest
@@ -196,7 +197,8 @@ class _Planner:
                 spec=spec | more,
             )
 
-        code = self.sources.code(self._modules(plots.plot_for(stage.name)) | {drawing.__name__}, plots=True)
+        figures = [kind.module("figure") for kind in KINDS] if stage.traits.is_a_fit else []
+        code = self.sources.code({*self._modules(plots.plot_for(stage.name)), drawing.__name__, *figures}, plots=True)
         caption = " ".join([study.title, study.description, stage.summary or f"The stage {stage.name}."]).strip()
         yield job("plot", ".png", code, caption=caption)
         for suffix in sorted(set(self.formats) - {"png"}):

@@ -80,8 +80,8 @@ def show_checks(panels: Sequence[Axes], result: Dataset) -> None:
         axes.set_title(title, color=RED if has_failed else "black")
 
 
-def draw(result: Dataset) -> Figure:
-    figure, _ = canvas(1, 1, width=13, height=9.2)
+def draw(result: Dataset, _: str) -> Figure:
+    figure = canvas(1, 1, width=13, height=9.2)[0]
     figure.clear()
     rows: Any = figure.subfigures(2, 1, height_ratios=(1, 1.25))
     top, bottom = rows

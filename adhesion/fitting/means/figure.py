@@ -5,7 +5,9 @@ import numpy as np
 from adhesion.outputs.labels import Dataset
 from adhesion.outputs.misses import miss_in_words
 from adhesion.plots.conditions import colours_of
-from adhesion.plots.style import Axes, legend, literal, plain_ticks, with_unit
+from adhesion.plots.fit import draw_profile
+from adhesion.plots.headings import add_verdict
+from adhesion.plots.style import Axes, Figure, legend, literal, plain_ticks, stacked, with_unit
 
 _NAMES = {
     "mean_velocity": "mean velocity",
@@ -13,6 +15,7 @@ _NAMES = {
     "mean_pause": "mean pause",
     "off_rate": "off-rate of a lone bond",
 }
+_PROFILES_IN_A_ROW = 4
 _WIDE = 20  # the ratio of the largest value to the least, from which an axis is logarithmic
 
 
@@ -39,3 +42,18 @@ def draw_quantity(axes: Axes, result: Dataset, quantity: str) -> None:
         title=f"data (circles) and model: {miss_in_words(misses.rms_miss.item(), 0)} rms apart",
     )
     legend(axes)
+
+
+def draw(result: Dataset, _: str) -> Figure:
+    quantities, count = result.quantity.values.tolist(), result.sizes["parameter"]
+    rows = -(-count // _PROFILES_IN_A_ROW)
+    figure, (above, below) = stacked(11, [3.8, 2.2 * rows])
+    for quantity, axes in zip(quantities, above.subplots(1, len(quantities), squeeze=False).flat, strict=True):
+        draw_quantity(axes, result, quantity)
+    for index, axes in enumerate(below.subplots(rows, -(-count // rows), squeeze=False).flat):
+        if index < count:
+            draw_profile(axes, result.isel(parameter=index))
+        else:
+            axes.remove()
+    add_verdict(figure, result)
+    return figure

@@ -1,0 +1,5 @@
+"""An entry of ``data`` with tracks, which `motion` takes too."""
+
+from adhesion.tracks.entries import TracksSource
+
+Source = TracksSource

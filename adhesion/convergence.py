@@ -10,7 +10,7 @@ from adhesion import ode
 from adhesion.chains.bonds import Bonds
 from adhesion.diffusion import moments as diffusion_moments
 from adhesion.diffusion.grid import fitted_rates
-from adhesion.errors import AccuracyError, InputError
+from adhesion.errors import AccuracyError, InputError, bad_value
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Axis, Count, Positive, Seed, Threads, checked
 from adhesion.jump import moments as jump_moments
@@ -34,7 +34,7 @@ _BATCH = 250
 
 def check_scales(K: Sequence[float] | Floats) -> None:
     if len(K) < 2 or not (min(K) > 0 and max(K) < np.inf):
-        raise InputError(f"K = {np.array(K).tolist()}: fitting an order needs two or more positive, finite scales")
+        raise bad_value("K", np.array(K).tolist(), "fitting an order needs two or more positive, finite scales")
 
 
 def check_diffusive(model: Model, K: Sequence[float] | Floats) -> float:
@@ -122,7 +122,7 @@ def fluid(
     """
     check_scales(K)
     if paths < 2:
-        raise InputError("paths = 1: a standard error needs at least 2")
+        raise bad_value("paths", 1, "a standard error needs at least 2")
     seed = fresh_seed() if seed is None else seed
     times = np.linspace(0, time, _LOOKS)
     limit = ode.simulate(model, times).bonds.values

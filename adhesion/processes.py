@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeVar, cast
 
 from pydantic import GetPydanticSchema, PlainValidator
 
-from adhesion.errors import InputError, choices
+from adhesion.errors import bad_value, choices
 from adhesion.passage.process import Process
 
 Offer = TypeVar("Offer", bound=Process)
@@ -73,7 +73,7 @@ def choose(offer: Callable[..., Offer], name: str, **options: Any) -> Offer:
     """The process with those options that are not None, all of which it must take."""
     given = {key: value for key, value in options.items() if value is not None}
     for key in given.keys() - options_of(name) if given else ():
-        raise InputError(f"{key} = {given[key]!r}: does not apply to '{name}'; leave it out")
+        raise bad_value(key, given[key], f"does not apply to '{name}'; leave it out")
     process = TABLE[name]()(**given)
     assert isinstance(offer, type) and isinstance(process, offer)
     return cast(Offer, process)

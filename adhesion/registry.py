@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeVar, overload
 
 from pydantic import BaseModel
 
-from adhesion.errors import InputError, choices
+from adhesion.errors import InputError, bad_value, choices
 from adhesion.inputs.docstrings import plainly_signed
 from adhesion.inputs.plugins import FILE_PREFIX
 from adhesion.inputs.plugins import describe_failure as describe_failure
@@ -380,7 +380,7 @@ def stage(
     def register(function: Function) -> Function:
         declared = dict(means) if isinstance(means, Mapping) else dict.fromkeys(listed(means), Mean())
         if not all(isinstance(mean, Mean) for mean in declared.values()):
-            raise InputError(f"means = {means!r}: must be a list of names, or give each name a `Mean`")
+            raise bad_value("means", means, "must be a list of names, or give each name a `Mean`")
         name = function.__name__
         plugin = Stage("stage", function, name, check, uses, table, tuple(listed(needs)), lab_units, declared)
         for name in set(plugin.needs) - inspect.signature(function).parameters.keys():

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from adhesion.diffusion.scheme import Table, narrowest_feature
-from adhesion.errors import AccuracyWarning, InputError
+from adhesion.errors import AccuracyWarning, bad_value
 from adhesion.model import Model
 from adhesion.model.flow import Flow
 from adhesion.numerics.arrays import Floats
@@ -96,9 +96,11 @@ def check_step(model: Model, table: Table, dt: float) -> None:
     P = lipschitz(table)
     if 2 * P * dt > 1 + 1e-9:
         digit = 10.0 ** (math.floor(math.log10(0.5 / P)) - 2)
-        raise InputError(
-            f"dt = {dt:g}: too large to be stable, since |F'| reaches {P:.4g}; "
-            f"use dt <= {math.floor(0.5 / P / digit) * digit:.3g}, or leave dt out for an accurate step"
+        raise bad_value(
+            "dt",
+            dt,
+            f"too large to be stable, since |F'| reaches {P:.4g}; "
+            f"use dt <= {math.floor(0.5 / P / digit) * digit:.3g}, or leave dt out for an accurate step",
         )
     pace = _SHARE * min(_jump_paces(model, table)) if table.levels[-1] > 1e-200 else 0.0
     if pace * dt > 0.5:

@@ -5,12 +5,12 @@ from typing import Any, Literal, NamedTuple
 
 from adhesion.chains.bonds import Scale
 from adhesion.chamber import Chamber
-from adhesion.errors import InputError
+from adhesion.errors import bad_value
 from adhesion.fitting.likelihood import Likelihood
 from adhesion.fitting.parameters import with_scale
 from adhesion.inputs.notes import Notes
 from adhesion.inputs.spelling import as_spelt
-from adhesion.inputs.validation import KeyFault, Scaling
+from adhesion.inputs.validation import Scaling
 from adhesion.kinds import KINDS, Kind, kind_to_fit
 from adhesion.model import Model
 from adhesion.model.population import Population
@@ -52,7 +52,7 @@ def starting_population(given: Model | Population, options: Options) -> Populati
     cells = given if isinstance(given, Population) else Population(given)
     cells.model.require_steady("a fit")
     if options.inert_fraction and cells.inert_fraction not in (0, options.inert_fraction):
-        raise InputError(f"inert_fraction = {options.inert_fraction:g}: the population has another; give it once")
+        raise bad_value("inert_fraction", options.inert_fraction, "the population has another; give it once")
     model = with_scale(cells.model.replace(fitted_with=None), options.velocity_per_bond)
     return Population(model, cells.spread, cells.stuck_fraction, options.inert_fraction or cells.inert_fraction)
 
@@ -62,15 +62,15 @@ def _refuse_unused(options: Options, kind: Kind) -> None:
         if name not in kind.part("loading").OPTIONS and (value := getattr(options, name)) not in (default, {}):
             others = " or ".join(each.name for each in KINDS if name in each.part("loading").OPTIONS)
             hint = "; whole tracks need `of: track`" if name == "noise" else ""
-            raise KeyFault(name, value, f"is for a fit of {others}, and not of {kind.name}{hint}")
+            raise bad_value(name, value, f"is for a fit of {others}, and not of {kind.name}{hint}")
 
 
 def likelihood_of(population: Population, data: Sequence[Entry], options: Options) -> tuple[Likelihood, Notes]:
     """Read and check everything."""
     if options.reference is not None and not options.separate:
-        raise InputError(f"reference = {options.reference!r}: needs a parameter that is `separate`, to compare")
+        raise bad_value("reference", options.reference, "needs a parameter that is `separate`, to compare")
     if not (options.free or options.separate):
-        raise InputError("free = []: must name at least one parameter, unless `separate` does")
+        raise bad_value("free", [], "must name at least one parameter, unless `separate` does")
     kind = kind_to_fit(data, options.of)
     _refuse_unused(options, kind)
     likelihood, notes = kind.part("loading").likelihood_of(population, data, options)

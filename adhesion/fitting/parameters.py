@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adhesion.declarations import DECLARED, FLOW_VELOCITIES, OF_THE_BONDS, SCALES
-from adhesion.errors import InputError, choices
+from adhesion.errors import InputError, bad_key, bad_value, choices
 from adhesion.model import Model
 from adhesion.model.population import (
     INERT,
@@ -124,9 +124,7 @@ class Parameters(tuple[Parameter, ...]):
     ) -> "Parameters":
         """Each of the ``separate`` parameters once for every condition, and the others once."""
         if separate and (len(conditions) < 2 or "" in conditions):
-            raise InputError(
-                f"separate = {list(separate)}: needs a `condition` for every cell, and at least two of them"
-            )
+            raise bad_value("separate", list(separate), "needs a `condition` for every cell, and at least two of them")
         return cls(
             replace(each, condition=condition)
             for each in shared
@@ -148,7 +146,7 @@ def population_names(model: Model) -> list[str]:
 def chosen_names(given: Sequence[str], allowed: Sequence[str], option: str) -> list[str]:
     names = [name if name in allowed else name.strip().lower() for name in given]
     if len(set(names)) < len(names):
-        raise InputError(f"{option} = {list(given)}: must name each parameter only once")
+        raise bad_value(option, list(given), "must name each parameter only once")
     for name in names:
         if name not in allowed:
             is_spread = name.startswith(SPREAD)
@@ -156,14 +154,14 @@ def chosen_names(given: Sequence[str], allowed: Sequence[str], option: str) -> l
             cause = "that parameter cannot spread in a fit" if is_spread else "not a parameter that can be fitted"
             if name in SCALES:
                 cause = "the model does not state it, and gives either `velocity_per_bond` or the two forces"
-            raise InputError(f"{option} = {name!r}: {cause}; {choices(name, alike)}")
+            raise bad_value(option, name, f"{cause}; {choices(name, alike)}")
     return names
 
 
 def started(population: Population, names: Sequence[str]) -> Population:
     """With a start for each free spread or fraction that is 0."""
     for name in population.spread.keys() & SCALES.keys():
-        raise InputError(f"{SPREAD}{name}: that parameter cannot spread in a fit; let a rate spread")
+        raise bad_key(f"{SPREAD}{name}", "that parameter cannot spread in a fit; let a rate spread")
     unset = [name for name in names if is_of_the_population(name) and not population.value(name)]
     room = 1 - population.stuck_fraction - population.inert_fraction
     return population.replace(**{name: _STARTS[name] * room if name in _STARTS else _STARTS[SPREAD] for name in unset})
@@ -199,7 +197,7 @@ def _within_its_range(parameter: Parameter, model: Model) -> Parameter:
         most = _last_allowed(model, name, parameter.high)
     low, high = max(parameter.low, least), min(parameter.high, most)
     if not low < high:
-        raise InputError(f"{name} = {model.value(name):g}: its law leaves no range about that to search; fix it")
+        raise bad_value(name, model.value(name), "its law leaves no range about that to search; fix it")
     return replace(parameter, low=low, high=high, ends=(least, most), allowed=(least, most))
 
 
@@ -241,7 +239,7 @@ def with_scale(model: Model, velocity_per_bond: float) -> Model:
         return model.replace(**scaled | model.laws_with_lengths(velocity_per_bond), velocity_per_bond=velocity_per_bond)
     if velocity_per_bond not in (1, model.velocity_per_bond):
         cause = f"the model has {model.velocity_per_bond:g}; give it once"
-        raise InputError(f"velocity_per_bond = {velocity_per_bond:g}: {cause}")
+        raise bad_value("velocity_per_bond", velocity_per_bond, f"{cause}")
     return model
 
 

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 
-from adhesion.errors import InputError, choices
+from adhesion.errors import bad_value, choices
 
 Warn = Callable[[str], None]
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200d\u2060\ufeff]")
@@ -51,5 +51,5 @@ def as_spelt(name: object, known: Iterable[str], option: str) -> str:
         return str(name)
     alike = [each for each in known if key_of_name(each) == key_of_name(str(name))]
     if len(alike) != 1:
-        raise InputError(f"{option} = {name!r}: there is no such condition; {choices(name, known)}")
+        raise bad_value(option, name, f"there is no such condition; {choices(name, known)}")
     return alike[0]

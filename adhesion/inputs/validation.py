@@ -22,7 +22,7 @@ from pydantic import (
     model_validator,
 )
 
-from adhesion.errors import AccuracyError, InputError, LimitError, choices
+from adhesion.errors import AccuracyError, Fault, InputError, LimitError, bad_key, bad_value, choices
 from adhesion.inputs import limits
 from adhesion.inputs.docstrings import plainly_signed
 from adhesion.numerics.arrays import Floats
@@ -130,19 +130,12 @@ class Strict(BaseModel):
         return {} if given is None else given
 
 
-class KeyFault(InputError):
-    """A fault in one key of the mapping that is being checked."""
-
-    def __init__(self, key: object, value: object, reason: str) -> None:
-        super().__init__(f"{key} = {reprlib.repr(value)}: {reason}")
-
-
 def refuse_unknown(given: Mapping[Any, Any], allowed: Collection[str]) -> None:
     for key, value in given.items():
         if key not in allowed:
             if value is None and str(key)[:1].isdigit():
-                raise KeyFault(key, value, "unknown key, left by a decimal comma; write decimals with a point")
-            raise KeyFault(key, value, f"unknown key; {choices(key, allowed)}")
+                raise bad_value(key, value, "unknown key, left by a decimal comma; write decimals with a point")
+            raise bad_value(key, value, f"unknown key; {choices(key, allowed)}")
 
 
 class Range(Strict):
@@ -211,31 +204,21 @@ Times = Annotated[Points, AfterValidator(_increasing)]
 
 def explain(error: ValidationError, path: str = "") -> InputError:
     """One line for each fault: the key's path, the value, and what is allowed."""
-    lines = []
+    faults: list[Fault] = []
     kind = InputError
     for fault in error.errors():
         where = ".".join(str(part) for part in (path, *fault["loc"]) if part not in ("", "[key]"))
         cause = fault.get("ctx", {}).get("error")
         kind = LimitError if isinstance(cause, LimitError) else kind
         if isinstance(cause, InputError):
-            lines.append(str(located(cause, where)))
+            faults += cause.within(where).faults
         elif fault["type"] == "missing":
-            lines.append(f"{where}: is required, and missing")
+            faults += bad_key(where, "is required, and missing").faults
         else:
             reason = str(cause) if cause else fault["msg"].replace("Input should", "must")
             reason = "must be a mapping of keys to values" if fault["type"] in ("model_type", "dict_type") else reason
-            lines.append(f"{where or 'the input'} = {reprlib.repr(fault['input'])}: {reason}")
-    return kind("\n".join(lines[:20]))
-
-
-def located(error: InputError, path: str) -> InputError:
-    """The same fault, with the path of the mapping in which it lies."""
-    lines = []
-    for line in str(error).splitlines():
-        head = line.split(":")[0].split(" = ")[0]
-        keyed = isinstance(error, KeyFault) or (" " not in head and head != line)
-        lines.append(f"{path}{'.' if keyed else ': '}{line}" if path else line)
-    return (InputError if isinstance(error, KeyFault) else type(error))("\n".join(lines))
+            faults.append(Fault(where, f"{where or 'the input'} = {reprlib.repr(fault['input'])}: {reason}"))
+    return kind.of(faults[:20])
 
 
 def validate(schema: type[BaseModel], given: Any, path: str = "") -> dict[str, Any]:

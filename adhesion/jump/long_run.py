@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adhesion.chains.bonds import Bonds
-from adhesion.errors import AccuracyWarning, InputError
+from adhesion.errors import AccuracyWarning, InputError, bad_value
 from adhesion.inputs.validation import Positive, Scaling, checked
 from adhesion.jump.tail import RECURRENT, TRANSIENT, Cut, cut_of
 from adhesion.model import Model
@@ -198,7 +198,7 @@ def rolling_variables(
     """`rolling` without the cost of a Dataset. It refuses a cell that has ``furthest`` bonds more than stop it."""
     bonds.model.require_steady("rolling")
     if bonds.model.u == 0:
-        raise InputError("u = 0: rolling needs a flow, since without one no cell ever moves")
+        raise bad_value("u", 0, "rolling needs a flow, since without one no cell ever moves")
     bonds = bonds.reversible()
     top, start, u = bonds.stop, bonds.start, bonds.model.u
     cut, v = cut_of(bonds, top, furthest), bonds.moving_velocity(np.arange(top), u)

@@ -6,7 +6,7 @@ import numpy as np
 
 from adhesion.chains.bonds import Bonds
 from adhesion.chains.chain import Chain
-from adhesion.errors import InputError
+from adhesion.errors import bad_value
 from adhesion.inputs.validation import Points, Positive, Scaling, checked
 from adhesion.jump.hitting import passage_through
 from adhesion.jump.long_run import pauses_above
@@ -44,7 +44,7 @@ def _near_balance(bonds: Bonds, top: int, start: int, at: Floats) -> LogLaw:
 def log_pause_law(bonds: Bonds, at: Floats) -> LogLaw:
     bonds.model.require_steady("the law of a pause")
     if bonds.model.u == 0:
-        raise InputError("u = 0: a pause needs a flow, since without one no cell ever moves")
+        raise bad_value("u", 0, "a pause needs a flow, since without one no cell ever moves")
     bonds, top = bonds.reversible(), bonds.stop
     start = max(top, bonds.start)
     cut, finite = cut_of(bonds, start), at < math.inf

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from adhesion.chains.bonds import Bonds
-from adhesion.errors import InputError
+from adhesion.errors import bad_value
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Quantity, Scaling
 from adhesion.model import Model
@@ -116,7 +116,7 @@ class Jump(Paths, Sampling, StopAndGo, Fittable, Converging):
         model.require_steady("rolling")
         states = self._bonds(model).moving_levels()
         if not states:
-            raise InputError("u = 0: rolling needs a flow, since without one no cell ever moves")
+            raise bad_value("u", 0, "rolling needs a flow, since without one no cell ever moves")
         return Cost((2e-4 if model.has_paper_laws else 1e-3) + 1e-6 * states, 72, 200 * states)
 
     def log_law(self, model: Model, at: Floats, clock: Clock, settled: Clock | None) -> "LogLaw":

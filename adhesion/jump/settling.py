@@ -8,7 +8,7 @@ import numpy as np
 from adhesion.chains.bonds import Bonds
 from adhesion.chains.chain import Chain
 from adhesion.chains.propagator import probabilities
-from adhesion.errors import InputError
+from adhesion.errors import bad_key
 from adhesion.inputs import limits
 from adhesion.jump import periodic
 from adhesion.jump.master import Master
@@ -58,7 +58,7 @@ def _law_since(settled: Settled, chain: Chain, spans: Floats) -> Floats:
 def log_law(bonds: Bonds, at: Floats) -> LogLaw:
     """In any unsteady flow. Once it is steady, powers of the chain's matrix take over, if they are less work."""
     if not np.isfinite(at).all():
-        raise InputError("at: in unsteady flow every time must be finite")
+        raise bad_key("at", "in unsteady flow every time must be finite")
     model, time = bonds.model, periodic.settles_at(bonds.model)
     is_late = at > time
     if not is_late.any():

@@ -14,11 +14,10 @@ from pydantic_core import ArgsKwargs
 
 from adhesion.chamber import velocity_of
 from adhesion.declarations import FLOW_VELOCITIES
-from adhesion.errors import InputError
+from adhesion.errors import InputError, bad_value
 from adhesion.inputs.docstrings import plainly_signed
 from adhesion.inputs.units import has_unit, measure
 from adhesion.inputs.validation import (
-    KeyFault,
     NonNegative,
     Positive,
     Real,
@@ -159,15 +158,15 @@ class Model(Mechanics):
     def _derive_the_scale(self) -> None:
         if self.velocity_per_bond is not None:
             cause = "follows from `force_per_bond` and `drag`; give either it or both of them"
-            raise KeyFault("velocity_per_bond", self.velocity_per_bond, cause)
+            raise bad_value("velocity_per_bond", self.velocity_per_bond, cause)
         if self.drag is None:
-            raise KeyFault(
+            raise bad_value(
                 "force_per_bond", self.force_per_bond, "needs `drag`, or a study's chamber with a `lever_arm`"
             )
         if self.force_per_bond is None:
-            raise KeyFault("drag", self.drag, "needs `force_per_bond`")
+            raise bad_value("drag", self.drag, "needs `force_per_bond`")
         if not 0 < self.force_per_bond / self.drag < math.inf:
-            raise KeyFault("drag", self.drag, "gives a velocity for each bond that a double cannot hold")
+            raise bad_value("drag", self.drag, "gives a velocity for each bond that a double cannot hold")
         object.__setattr__(self, "velocity_per_bond", self.force_per_bond / self.drag)
 
     def __post_init__(self) -> None:
@@ -178,7 +177,7 @@ class Model(Mechanics):
             object.__setattr__(self, "n0", u)
         if self.n0 > u and not self.is_reversible:
             name = "u" if self.velocity_per_bond is None else "u / velocity_per_bond"
-            raise KeyFault("n0", self.n0, f"must be at most {name} = {u:g}, at which the cell is arrested")
+            raise bad_value("n0", self.n0, f"must be at most {name} = {u:g}, at which the cell is arrested")
 
     def in_own_units(self) -> "Model":
         """The model as solvers and laws see it.

@@ -10,8 +10,8 @@ from pydantic import ConfigDict, Field
 from pydantic.dataclasses import dataclass
 
 from adhesion.declarations import OF_THE_BONDS, SCALES
-from adhesion.errors import InputError, choices
-from adhesion.inputs.validation import Fraction, KeyFault, NonNegative, raising_input_errors, validate
+from adhesion.errors import InputError, bad_value, choices
+from adhesion.inputs.validation import Fraction, NonNegative, raising_input_errors, validate
 from adhesion.model.laws import PAPER
 from adhesion.model.parameters import Law, Model
 from adhesion.numerics.arrays import Floats
@@ -90,12 +90,12 @@ class Population:
         allowed = may_spread(self.model)
         for name, size in self.spread.items():
             if name not in allowed:
-                raise KeyFault(SPREAD + name, size, f"cannot spread from cell to cell; {choices(name, allowed)}")
+                raise bad_value(SPREAD + name, size, f"cannot spread from cell to cell; {choices(name, allowed)}")
             if not self.model.value(name) > 0:
                 cause = f"cannot spread, since {name} = {self.model.value(name):g} has no logarithm; make it positive"
-                raise KeyFault(SPREAD + name, size, cause)
+                raise bad_value(SPREAD + name, size, cause)
         if len(self.spread) > _MOST_SPREADS:
-            raise KeyFault("spread", list(self.spread), "at most two parameters can spread; leave the third out")
+            raise bad_value("spread", list(self.spread), "at most two parameters can spread; leave the third out")
         if self.stuck_fraction + self.inert_fraction >= 1:
             raise InputError("stuck_fraction and inert_fraction must sum to less than 1, or no cell is left to adhere")
 

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from adhesion.chamber import Chamber, velocity_of
 from adhesion.declarations import FLOW_VELOCITIES, has_scale
-from adhesion.errors import InputError
+from adhesion.errors import InputError, bad_value
 from adhesion.inputs.units import FLOWS, has_unit, measure, number_and_unit, text_of
-from adhesion.inputs.validation import KeyFault, listed, number
+from adhesion.inputs.validation import listed, number
 from adhesion.numerics.arrays import Floats
 
 _DIGITS = 11  # that come back, so that 0.2 dyn/cm² is 0.2
@@ -46,7 +46,7 @@ def typed_steps(flow: object) -> list[Any]:
     if not (isinstance(flow, Mapping) and str(flow.get("law")).strip().lower() == "steps"):
         return []
     if "flows" in flow and "factors" in flow:
-        raise KeyFault("flow.flows", flow["flows"], "give either `flows` or `factors`")
+        raise bad_value("flow.flows", flow["flows"], "give either `flows` or `factors`")
     given = flow.get("flows", flow.get("factors", ()))
     values = given.tolist() if isinstance(given, np.ndarray) else list(listed(given))
     return values if "flows" in flow or any(map(has_unit, values)) else []
@@ -57,9 +57,9 @@ def refuse_units_without_a_scale(model: Mapping[str, Any]) -> None:
         return
     for name in FLOW_VELOCITIES:
         if has_unit(model.get(name)):
-            raise KeyFault(name, model[name], "has a unit, so the model needs `velocity_per_bond`")
+            raise bad_value(name, model[name], "has a unit, so the model needs `velocity_per_bond`")
     if any(map(has_unit, typed_steps(model.get("flow")))):
-        raise KeyFault("flow", model["flow"], "has units, so the model needs `velocity_per_bond`")
+        raise bad_value("flow", model["flow"], "has units, so the model needs `velocity_per_bond`")
 
 
 def with_factors(model: Mapping[str, Any], chamber: Chamber | None) -> dict[str, Any]:
@@ -72,7 +72,7 @@ def with_factors(model: Mapping[str, Any], chamber: Chamber | None) -> dict[str,
             raise InputError("some values have a unit and some have none; give each its own")
         u, *flows = (float(number(velocity_of(each, chamber))) for each in (model["u"], *steps))
     except (InputError, TypeError, ValueError) as error:
-        raise KeyFault("flow.flows", steps, str(error) if isinstance(error, InputError) else "must be flows") from None
+        raise bad_value("flow.flows", steps, str(error) if isinstance(error, InputError) else "must be flows") from None
     if u == 0 and any(flows):  # cells settle with no flow, which is then a step of its own
         times, u = list(listed(flow.get("times", ()))), max(flows)
         if times and times[0] != 0:

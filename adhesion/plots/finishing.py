@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from adhesion import registry
-from adhesion.errors import InputError, choices
+from adhesion.errors import InputError, bad_key, bad_value, choices
 from adhesion.inputs.docstrings import plainly_signed
 from adhesion.inputs.units import FLOWS, factor, size_of
 from adhesion.outputs.files import read_result
@@ -83,12 +83,12 @@ def _with_x(result: Dataset, x: str) -> Dataset:
     elif "u" in axes and (size := size_of(x, *FLOWS)):
         name = "u" if size.kind == "velocity" else size.kind.replace(" ", "_")
         if name not in ("u", *forms):
-            raise InputError(f"x = {x!r}: this result cannot give a {size.kind}; type its flows so, or give a chamber")
+            raise bad_value("x", x, f"this result cannot give a {size.kind}; type its flows so, or give a chamber")
         form = forms.get(name, result.u)
         values = form.values * (factor(form.units, size.kind) or 1) / size.value
         result = result.assign_coords({twin: ("u", values, {"long_name": size.kind, "units": x})})
     else:
-        raise InputError(f"x = {x!r}: is not an axis of this result's sweep; {choices(x, [*axes, *forms])}")
+        raise bad_value("x", x, f"is not an axis of this result's sweep; {choices(x, [*axes, *forms])}")
     return result.assign_attrs(settings=json.dumps(known | {"x": x if x in axes else "u"}))
 
 
@@ -146,7 +146,7 @@ def figure(result: Any, *, x: str | None = None) -> Figure:
         result = read_result(result)
     result = result.to_dataset(name=result.name or "value") if isinstance(result, xr.DataArray) else result
     if not isinstance(result, xr.Dataset):
-        raise InputError(f"result: must be a Dataset or a NetCDF file, not {type(result).__name__}")
+        raise bad_key("result", f"must be a Dataset or a NetCDF file, not {type(result).__name__}")
     registry.load_installed()
     stage = settings(result).get("stage") or next(
         (_TELLING[name] for name in _TELLING if name in result.data_vars), None

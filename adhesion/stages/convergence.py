@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from adhesion.errors import InputError
+from adhesion.errors import bad_value
 from adhesion.inputs.validation import Axis, Count, Positive, Scaling
 from adhesion.model import Model
 from adhesion.model.lab_units import in_lab_units, in_own_units
@@ -16,7 +16,7 @@ def _is_fluid(process: str, scaling: str | None) -> bool:
     """A theorem is chosen by its scaling, or by the process that is its limit."""
     implied = choose(Converging, process).limit_of
     if scaling and implied not in (None, scaling):
-        raise InputError(f"scaling = {scaling!r}: does not lead to '{process}'; leave one of the two out")
+        raise bad_value("scaling", scaling, f"does not lead to '{process}'; leave one of the two out")
     return (scaling or implied) != "diffusive"
 
 
@@ -27,7 +27,7 @@ def _check(model: Model, *, process: str, scaling: str | None, K: Any, time: flo
     if _is_fluid(process, scaling):
         return cost_of_fluid(model, FLUID_SCALES if K is None else K, time, paths or PATHS)
     if paths:
-        raise InputError(f"paths = {paths}: does not apply to 'diffusive'; leave it out")
+        raise bad_value("paths", paths, "does not apply to 'diffusive'; leave it out")
     return cost_of_diffusive(model, DIFFUSIVE_SCALES if K is None else K)
 
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from adhesion.errors import InputError
+from adhesion.errors import bad_value
 from adhesion.inputs.validation import Count, Points, Positive, Quantity, Scaling, Whole
 from adhesion.model import Model
 from adhesion.model.lab_units import in_lab_units, in_own_units
@@ -20,7 +20,7 @@ def _check(model: Model, *, process: str, modes: int, at: Any, of: str, points: 
     chosen = choose(FirstPassage, process, **scale)
     cost = chosen.cost_of_law(model, modes, of)
     if modes and not model.steady:
-        raise InputError(f"modes = {modes}: the spectrum needs steady flow; give `modes: 0` for the law alone")
+        raise bad_value("modes", modes, "the spectrum needs steady flow; give `modes: 0` for the law alone")
     if at is None:
         chosen.cost_of_moments(model, None)
     return cost._replace(output_bytes=64 * (modes + (points if at is None else at.size)))

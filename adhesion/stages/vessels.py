@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import WrapValidator
 
 from adhesion.chains.bonds import Scale
-from adhesion.errors import DataWarning, InputError
+from adhesion.errors import DataWarning, bad_key
 from adhesion.inputs.memory import is_in_memory, key_of
 from adhesion.inputs.notes import Notes
 from adhesion.inputs.text import read_bytes
@@ -42,7 +42,7 @@ def _require_velocities(options: Mapping[str, Any]) -> None:
     with warnings.catch_warnings(action="ignore", category=DataWarning):
         segments = _segments(*(options[name] for name in ("network", "nodes", "decimal", "sheet")))
     if all(key_of(segments, name) is None for name in ("u", "diameter", "radius")):
-        raise InputError("model.u: is required, since the network has no column `u` or `diameter`")
+        raise bad_key("model.u", "is required, since the network has no column `u` or `diameter`")
 
 
 def _check(model: Model, *, network: Path, nodes: Any, decimal: Any, sheet: Any, patches: Any, **given: Any) -> Cost:
@@ -86,6 +86,6 @@ def vessels(
 
     segments = _segments(network, nodes, decimal, sheet)
     if "u" in swept and ("u" in segments or "diameter" in segments or "radius" in segments):
-        raise InputError("sweep.u: the network has its own velocities; sweep `flow_factor` to scale them")
+        raise bad_key("sweep.u", "the network has its own velocities; sweep `flow_factor` to scale them")
     options: Any = {"flow_factor": flow_factor, "inflow": inflow, "patches": patches, "points": points}
     return capture(model, segments, **options, cell_radius=cell_radius, gap=gap, K=K, scaling=scaling)

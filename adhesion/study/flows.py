@@ -8,9 +8,9 @@ from pydantic import PlainValidator, TypeAdapter, ValidationError
 
 from adhesion.chamber import Chamber, velocity_of
 from adhesion.declarations import DECLARED, FLOW_VELOCITIES, TYPED_WITH_UNITS, has_scale
-from adhesion.errors import InputError
+from adhesion.errors import InputError, bad_value
 from adhesion.inputs.units import has_unit, measure
-from adhesion.inputs.validation import Axis, KeyFault, Range, explain, listed, located
+from adhesion.inputs.validation import Axis, Range, explain, listed
 from adhesion.model.typed_flow import TypedFlow, typed_steps, with_factors
 from adhesion.numerics.arrays import Array, Floats
 
@@ -51,7 +51,7 @@ def _converted(name: str, given: Any, chamber: Chamber | None, scaled: bool) -> 
             raise InputError("some values have a unit and some have none; give each its own")
         values = [_number(name, value, chamber) for value in listed(given)]
     except InputError as error:
-        raise KeyFault(name, given, str(error)) from None
+        raise bad_value(name, given, str(error)) from None
     return values if isinstance(given, list | tuple) else values[0]
 
 
@@ -69,18 +69,18 @@ def with_velocities(
             except ValidationError as error:
                 raise explain(error, f"sweep.{name}") from None
             except InputError as error:
-                raise located(error, part) from None
+                raise error.within(part) from None
     try:
         if scaled and typed_steps(parts["model"].get("flow")):
             parts["model"] |= with_factors(parts["model"] | ({"u": None} if "u" in sweep else {}), chamber)
     except InputError as error:
-        raise located(error, "model") from None
+        raise error.within("model") from None
     stated = {name for part in parts.values() for name, value in part.items() if value is not None}
     if chamber and chamber.lever_arm and "force_per_bond" in stated and "drag" not in stated:
         try:
             parts["model"]["drag"] = chamber.drag
         except InputError as error:
-            raise located(error, "chamber") from None
+            raise error.within("chamber") from None
     return None if model is None else parts["model"], parts["sweep"]
 
 

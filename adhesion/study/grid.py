@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from adhesion.errors import InputError, choices
+from adhesion.errors import InputError, bad_key, bad_value, choices
 from adhesion.inputs import limits
-from adhesion.inputs.validation import located
 from adhesion.model import NUMBERS, Model, with_changes
 from adhesion.model.laws import PAPER
 from adhesion.numerics.arrays import Array, Floats
@@ -45,13 +44,13 @@ def _rank(name: str) -> tuple[int, str]:
 
 def _check_axis(name: str, axis: Floats, model: Mapping[str, Any]) -> None:
     if name in ("K", "flow_factor") and not (0 < axis.min() <= axis.max() < math.inf):
-        raise InputError(f"sweep.{name} = {axis.tolist()}: every value must be positive and finite")
+        raise bad_value(f"sweep.{name}", axis.tolist(), "every value must be positive and finite")
     if name == "replicate" and not (0 <= axis.min() <= axis.max() < 2**31 and (axis % 1 == 0).all()):
-        raise InputError(f"sweep.replicate = {axis.tolist()}: must be whole numbers from 0")
+        raise bad_value("sweep.replicate", axis.tolist(), "must be whole numbers from 0")
     if name not in (*NUMBERS, *BESIDE_THE_MODEL) and not (name.partition(".")[0] in PAPER and name.partition(".")[2]):
         laws = {kind: model[kind] for kind in PAPER if isinstance(model.get(kind), Mapping)}
         known = [*NUMBERS, *(f"{kind}.{key}" for kind in laws for key in laws[kind] if key != "law"), *_OF_THE_STAGE]
-        raise InputError(f"sweep.{name}: not a parameter of the model or its laws; {choices(name, known)}")
+        raise bad_key(f"sweep.{name}", f"not a parameter of the model or its laws; {choices(name, known)}")
 
 
 class Grid:
@@ -76,7 +75,7 @@ class Grid:
         try:
             limits.enforce("points", self.size)
         except InputError as error:
-            raise located(error, "sweep") from None
+            raise error.within("sweep") from None
         first = {name: float(axis[0]) for name, axis in self.axes.items() if name not in BESIDE_THE_MODEL}
         self._first = None if model is None and not first else self._checked(model or {}, first)
 
@@ -84,11 +83,8 @@ class Grid:
         try:
             return Model(**with_changes(values, point))
         except InputError as error:
-            lines = []
-            for line in str(error).splitlines():
-                swept = line.split(":")[0].split(" = ")[0] in self.axes
-                lines.append(str(located(InputError(line), "sweep" if swept else "model")))
-            raise InputError("\n".join(lines)) from None
+            faults = (fault.within("sweep" if fault.key in self.axes else "model") for fault in error.faults)
+            raise InputError.of(faults) from None
 
     def model(self, point: Point) -> Model | None:
         own = {name: value for name, value in point.items() if name not in BESIDE_THE_MODEL}
@@ -144,7 +140,7 @@ class Grid:
         """For each shard, its index on each of the axes ``by``."""
         for name in by:
             if name not in self.axes:
-                raise InputError(f"shard_by = {name!r}: not an axis of the sweep; {choices(name, self.axes)}")
+                raise bad_value("shard_by", name, f"not an axis of the sweep; {choices(name, self.axes)}")
         names = [name for name in self.axes if name in by]
         limits.enforce("shards", math.prod(self.axes[name].size for name in names), "Shard by fewer axes.")
         ranges = [range(self.axes[name].size) for name in names]

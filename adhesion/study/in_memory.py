@@ -11,7 +11,7 @@ import xarray as xr
 
 from adhesion import registry
 from adhesion.chamber import Chamber
-from adhesion.errors import AccuracyWarning, InputError, PointFailure
+from adhesion.errors import AccuracyWarning, PointFailure, bad_value
 from adhesion.fitting.result import Fit
 from adhesion.fitting.saved import as_returned
 from adhesion.inputs.docstrings import plainly_signed
@@ -121,11 +121,11 @@ def sweep(
     load_plugins([])
     name = registry.find(registry.stages, getattr(stage, "__name__", stage), "stage").name
     if name == "grid":
-        raise InputError("stage = 'grid': computes nothing; choose another")
+        raise bad_value("stage", "grid", "computes nothing; choose another")
     if isinstance(model, Fit):
         model = model.population if any(model.population.differences.values()) else model.model
     if isinstance(model, Mapping) and "from" in model:
-        raise InputError(f"model.from = {model['from']!r}: is for a config; here, give `load(path)` as the model")
+        raise bad_value("model.from", model["from"], "is for a config; here, give `load(path)` as the model")
     draws = model if isinstance(model, Draws) else None
     model = model.best if isinstance(model, Draws) else model
     differences = {name: getattr(model, name) for name in DIFFERENCES} if isinstance(model, Population) else {}

@@ -19,7 +19,7 @@ from pydantic import (
 )
 
 from adhesion.chamber import Chamber, velocity_of
-from adhesion.errors import InputError
+from adhesion.errors import InputError, bad_key, bad_value
 from adhesion.inputs.files import Files, matching
 from adhesion.inputs.memory import is_in_memory, key_of
 from adhesion.inputs.notes import Notes
@@ -32,7 +32,6 @@ from adhesion.inputs.validation import (
     Strict,
     lenient,
     listed,
-    located,
     number,
     validate,
 )
@@ -87,7 +86,8 @@ class TracksSource(FileSource):
     @model_validator(mode="after")
     def _both_or_neither(self) -> Self:
         if (self.radius is None) != (self.dwell is None):
-            raise InputError("dwell: is required with `radius`" if self.radius else "radius: is required with `dwell`")
+            given, missing = ("radius", "dwell") if self.radius else ("dwell", "radius")
+            raise bad_key(missing, f"is required with `{given}`")
         return self
 
 
@@ -139,7 +139,7 @@ def naming(source: Entry, index: int) -> Iterator[None]:
         files = files_of(source)
         if any(str(file) in str(error) for file in files):
             raise
-        raise type(error)(f"{files[0]}, {error}") if len(files) == 1 else located(error, f"data.{index}") from None
+        raise type(error)(f"{files[0]}, {error}") if len(files) == 1 else error.within(f"data.{index}") from None
 
 
 def refuse_repeats(sources: Sequence[Entry]) -> None:
@@ -152,8 +152,8 @@ def refuse_repeats(sources: Sequence[Entry]) -> None:
                     None not in (source[key], its[key]) and source[key] != its[key] for key in ("sheet", "where")
                 )
                 if file.resolve() == other and not apart:
-                    raise InputError(
-                        f"data.{index}: {file} is listed twice, here and in data.{earlier}, so it would count twice"
+                    raise bad_key(
+                        f"data.{index}", f"{file} is listed twice, here and in data.{earlier}, so it would count twice"
                     )
             seen.append((index, file.resolve(), source))
 
@@ -173,8 +173,8 @@ def velocities(about: Mapping[str, Array], stated: Any, chamber: Chamber | None,
     if stated is not None:
         if own is not None and (found := np.unique(own)).size > 1:
             shown = ", ".join(map(str, found[:4].tolist()))
-            raise InputError(
-                f"u = {stated!r}, but the data have several flows ({shown}); leave `u` out, or choose with `where`"
+            raise bad_value(
+                "u", stated, f"the data have several flows ({shown}); leave `u` out, or choose with `where`"
             )
         return np.full(count, float(velocity_of(stated, chamber)))
     if own is None or own.dtype.kind == "f":
@@ -202,7 +202,7 @@ def load_tracks(source: Mapping[str, Any], chamber: Chamber | None) -> Tracks:
         tracks.about[role] = np.full(tracks.names.size, name)
     if (source["exposure"] or 0) > _LONGEST_EXPOSURE * tracks.frame_interval() > 0:
         cause = f"is longer than a frame, {tracks.frame_interval():.3g} s; give it in seconds"
-        raise InputError(f"exposure = {source['exposure']:g}: {cause}")
+        raise bad_value("exposure", source["exposure"], f"{cause}")
     return tracks.at_least(source["min_spots"] or 1)._replace(exposure=source["exposure"] or 0.0)
 
 
@@ -242,5 +242,5 @@ def load_movies(sources: Sequence[Entry], chamber: Chamber | None, *, may_be_slo
     """The tracks of every entry, for what needs every frame."""
     refuse_repeats(sources)
     if not sources:
-        raise InputError("data: is empty; give at least one entry")
+        raise bad_key("data", "is empty; give at least one entry")
     return grouped([load_entry(source, at, chamber, may_be_slow=may_be_slow) for at, source in enumerate(sources)])

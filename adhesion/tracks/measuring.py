@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adhesion.errors import InputError
+from adhesion.errors import bad_key
 from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.numerics.survival import kaplan_meier
 from adhesion.outputs.regimes import TRACK_CLASSES, regime_of
@@ -136,7 +136,7 @@ def measure(movies: Sequence[Tracks], radius: float, dwell: float) -> Measured:
     """Every track of every entry, in order."""
     spots = _joined(movies)
     if not spots.within.any():
-        raise InputError("spots: no track has more than one spot")
+        raise bad_key("spots", "no track has more than one spot")
     firsts, lasts = spots.starts[:-1], spots.starts[1:] - 1
     owner, completed = np.arange(firsts.size).repeat(np.diff(spots.starts)), completing(spots.time, dwell, spots.starts)
     stopped, could_pause = _stopped(spots, radius, completed), completed < completed.size

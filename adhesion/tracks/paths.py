@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adhesion.errors import InputError
+from adhesion.errors import InputError, bad_key, bad_value
 from adhesion.inputs.memory import column, key_of
 from adhesion.inputs.notes import Notes
 from adhesion.inputs.spelling import one_spelling
@@ -48,9 +48,7 @@ class Tracks(NamedTuple):
         counts = np.diff(self.starts)
         kept = counts >= spots
         if not kept.any():
-            raise InputError(
-                f"min_spots = {spots}: no track is that long; the longest has {counts.max(initial=0)} spots"
-            )
+            raise bad_value("min_spots", spots, f"no track is that long; the longest has {counts.max(initial=0)} spots")
         rows = kept.repeat(counts)
         return self._replace(
             time=self.time[rows],
@@ -88,7 +86,7 @@ class Tracks(NamedTuple):
 def _spots_of_paths(paths: Dataset) -> dict[str, Any]:
     """The kept paths of `simulate`, or the ODE's one, as spots."""
     if set(paths.position.dims) - {"path", "time"}:
-        raise InputError("spots: the paths are from a sweep; choose one point of it with `.sel()`")
+        raise bad_key("spots", "the paths are from a sweep; choose one point of it with `.sel()`")
     x = np.atleast_2d(paths.position.transpose(..., "time").values)
     track = np.repeat(np.arange(x.shape[0]), x.shape[1])
     return {"track": track, "time": np.tile(paths.time.values, x.shape[0]), "x": x.ravel(), "y": np.zeros(x.size)}
@@ -145,7 +143,7 @@ def _columns(spots: Any) -> tuple[Floats, Floats, Floats, dict[str, Any]]:
         if time is None or x is None or y is None or keys["track"] is None:
             raise KeyError
     except (KeyError, TypeError, IndexError):
-        raise InputError("spots: must have the variables track, time, x and y, as from tracks.read") from None
+        raise bad_key("spots", "must have the variables track, time, x and y, as from tracks.read") from None
     return time, x, y, {name: key for name, key in keys.items() if key is not None}
 
 
@@ -169,7 +167,7 @@ def _in_order(track: Integers, time: Floats, place: Array, label: Array, notes: 
     order = np.lexsort((time, track))
     twice = (np.diff(time[order]) == 0) & (np.diff(track[order]) == 0)
     if (moved := twice & (np.diff(place[order]) != 0)).any():
-        raise InputError(f"spots: track {label[order][1:][moved][0]} is at two places at once; is a `movie` missing?")
+        raise bad_key("spots", f"track {label[order][1:][moved][0]} is at two places at once; is a `movie` missing?")
     order = np.delete(order, np.flatnonzero(twice))
     return order[~unmeasured(track[order], time[order], place[order].real, place[order].imag, notes)]
 
@@ -180,7 +178,7 @@ def tracks_of(spots: Any, direction: float) -> Tracks:
     time, x, y, keys = _columns(spots)
     seen = ~(np.isnan(x) & np.isnan(y))
     if not np.isfinite([time, x, y])[:, seen].all():
-        raise InputError("spots: every time and position must be finite")
+        raise bad_key("spots", "every time and position must be finite")
     about = _about(spots, keys, time.size, notes)
     used = {*keys.values(), *(key_of(spots, name) for name in ("time", "x", "y", "u"))}
     others, place = _other_columns(spots, used, time.size), x + 1j * y

@@ -9,7 +9,7 @@ import numpy as np
 from adhesion.chains.bonds import Scale
 from adhesion.chamber import Chamber
 from adhesion.declarations import VELOCITIES
-from adhesion.errors import InputError
+from adhesion.errors import InputError, bad_key
 from adhesion.inputs import limits
 from adhesion.inputs.notes import Notes
 from adhesion.inputs.validation import Count, Positive, Scaling, checked
@@ -32,7 +32,7 @@ def velocities(model: Model, network: Network, cell_radius: str | None, gap: str
     u = network.velocities(Chamber(cell_radius=cell_radius, gap=gap) if cell_radius or gap else None)
     if not {"u", "diameter"} & network.columns.keys():
         if np.ptp(network.flow) > 0:
-            raise InputError("network: its flows differ, so it needs a column `u` or `diameter`")
+            raise bad_key("network", "its flows differ, so it needs a column `u` or `diameter`")
         u = np.full(u.size, model.u)
     if model.velocity_per_bond is None and (
         {"u", "length"} & network.with_units or ("u" not in network.columns and "diameter" in network.columns)
@@ -192,7 +192,7 @@ def capture(
     elif isinstance(network, str | Path):
         network = read(Path(network))
     elif not hasattr(network, "keys"):
-        raise InputError("network: must be a file, or a table of segments")
+        raise bad_key("network", "must be a file, or a table of segments")
     notes = Notes.of(network)
     segments = network_of(network, notes, inflow, [dict(each) for each in patches or ()])
     u = velocities(model, segments, cell_radius, gap)

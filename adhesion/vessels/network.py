@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
 from adhesion.chamber import Chamber
-from adhesion.errors import InputError, choices
+from adhesion.errors import InputError, bad_key, choices
 from adhesion.inputs.leftovers import unused_columns
 from adhesion.inputs.memory import column, unit_of
 from adhesion.inputs.notes import Notes
@@ -101,7 +101,7 @@ def _with_diameter(columns: dict[str, Floats]) -> dict[str, Floats]:
     doubled = 2 * columns.pop("radius")
     diameter = columns.get("diameter", doubled)
     if (np.abs(diameter - doubled) > _ROUNDED * diameter).any():
-        raise InputError("network: its `diameter` is not twice its `radius`; keep one of them")
+        raise bad_key("network", "its `diameter` is not twice its `radius`; keep one of them")
     return columns | {"diameter": np.where(np.isnan(diameter), doubled, diameter)}
 
 
@@ -127,7 +127,7 @@ def _check(network: Network, notes: Notes) -> None:
     network.refuse(~((network.length >= 0) & (network.length < np.inf)), "needs a length that is not negative")
     network.refuse(network.columns.get("diameter", np.ones(1)) <= 0, "its diameter must be positive")
     if not network.flow.any():
-        raise InputError("network: no segment has a flow")
+        raise bad_key("network", "no segment has a flow")
     for doubt in doubts(network.nodes, network.start, network.end, network.flow):
         notes.warn(doubt)
 
@@ -135,7 +135,7 @@ def _check(network: Network, notes: Notes) -> None:
 def _patch(network: Network, patch: Mapping[str, Any]) -> None:
     wanted = texts(np.array(patch["segments"], dtype=object))
     for name in np.setdiff1d(wanted, network.names).tolist():
-        raise InputError(f"patches: there is no segment '{name}'; {choices(name, network.names[:30].tolist())}")
+        raise bad_key("patches", f"there is no segment '{name}'; {choices(name, network.names[:30].tolist())}")
     for name in patch.keys() - {"segments"}:
         values = network.columns.get(name, np.full(network.flow.size, np.nan))
         network.columns[name] = np.where(np.isin(network.names, wanted), patch[name], values)
@@ -151,9 +151,9 @@ def network_of(
     }
     units = {role for role in columns if unit_of(data, keys[role]) not in ("", "1")}
     if not (count := max(map(np.size, columns.values()), default=0)):
-        raise InputError("network: has no segments; it needs the columns from, to, length, flow, and u or diameter")
+        raise bad_key("network", "has no segments; it needs the columns from, to, length, flow, and u or diameter")
     if ("from" in keys) != ("to" in keys) or ("from" in keys and "flow" not in keys):
-        raise InputError("network: needs `from`, `to` and `flow`; or, for one vessel, neither `from` nor `to`")
+        raise bad_key("network", "needs `from`, `to` and `flow`; or, for one vessel, neither `from` nor `to`")
     columns = _with_diameter({role: np.broadcast_to(values, count) for role, values in columns.items()})
     given = (
         same_nodes(texts(data[keys["from"]]), texts(data[keys["to"]]), notes)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adhesion.chamber import Chamber
-from adhesion.errors import InputError
+from adhesion.errors import InputError, bad_key
 from adhesion.inputs import limits
 from adhesion.inputs.memory import column, key_of, unit_of
 from adhesion.inputs.notes import Notes
@@ -350,7 +350,7 @@ def load(
             flows.append(getattr(table.cells, "attrs", {}).get("first_flow"))
     has_tracks = any(table.has_tracks for table in tables)
     if not sum(part.u.size for part in parts):
-        raise InputError(f"data: there is no cell to fit ({len(stuck)} tracks are stuck from the start)")
+        raise bad_key("data", f"there is no cell to fit ({len(stuck)} tracks are stuck from the start)")
     cells = Cells.joined(parts)
     if by_condition:
         warn_of_imbalance(cells.condition, cells.replicate, np.ones(cells.u.size), notes.warn)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import chdtrc, xlogy
 
 from adhesion.declarations import RATES, SCALES
-from adhesion.errors import InputError
+from adhesion.errors import InputError, bad_key, bad_value
 from adhesion.fitting.arrests import curves
 from adhesion.fitting.arrests.cells import Data, Group
 from adhesion.fitting.arrests.law import ArrestLaw
@@ -69,18 +69,18 @@ class ArrestLikelihood(Likelihood):
         model = population.model
         flows = np.array([group.u for group in data.groups]) / model.value(SCALE)
         if model.n0 >= flows.min() and not rolling:
-            raise InputError(f"n0 = {model.n0:g}: must be below the slowest flow, u / {SCALE} = {flows.min():g}")
+            raise bad_value("n0", model.n0, f"must be below the slowest flow, u / {SCALE} = {flows.min():g}")
         allowed = population_names(model)
         if not process.bond_size and not rolling:
             allowed.append("n0")
         separate = chosen_names(separate, allowed, "separate")
         names = list(dict.fromkeys([*chosen_names(free, allowed, "free"), *separate]))
         for name in SCALES.keys() & separate if process.bond_size else ():
-            raise InputError(f"separate = {name!r}: needs whole tracks; from first arrests, fit each condition apart")
+            raise bad_value("separate", name, "needs whole tracks; from first arrests, fit each condition apart")
         if process.bond_size and set(FORCES) <= set(names):
-            raise InputError("free: first arrests cannot fit both `force_per_bond` and `drag`; give one of them")
+            raise bad_key("free", "first arrests cannot fit both `force_per_bond` and `drag`; give one of them")
         if STUCK in names and not data.has_tracks:
-            raise InputError(f"{STUCK}: needs tracks, since a table of cells has none that are stuck from the start")
+            raise bad_key(STUCK, "needs tracks, since a table of cells has none that are stuck from the start")
         if any(name.startswith(SPREAD) for name in names) and data.arrests < _LEAST_ARRESTS_A_SPREAD:
             raise InputError(
                 f"{data.arrests} arrests are too few to estimate a spread; it takes {_LEAST_ARRESTS_A_SPREAD}"

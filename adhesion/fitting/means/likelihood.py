@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc, ndtr
 
-from adhesion.errors import InputError
+from adhesion.errors import InputError, bad_key, bad_value
 from adhesion.fitting.effort import THOROUGH
 from adhesion.fitting.likelihood import Checks, Likelihood
 from adhesion.fitting.means.columns import OFF_RATE
@@ -66,7 +66,7 @@ def _conditions(means: Sequence[Mean], separate: Sequence[str]) -> list[str]:
     named = [mean for mean in means if not (is_shared and mean.quantity == OFF_RATE)]
     for mean in named if separate else ():
         if not mean.condition:
-            raise InputError(f"separate = {list(separate)}: needs a `condition` for every row; {mean.place} has none")
+            raise bad_value("separate", list(separate), f"needs a `condition` for every row; {mean.place} has none")
     return list(dict.fromkeys(mean.condition for mean in named or means))
 
 
@@ -100,7 +100,7 @@ class MeansLikelihood(Likelihood):
         )
         if len(self.parameters) > len(means):
             counts = f"{len(self.parameters)} parameters cannot be fitted to {len(means)} measured values"
-            raise InputError(f"free: {counts}; fix some parameters, or add rows")
+            raise bad_key("free", f"{counts}; fix some parameters, or add rows")
 
         owners = np.array([mean.condition if mean.condition in conditions else conditions[0] for mean in means])
         self._rows = {condition: np.flatnonzero(owners == condition) for condition in conditions}

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from adhesion.errors import InputError
+from adhesion.errors import bad_key, bad_value
 from adhesion.fitting.parameters import (
     SCALE,
     Parameter,
@@ -67,10 +67,10 @@ def free_parameters(
     """With the population that they start from. The localisation error is free unless it is given."""
     chosen_names(list(noise), Noise._fields, "noise")
     if not 0 < noise.get("wild_fraction", 0.5) < 1 or noise.get(ERROR) == 0:
-        raise InputError(f"noise = {noise}: localisation_error must be above 0, and wild_fraction between 0 and 1")
+        raise bad_value("noise", noise, "localisation_error must be above 0, and wild_fraction between 0 and 1")
     for name, value in noise.items():
         if value < 0 and name != "drift":
-            raise InputError(f"noise.{name} = {value:g}: must not be negative")
+            raise bad_value(f"noise.{name}", value, "must not be negative")
     known, unused = (
         _of_the_camera(groups, across, noise),
         () if dynamics.scale.has_noise else ("a", f"{SPREAD}a"),
@@ -85,9 +85,7 @@ def free_parameters(
         sets = [[group for group in groups if group.condition == each] for each in conditions]
         count = min(sum(group.tracks.size for group in own) for own in (sets if name in separate else [list(groups)]))
         if count < _LEAST_TRACKS_A_SPREAD:
-            raise InputError(
-                f"{name}: {count} tracks are too few to estimate a spread; it takes {_LEAST_TRACKS_A_SPREAD}"
-            )
+            raise bad_key(name, f"{count} tracks are too few to estimate a spread; it takes {_LEAST_TRACKS_A_SPREAD}")
     scale, one_bond = population.value(SCALE), dynamics.scale.K * max(group.u for group in groups)
     scales = (min(one_bond / MOST_BONDS_TO_STOP, scale), 10 * max(one_bond, scale))
     for name in scales_of(population.model):

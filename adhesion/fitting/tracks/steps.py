@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adhesion.errors import InputError
+from adhesion.errors import bad_key
 from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.tracks.paths import Tracks
 
@@ -98,9 +98,10 @@ def groups_of(movies: Sequence[Tracks]) -> list[Group]:
     number = 0
     for index, tracks in enumerate(movies):
         if "u" not in tracks.about:
-            raise InputError(
-                f"data.{index}: a fit needs the flow; give `u`, or a column for it. If you do not know it, "
-                "give the velocity of the fastest cells as `u`, and add `flow_factor` to `free`"
+            raise bad_key(
+                f"data.{index}",
+                "a fit needs the flow; give `u`, or a column for it. If you do not know it, "
+                "give the velocity of the fastest cells as `u`, and add `flow_factor` to `free`",
             )
         conditions = tracks.about.get("condition", np.full(tracks.names.size, ""))
         for condition, u, track in zip(conditions.tolist(), tracks.about["u"].tolist(), tracks.each(), strict=True):
@@ -109,5 +110,5 @@ def groups_of(movies: Sequence[Tracks]) -> list[Group]:
                 members.setdefault((str(condition), u, tracks.exposure), []).append(steps)
             number += 1
     if not members:
-        raise InputError("data: no track has more than one spot")
+        raise bad_key("data", "no track has more than one spot")
     return [_group(key, own) for key, own in members.items()]

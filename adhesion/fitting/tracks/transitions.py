@@ -18,7 +18,7 @@ import numpy as np
 from scipy import fft
 
 from adhesion.chains.chain import Chain
-from adhesion.errors import InputError
+from adhesion.errors import InputError, bad_value
 from adhesion.fitting.tracks.exponential import chances_over, exponentials
 from adhesion.numerics.arrays import Array, Floats
 
@@ -79,7 +79,7 @@ def _changing(chain: Chain, noise: Noise, times: tuple[float, float], longest: f
     ends_early = _PADDING * needed < whole
     period = fft.next_fast_len(math.ceil((_PADDING * needed if ends_early else whole) / spacing), real=True)
     if period * size**2 > _MOST_ENTRIES:
-        raise InputError(f"localisation_error = {error:g}: is too small beside steps of {min(whole, needed):.3g} µm")
+        raise bad_value("localisation_error", error, f"is too small beside steps of {min(whole, needed):.3g} µm")
 
     frequencies = 2 * np.pi * np.arange(math.ceil(_HIGHEST_FREQUENCY * SPACING * period / (2 * np.pi)))
     s = (_DAMPING * ends_early + 1j * frequencies) / (period * spacing)

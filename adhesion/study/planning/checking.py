@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from adhesion import registry
-from adhesion.errors import DataWarning, InputError, choices
+from adhesion.errors import DataWarning, InputError, bad_key, choices
 from adhesion.inputs import limits
-from adhesion.inputs.validation import Seed, Strict, Threads, located, refuse_unknown, validate
+from adhesion.inputs.validation import Seed, Strict, Threads, refuse_unknown, validate
 from adhesion.model import Model
 from adhesion.outputs.members import DRAW
 from adhesion.study.config import Study
@@ -47,8 +47,10 @@ def within(path: str, point: Point | None = None) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        error = located(error, path)
-        raise type(error)(f"{error} (at {describe(point)})" if point else str(error)) from None
+        *others, last = error.within(path).faults
+        raise error.of(
+            [*others, last._replace(line=f"{last.line} (at {describe(point)})") if point else last]
+        ) from None
 
 
 def _try_laws(models: Samples) -> None:
@@ -116,7 +118,7 @@ def check_stage(
         given = _as_fitted(stage, given, points)
         for axis in grid.axes.keys() & stage.arguments & {"K", "flow_factor"}:
             if given.get(axis) is not None:
-                raise InputError(f"{axis}: is an axis of the sweep too; give it in one place")
+                raise bad_key(axis, "is an axis of the sweep too; give it in one place")
         if "K" in grid.axes and "K" in stage.arguments:
             required = stage.options.model_fields["option_K"].is_required()
             given = {**given, "K": float(grid.axes["K"][0])} if required else given
@@ -155,7 +157,7 @@ def _stages_in_order(study: Study) -> list[tuple[str, dict[str, Any]]]:
 
     def add(name: str, path: tuple[str, ...]) -> None:
         if name in path:
-            raise InputError(f"stages.{path[0]}: its `needs` form a cycle, {' -> '.join((*path, name))}")
+            raise bad_key(f"stages.{path[0]}", f"its `needs` form a cycle, {' -> '.join((*path, name))}")
         for need in registry.stages[name].needs:
             if need not in registry.stages:
                 raise InputError(
@@ -177,9 +179,9 @@ def check_stages(study: Study, points: Points, files: DataFiles) -> list[Checked
         _try_laws(models)
     stages = [check_stage(*each, files, points, models) for each in _stages_in_order(study)]
     if "flow_factor" in grid.axes and not any("flow_factor" in each.stage.arguments for each in stages):
-        raise InputError("sweep.flow_factor: none of this study's stages takes it; it is for `vessels`")
+        raise bad_key("sweep.flow_factor", "none of this study's stages takes it; it is for `vessels`")
     if "K" in grid.axes and not any(takes_scale(each.stage, each.options) for each in stages):
-        raise InputError("sweep.K: no stage of this study takes K, which belongs to the jump process")
+        raise bad_key("sweep.K", "no stage of this study takes K, which belongs to the jump process")
     return stages
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from adhesion import registry
 from adhesion.chamber import Chamber
 from adhesion.declarations import FLOW_VELOCITIES
-from adhesion.errors import InputError, choices
+from adhesion.errors import bad_key, bad_value, choices
 from adhesion.fitting.parameters import SCALE
 from adhesion.inputs import limits
 from adhesion.inputs.units import has_unit
@@ -71,21 +71,20 @@ def in_order(studies: Mapping[str, Study]) -> list[str]:
     named = {name: source for name, study in studies.items() if (source := source_of(study)) is not None}
     sources = {name: source for name, source in named.items() if not is_a_file(source, studies)}
     for name, source in sources.items():
-        where = f"studies.{name}.model.from = {source!r}"
         if source not in studies:
-            raise InputError(f"{where}: there is no such study; {choices(source, studies)}")
+            raise bad_value(f"studies.{name}.model.from", source, f"there is no such study; {choices(source, studies)}")
     try:
         order = TopologicalSorter({name: [sources[name]] if name in sources else [] for name in studies}).static_order()
         order = iter(list(order))
     except CycleError as error:
         circle = error.args[1][::-1]
-        raise InputError(f"studies.{circle[0]}.model.from: forms a cycle, {' -> '.join(circle)}") from None
+        raise bad_key(f"studies.{circle[0]}.model.from", f"forms a cycle, {' -> '.join(circle)}") from None
     for name, source in sources.items():
-        where = f"studies.{name}.model.from = {source!r}"
-        if "fit" not in (key.strip().lower() for key in studies[source].stages):
-            raise InputError(f"{where}: that study has no `fit` stage; to share a model as it is, use a YAML anchor")
+        key = f"studies.{name}.model.from"
+        if not any(stage.traits.is_a_fit for stage in _stages_of(studies[source])):
+            raise bad_value(key, source, "that study has no `fit` stage; to share a model as it is, use a YAML anchor")
         if studies[source].sweep:
-            raise InputError(f"{where}: that study has a sweep, and so a fit at each point; it must have just one")
+            raise bad_value(key, source, "that study has a sweep, and so a fit at each point; it must have just one")
     return list(order)
 
 
@@ -169,18 +168,18 @@ def _member_axes(
 ) -> tuple[dict[str, Floats], CellTypes | None]:
     """The axes of the draws and of the types of cell. A study that measures has neither."""
     for name in study.sweep.keys() & MEMBERS:
-        raise InputError(f"sweep.{name}: cannot be swept; give `{'draws' if name == DRAW else 'spread'}` instead")
+        raise bad_key(f"sweep.{name}", f"cannot be swept; give `{('draws' if name == DRAW else 'spread')}` instead")
     stages = [stage for stage in _stages_of(study) if stage.name != "grid"]
     measures = any(stage.traits.measures for stage in stages)
     axes: dict[str, Floats] = {}
     if study.draws is not None:
         if not has_a_fit or measures:
             cause = "are for predictions, not for `fit` or `motion`" if has_a_fit else "need `model: {from: ...}`"
-            raise InputError(f"draws = {study.draws}: {cause}")
+            raise bad_value("draws", study.draws, f"{cause}")
         limits.enforce("points", study.draws, "Ask for fewer `draws`.")
         axes[DRAW] = np.arange(study.draws, dtype=float)
     if study.cell_types is not None and not spreads:
-        raise InputError(f"cell_types = {study.cell_types}: needs a `spread`")
+        raise bad_value("cell_types", study.cell_types, "needs a `spread`")
     if measures or not spreads:
         return axes, None
     types = CellTypes.chosen(spreads, study.cell_types, ["seed" in stage.arguments for stage in stages])

@@ -9,8 +9,7 @@ from typing import Any
 
 import adhesion.stages  # (registers the built-in stages)
 from adhesion import plots, registry
-from adhesion.errors import InputError
-from adhesion.inputs.validation import KeyFault
+from adhesion.errors import InputError, bad_value
 from adhesion.kinds import KINDS
 from adhesion.model.laws import PAPER
 from adhesion.study.config import Study, read_config
@@ -85,7 +84,7 @@ class _Planner:
                 raise InputError(f"{file} must be there before the run is planned; make it first")
             return of_a_file(file, condition_of(study))
         except InputError as error:
-            raise KeyFault("model.from", source, str(error)) from None
+            raise bad_value("model.from", source, str(error)) from None
 
     def add(self, name: str, study: Study) -> None:
         with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
@@ -238,7 +237,7 @@ class _Planner:
 def _plan(config: Mapping[str, Any], folder: Path, awaited: Sequence[str] | None) -> _Planner:
     planner = _Planner(config, folder, awaited)
     if Path(planner.results).is_file():
-        raise InputError(f"results = {config['results']!r}: is a file, and must be a folder")
+        raise bad_value("results", config["results"], "is a file, and must be a folder")
     load_plugins(planner.plugins)
     faults: list[InputError] = []
     for name in in_order(config["studies"]):

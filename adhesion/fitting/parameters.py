@@ -163,7 +163,7 @@ def started(population: Population, names: Sequence[str]) -> Population:
     for name in population.spread.keys() & SCALES.keys():
         raise bad_key(f"{SPREAD}{name}", "that parameter cannot spread in a fit; let a rate spread")
     unset = [name for name in names if is_of_the_population(name) and not population.value(name)]
-    room = 1 - population.stuck_fraction - population.inert_fraction
+    room = population.adhering_fraction
     return population.replace(**{name: _STARTS[name] * room if name in _STARTS else _STARTS[SPREAD] for name in unset})
 
 

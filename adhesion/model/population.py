@@ -1,11 +1,8 @@
-"""Cells that differ: how they spread about a model, and the types of cell that stand for them."""
+"""Cells that differ: how they spread about a model."""
 
-import itertools
-import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 from pydantic import ConfigDict, Field
 from pydantic.dataclasses import dataclass
 
@@ -14,13 +11,11 @@ from adhesion.errors import InputError, bad_value, choices
 from adhesion.inputs.validation import Fraction, NonNegative, raising_input_errors, validate
 from adhesion.model.laws import PAPER
 from adhesion.model.parameters import Law, Model
-from adhesion.numerics.arrays import Floats
 
 SPREAD, STUCK, INERT = "spread.", "stuck_fraction", "inert_fraction"
 DIFFERENCES = ("spread", STUCK, INERT)
 Spreads = dict[str, NonNegative]
 _MOST_SPREADS = 2
-_REACH = 4.5  # standard deviations, past which there are taken to be no cells
 
 
 def _is_real(law: Law, name: str) -> bool:
@@ -105,6 +100,10 @@ class Population:
         spreads = {SPREAD + name: size for name, size in self.spread.items()}
         return spreads | {STUCK: self.stuck_fraction, INERT: self.inert_fraction}
 
+    @property
+    def adhering_fraction(self) -> float:
+        return 1 - self.stuck_fraction - self.inert_fraction
+
     @classmethod
     def of(cls, model: Model, differences: Mapping[str, float]) -> "Population":
         """The inverse of `differences`. Other names are passed over."""
@@ -159,30 +158,3 @@ class Population:
             differences = {name: value for name, value in differences.items() if not name.startswith(SPREAD)}
             differences |= {SPREAD + name: size for name, size in own.pop("spread").items()}
         return Population.of(self.model.replace(**own), differences)
-
-
-class Lattice(NamedTuple):
-    """The types of cell that form bonds: every combination of evenly spaced logarithms of what spreads."""
-
-    logarithms: dict[str, Floats]
-    log_weights: Floats  # of each type, among all cells
-
-    @classmethod
-    def of(cls, population: Population, step: float, step_in_sd: float) -> "Lattice":
-        """The logarithms lie at most ``step`` apart, and at most ``step_in_sd`` standard deviations."""
-        logarithms: dict[str, Floats] = {}
-        log_weights = np.log([1 - population.stuck_fraction - population.inert_fraction])
-        for name, sd in population.spread.items():
-            if sd:
-                count = 2 ** math.ceil(math.log2(_REACH / min(step_in_sd, step / sd)))
-                z = np.linspace(-_REACH, _REACH, 1 + 2 * count)[1:-1]
-                own = np.log(np.exp(-(z**2) / 2) - math.exp(-(_REACH**2) / 2))  # so that no cell lies at an edge
-                logarithms[name] = math.log(population.model.value(name)) + sd * z
-                log_weights = np.add.outer(log_weights, own - np.logaddexp.reduce(own)).ravel()
-        return cls(logarithms, log_weights)
-
-
-def combinations_of(logarithms: Mapping[str, Floats]) -> list[dict[str, float]]:
-    """The values of each type of cell, with the last parameter changing fastest."""
-    axes = [np.exp(each).tolist() for each in logarithms.values()]
-    return [dict(zip(logarithms, values, strict=True)) for values in itertools.product(*axes)]

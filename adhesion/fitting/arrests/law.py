@@ -8,7 +8,8 @@ import numpy as np
 from adhesion.errors import InputError
 from adhesion.fitting.parameters import model_at
 from adhesion.model import Model
-from adhesion.model.population import Lattice, Population, combinations_of
+from adhesion.model.lattice import Lattice
+from adhesion.model.population import Population
 from adhesion.numerics.arrays import Floats
 from adhesion.passage.clock import DISTANCE, TIME, Clock
 from adhesion.passage.inversion import LogLaw
@@ -27,10 +28,11 @@ class ArrestLaw(NamedTuple):
 
     def of(self, population: Population, u: float, at: Floats, clock: Clock, crossing: bool) -> LogLaw:
         """At readings of a clock, in a flow of u µm/s."""
-        lattice, mobile = Lattice.of(population, self.step, 2 * self.step), 1 - population.stuck_fraction
-        models = [model_at(population.model, own | {"u": u}) for own in combinations_of(lattice.logarithms)]
+        lattice, mobile = Lattice.for_a_fit(population, self.step, 2 * self.step), 1 - population.stuck_fraction
+        values = (dict(zip(lattice.names, own, strict=True)) for own in np.exp(lattice.logarithms(population)).tolist())
+        models = [model_at(population.model, own | {"u": u}) for own in values]
         laws = np.array([self._of_one_type(model.in_own_units(), at, clock, crossing) for model in models])
-        log_weights = (lattice.log_weights - math.log(mobile))[:, None, None]
+        log_weights = np.log(lattice.weights * population.adhering_fraction / mobile)[:, None, None]
         density, survival, cdf = np.logaddexp.reduce(laws[:, :3] + log_weights, axis=0)
         if population.inert_fraction:
             survival = np.logaddexp(survival, math.log(population.inert_fraction / mobile))

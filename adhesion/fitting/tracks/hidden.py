@@ -85,7 +85,7 @@ class Hidden:
 
     def _likeliest(self, index: int) -> Integers:
         """Each track's type: of the likeliest kind, and the likeliest within it."""
-        posterior, count = self.posteriors[index], self.mixtures[index].lattice.log_weights.size
+        posterior, count = self.posteriors[index], self.mixtures[index].lattice.weights.size
         kind = np.vstack([posterior[:count].sum(axis=0), posterior[count:]]).argmax(axis=0)
         return np.where(kind == 0, posterior[:count].argmax(axis=0), count + kind - 1)
 
@@ -141,9 +141,9 @@ class Hidden:
         columns: dict[str, list[Floats]] = {"track_log_likelihood": self.heights}
         about = {"track_log_likelihood": label("track_log_likelihood")}
         for mixture, posterior in zip(self.mixtures, self.posteriors, strict=True):
-            count = mixture.lattice.log_weights.size
+            count = mixture.lattice.weights.size
             own = [mixture.values_of(each) for each in posterior[:count].argmax(axis=0).tolist()]
-            for name in mixture.lattice.logarithms:
+            for name in mixture.lattice.names:
                 columns.setdefault(f"track_{name}", []).append(np.exp([each[name] for each in own]))
                 about[f"track_{name}"] = label(name) | {"long_name": f"the track's most likely {name}, if it adheres"}
             for cell, chances in zip(mixture.others, posterior[count:], strict=True):

@@ -5,6 +5,7 @@ smooth in the logarithm of a rate. So the filter runs only at a few *nodes*, and
 The nodes are whole multiples of a step, and stay where they are when a fit moves the median or the spread.
 """
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
@@ -21,7 +22,8 @@ from adhesion.fitting.tracks.states import first_laws, trimmed
 from adhesion.fitting.tracks.steps import Group
 from adhesion.fitting.tracks.transitions import Noise, tables_of
 from adhesion.model import Model
-from adhesion.model.population import Lattice, Population, combinations_of
+from adhesion.model.lattice import Lattice
+from adhesion.model.population import Population
 from adhesion.numerics.arrays import Floats
 
 FLOW_FACTOR = "flow_factor"
@@ -124,29 +126,29 @@ class Mixture:
     ) -> None:
         """``values`` are those of the model's free parameters."""
         self._values, self._u, self._noise = dict(values), u, noise
-        self.lattice = Lattice.of(population, step * len(population.spread) / _FINER or step, _STEP_IN_SD)
-        self.nodes = {name: _nodes(each, step) for name, each in self.lattice.logarithms.items()}
+        self.lattice = Lattice.for_a_fit(population, step * len(population.spread) / _FINER or step, _STEP_IN_SD)
+        self._logarithms = self.lattice.logarithms(population)
+        self._axes = dict(zip(self.lattice.names, map(np.unique, self._logarithms.T), strict=True))
+        self.nodes = {name: _nodes(each, step) for name, each in self._axes.items()}
         self.others = {
             CellType("stuck", (), 0.0, noise): population.stuck_fraction,
             CellType("inert", (), u, noise): population.inert_fraction,
         }
         self.others = {cell: fraction for cell, fraction in self.others.items() if fraction}
-        self.computed = [*map(self.adhering, combinations_of(self.nodes)), *self.others]
+        at_nodes = itertools.product(*(np.exp(each).tolist() for each in self.nodes.values()))
+        self.computed = [*(self.adhering(dict(zip(self.nodes, own, strict=True))) for own in at_nodes), *self.others]
+        # Of each type: those of the lattice, and then the others.
+        self.log_weights = np.log([*population.adhering_fraction * self.lattice.weights, *self.others.values()])
 
     def adhering(self, own: Mapping[str, float]) -> CellType:
         return CellType("adhering", tuple(sorted((self._values | dict(own)).items())), self._u, self._noise)
-
-    @property
-    def log_weights(self) -> Floats:
-        """Of each type: those of the lattice, and then the others."""
-        return np.append(self.lattice.log_weights, np.log(list(self.others.values())))
 
     def joint(self, computed: Sequence[Floats]) -> Floats:
         """The logarithm of the density of (type, track), from the tracks' log-likelihoods under those computed."""
         count = len(computed) - len(self.others)
         values = np.reshape(computed[:count], (*map(len, self.nodes.values()), -1))
         for axis, (name, nodes) in enumerate(self.nodes.items()):
-            matrix = _interpolation(nodes, self.lattice.logarithms[name])
+            matrix = _interpolation(nodes, self._axes[name])
             values = np.moveaxis(np.tensordot(matrix, values, (1, axis)), 0, axis)
         return np.vstack([values.reshape(-1, values.shape[-1]), *computed[count:]]) + self.log_weights[:, None]
 
@@ -162,17 +164,15 @@ class Mixture:
 
     def values_of(self, index: int) -> dict[str, float]:
         """The logarithms of what spreads, for a type of the lattice."""
-        logarithms = self.lattice.logarithms
-        places = np.unravel_index(index, [each.size for each in logarithms.values()]) if logarithms else ()
-        return {name: float(each[place]) for (name, each), place in zip(logarithms.items(), places, strict=True)}
+        return dict(zip(self.lattice.names, self._logarithms[index].tolist(), strict=True))
 
     def type_near(self, index: int, grain: float) -> CellType:
         """A type, with its logarithms rounded so that many tracks share it."""
-        if index >= self.lattice.log_weights.size:
-            return list(self.others)[index - self.lattice.log_weights.size]
+        if index >= self.lattice.weights.size:
+            return list(self.others)[index - self.lattice.weights.size]
         own = {}
         for name, at in self.values_of(index).items():
-            lattice = self.lattice.logarithms[name]
+            lattice = self._axes[name]
             median, step = lattice[lattice.size // 2], min(grain, np.ptp(lattice) / 16)
             own[name] = math.exp(median + step * round((at - median) / step))
         return self.adhering(own)

@@ -17,6 +17,7 @@ from adhesion.inputs import limits
 from adhesion.inputs.units import has_unit
 from adhesion.inputs.validation import listed
 from adhesion.model import with_changes
+from adhesion.model.lattice import Lattice
 from adhesion.model.laws import PAPER
 from adhesion.model.population import DIFFERENCES, Population
 from adhesion.model.typed_flow import TypedFlow
@@ -25,7 +26,7 @@ from adhesion.outputs.members import CELL_TYPE, DRAW, MEMBERS
 from adhesion.study.config import Study
 from adhesion.study.flows import typed_flow, with_velocities
 from adhesion.study.grid import Grid
-from adhesion.study.members import CellTypes, Members
+from adhesion.study.members import Members
 from adhesion.study.planning.basis import Basis, drag_factor, of_a_study
 from adhesion.study.planning.data_files import DataFiles
 from adhesion.study.settings import plain
@@ -165,7 +166,7 @@ def _stages_of(study: Study) -> list[registry.Stage]:
 
 def _member_axes(
     study: Study, spreads: Mapping[str, float], *, has_a_fit: bool
-) -> tuple[dict[str, Floats], CellTypes | None]:
+) -> tuple[dict[str, Floats], Lattice | None]:
     """The axes of the draws and of the types of cell. A study that measures has neither."""
     for name in study.sweep.keys() & MEMBERS:
         raise bad_key(f"sweep.{name}", f"cannot be swept; give `{('draws' if name == DRAW else 'spread')}` instead")
@@ -182,7 +183,7 @@ def _member_axes(
         raise bad_value("cell_types", study.cell_types, "needs a `spread`")
     if measures or not spreads:
         return axes, None
-    types = CellTypes.chosen(spreads, study.cell_types, ["seed" in stage.arguments for stage in stages])
+    types = Lattice.for_predictions(spreads, study.cell_types, ["seed" in stage.arguments for stage in stages])
     return axes | {CELL_TYPE: np.arange(types.weights.size, dtype=float)}, types
 
 

@@ -10,11 +10,12 @@ from adhesion import registry
 from adhesion.errors import InputError
 from adhesion.fitting.fitted import Fitted
 from adhesion.model import with_changes
+from adhesion.model.lattice import Lattice
 from adhesion.model.population import DIFFERENCES, SPREAD, is_of_the_population
 from adhesion.outputs.files import created, opened
 from adhesion.outputs.members import DRAW
 from adhesion.study.grid import Grid
-from adhesion.study.members import CellTypes, Members
+from adhesion.study.members import Members
 from adhesion.study.running import netcdf
 from adhesion.study.running.scope import SCOPE
 from adhesion.study.running.stack import Stack
@@ -71,7 +72,7 @@ def _with(spec: Mapping[str, Any], values: Mapping[str, Any], members: Members) 
     if values:
         settings["model"] = with_changes(settings["model"], plain(values))
     if "cell_types" in settings:
-        members = replace(members, types=CellTypes(**settings["cell_types"]))
+        members = replace(members, types=Lattice(**settings["cell_types"]))
     return Grid(spec["model"] and with_changes(spec["model"], values), settings["sweep"], members), settings
 
 

@@ -14,12 +14,12 @@ import numpy as np
 
 from adhesion.declarations import SCALES
 from adhesion.model import Model
+from adhesion.model.lattice import Lattice
 from adhesion.model.thresholds import states_to_stop
 from adhesion.numerics.arrays import Floats, Integers
 from adhesion.outputs.members import CELL_TYPE
 from adhesion.registry import Stage
 from adhesion.study.grid import Grid
-from adhesion.study.members import CellTypes
 
 _MOST_FLOWS = 16  # past which the jumps lie too close together to be told apart
 
@@ -51,7 +51,7 @@ def _flows(model: Model) -> Floats:
 class Jumps(NamedTuple):
     """Where the results of each point of a grid jump."""
 
-    types: CellTypes
+    types: Lattice
     log_steps: Floats  # (point, parameter): by how much one step of the lattice raises the log of the bonds
     bonds: list[Floats]  # for each point, the bonds that just stop its median cell in each of its flows
     order: int  # the power of the step that the error falls with, at least

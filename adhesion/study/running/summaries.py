@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 import netCDF4
 import numpy as np
 
+from adhesion.model.lattice import Lattice
 from adhesion.model.population import SPREAD
 from adhesion.numerics.arrays import Floats
 from adhesion.outputs.labels import label
@@ -13,7 +14,6 @@ from adhesion.outputs.members import ABOUT_BANDS, CELL_TYPE, DRAW, ENDS, MEMBERS
 from adhesion.registry import Stage
 from adhesion.stages.means import ACCURACY_FLOOR
 from adhesion.study.grid import Grid
-from adhesion.study.members import CellTypes
 from adhesion.study.running.jumps import Jumps
 from adhesion.study.running.netcdf import add_coordinate, create
 
@@ -44,7 +44,7 @@ def _is_aligned(file: netCDF4.Dataset, variable: netCDF4.Variable) -> bool:
     return True
 
 
-def _mean_on(values: Floats, types: CellTypes, jumps: Jumps | None, every: int = 1, offset: int = 0) -> Floats:
+def _mean_on(values: Floats, types: Lattice, jumps: Jumps | None, every: int = 1, offset: int = 0) -> Floats:
     """Over the last axis, which has the types, on a lattice of every so many. The first has the points of the jumps."""
     chosen = np.flatnonzero((types.places % every == offset).all(axis=1))
     if jumps is None:
@@ -54,7 +54,7 @@ def _mean_on(values: Floats, types: CellTypes, jumps: Jumps | None, every: int =
     return np.array([own[..., chosen] @ jumps.weights(point, chosen) for point, own in enumerate(values)])
 
 
-def _error_of_the_step(values: Floats, mean: Floats, types: CellTypes, jumps: Jumps | None) -> Floats:
+def _error_of_the_step(values: Floats, mean: Floats, types: Lattice, jumps: Jumps | None) -> Floats:
     """From how the sum converges on coarser lattices. For a smooth result, that is exponentially."""
 
     def change(every: int, offset: int = 0) -> Floats:
@@ -66,7 +66,7 @@ def _error_of_the_step(values: Floats, mean: Floats, types: CellTypes, jumps: Ju
     return np.max([change(every, offset) / (every**jumps.order - 1) for every, offset in lattices], axis=0)
 
 
-def _error(values: Floats, types: CellTypes, jumps: Jumps | None, has_failed: np.ndarray, floor: float) -> float:
+def _error(values: Floats, types: Lattice, jumps: Jumps | None, has_failed: np.ndarray, floor: float) -> float:
     """Of the mean of ``values`` (point, ..., type): from the lattice's step, and from its outer ring."""
     mean = _mean_on(values, types, jumps)
     reached = types.distances[has_failed].min(initial=types.distances.max())

@@ -45,7 +45,8 @@ def bad_key(key: object, reason: str) -> InputError:
 
 
 def bad_value(key: object, value: object, reason: str) -> InputError:
-    return InputError.of([Fault(str(key), f"{key} = {_SHORT.repr(value)}: {reason}")])
+    shown = f"{value:.14g}" if isinstance(value, float) else _SHORT.repr(value)
+    return InputError.of([Fault(str(key), f"{key} = {shown}: {reason}")])
 
 
 class MissingOptions(InputError):

@@ -19,13 +19,20 @@ def plainly_signed(public: T, defaults: Mapping[str, Any] | None = None) -> T:
     return public
 
 
+def _as_checked(option: inspect.Parameter) -> object:
+    """Its default, as a result records it: 1.0 for a real number that was written 1."""
+    is_real = getattr(option.annotation, "__origin__", None) is float
+    return float(option.default) if is_real and type(option.default) is int else option.default
+
+
 def with_options_of(public: Callable[..., object]) -> Callable[[T], T]:
     """For a stage that passes its ``**options`` on to a public call, and so takes all of that one's but its model."""
 
     def sign(stage: Any) -> Any:
         model, *own, _ = inspect.signature(stage).parameters.values()
         _, *theirs = inspect.signature(inspect.unwrap(public)).parameters.values()
-        options = [each.replace(kind=each.KEYWORD_ONLY) for each in (*theirs, *own)]
+        theirs.sort(key=lambda each: each.kind != each.KEYWORD_ONLY)
+        options = [each.replace(kind=each.KEYWORD_ONLY, default=_as_checked(each)) for each in (*theirs, *own)]
         stage.__signature__ = inspect.Signature([model, *options])
         stage.__annotations__ |= {each.name: each.annotation for each in options}
         return stage

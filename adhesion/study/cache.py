@@ -74,7 +74,7 @@ def load_plan(
         data = json.loads(cached.read_text())
         if _unchanged(data["files"], data["patterns"]) and not any(Path(file).exists() for file in data["missing"]):
             return Plan(data)
-    except (OSError, ValueError, KeyError):  # no cache, a damaged one, or a watched file that is gone
+    except (OSError, ValueError, KeyError, TypeError):  # no cache, a damaged one, or a watched file that is gone
         pass
     with meanwhile():
         from adhesion.study.planning import make_plan

@@ -25,6 +25,7 @@ class KnownStage(NamedTuple):
     summary: str
     is_built_in: bool
     has_tables: bool
+    measures: bool
 
 
 class Job(NamedTuple):

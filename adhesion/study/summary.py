@@ -50,7 +50,7 @@ def _of_a_study(plan: Plan, jobs: list[Job]) -> Iterator[str]:
         with opened(path) as file:
             own = warnings_of(vars(file))
         warnings |= dict.fromkeys([*own, *logged_warnings(path.parent, job.rule, own)])
-        if job.rule in ("fit", "motion"):
+        if plan.stages[job.rule].measures:
             yield from findings(read_result(path))
     for warning in list(warnings)[:_MOST_WARNINGS]:
         yield from _wrapped(f"Warning: {warning}")

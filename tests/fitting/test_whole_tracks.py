@@ -206,7 +206,7 @@ def test_frames_too_slow_for_the_rates_leave_them_open_and_fix_their_ratio():
         ({"noise": {"jiter": 1}}, "did you mean 'jitter'"),
         ({"noise": {"wild_fraction": 0}}, "between 0 and 1"),
         ({"process": "diffusion"}, "not of whole tracks"),
-        ({"of": "time", "noise": {"jitter": 1}}, "is for a fit to whole tracks"),
+        ({"of": "time", "noise": {"jitter": 1}}, "is for a fit of whole tracks.*`of: track`"),
     ],
 )
 def test_options_that_do_not_apply_are_refused(options, message):

@@ -274,7 +274,10 @@ def make_plan(
     watched = {*read, *planner.plugins, *PACKAGE.rglob("*.py")}
     return {
         "results": planner.results,
-        "stages": {name: [each.summary, each.is_built_in, bool(each.table)] for name, each in registry.stages.items()},
+        "stages": {
+            name: [each.summary, each.is_built_in, bool(each.table), each.traits.measures]
+            for name, each in registry.stages.items()
+        },
         "has_every_built_in": all(
             name in registry.stages and registry.stages[name].is_built_in for name in adhesion.stages.__all__
         ),

@@ -20,7 +20,7 @@ from tests.support import CIR, PULSATILE, SHEAR
         ({"u_star": np.nan}, "u_star = nan"),
         ({"r": "0,6"}, "decimal comma"),
         ({"r": True}, "not true or false"),
-        ({"n0": 3}, "n0 = 3.0: must be at most u = 2"),
+        ({"n0": 3}, "n0 = 3: must be at most u = 2"),
         ({"alhpa": 1}, "did you mean 'alpha'"),
         ({"dissociation": "catchslip"}, "did you mean 'catch_slip'"),
         ({"flow": {"law": "pulsatile", "amplitude": 0.1}}, "flow.period: is required"),

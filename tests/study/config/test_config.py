@@ -65,7 +65,7 @@ def stage(text):
         (("stop_time", "stoptime"), "studies.one.stages.stoptime: .*did you mean 'stop_time'"),
         (("process", "proces"), "studies.one.stages.stop_time.proces = .*did you mean 'process'"),
         (("diffusion", "difusion"), "studies.one.stages.stop_time.process = 'difusion'.*did you mean 'diffusion'"),
-        (("diffusion", "diffusion, K: 3"), "studies.one.stages.stop_time.K = 3.0: does not apply"),
+        (("diffusion", "diffusion, K: 3"), "studies.one.stages.stop_time.K = 3: does not apply"),
         (("a: 0.001", "a: 0"), r"studies.one.stages.stop_time: the diffusion needs a > 0.*\(at c=0.5\)"),
         (("diffusion", "cir"), "studies.one.stages.stop_time: CIR needs alpha = 0"),
         (("u: 2", "u: 2000"), "studies.one.model: .*'bell'.*overflows"),

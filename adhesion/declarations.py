@@ -15,6 +15,7 @@ class Declaration(NamedTuple):
     is_flow: bool = False  # then it is in µm/s if the model has a scale, and may be typed as a shear
     scale_power: int = 0  # its power in the velocity that one bond takes away
     is_of_the_bonds: bool = False  # then it can be fitted, and can spread over cells
+    is_of_activation: bool = False  # then only a model with an activation law has it, and it can be fitted
     is_of_the_wall: bool = True  # then a segment of a network can have its own
     has_kinks: bool = True  # whether a likelihood may have kinks along it
     unstated: float | str | None = None  # the value, as a result records it, that needs no mention
@@ -38,12 +39,20 @@ DECLARED = {
     ),
     "force_per_bond": Declaration("most force that one bond bears", "pN", quantity="force", scale_power=1),
     "drag": Declaration("force on a held cell, for each unit of u", "pN s/um", scale_power=-1),
+    "deactivation": Declaration(
+        "rate of deactivation", "1/s", quantity="shear rate", is_of_activation=True, has_kinks=False, unstated=0
+    ),
+    "initially_activated": Declaration(
+        "fraction of cells that start activated", is_of_activation=True, has_kinks=False, unstated=0
+    ),
 }
+ACTIVATED = "activated."  # begins the name of a value that differs in an activated cell
 
 FLOW_VELOCITIES = tuple(name for name, each in DECLARED.items() if each.is_flow)
 RATES = tuple(name for name, each in DECLARED.items() if each.unit == "1/s")
 SCALES = {name: each.scale_power for name, each in DECLARED.items() if each.scale_power}
 OF_THE_BONDS = tuple(name for name, each in DECLARED.items() if each.is_of_the_bonds)
+OF_ACTIVATION = tuple(name for name, each in DECLARED.items() if each.is_of_activation)
 OF_THE_WALL = {name: each.quantity for name, each in DECLARED.items() if each.is_of_the_wall}
 VELOCITIES = tuple(name for name, each in DECLARED.items() if each.quantity == "velocity")
 TYPED_WITH_UNITS = tuple(name for name, each in DECLARED.items() if each.quantity in ("velocity", "force"))
@@ -55,7 +64,11 @@ def has_scale(values: Mapping[str, object]) -> bool:
 
 
 def symbol_of(name: str) -> str:
-    """A law's parameter goes by its own name, without its law's."""
+    """A law's parameter goes by its own name, without its law's, if that is telling enough."""
+    if name.startswith(ACTIVATED):
+        return f"activated {symbol_of(name.removeprefix(ACTIVATED))}"
+    if name == "activation.rate":
+        return "activation rate"
     return (DECLARED[name].symbol if name in DECLARED else None) or name.rpartition(".")[2]
 
 

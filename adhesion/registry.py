@@ -29,6 +29,7 @@ LAW_ARGUMENTS = {
     "growth": ("model", "u", "n"),
     "dissociation": ("model", "u", "n"),
     "flow": ("model", "t"),
+    "activation": ("model", "u", "n"),
 }
 SUPPLIED = ("seed", "threads", "swept")  # arguments of a stage that the workflow fills in
 DISTANCE = "distance"  # marks a parameter, as in Annotated[float, DISTANCE]
@@ -272,7 +273,7 @@ def law(
     Parameters
     ----------
     kind
-        ``"formation"``, ``"growth"``, ``"dissociation"`` or ``"flow"``.
+        ``"formation"``, ``"growth"``, ``"dissociation"``, ``"activation"`` or ``"flow"``.
     breakpoints
         A function of the law's arguments but for ``n`` or ``t``. It returns the bonds or the times at which the law
         jumps, has a kink, or begins or ends a narrow feature. No solver steps over those, however close they lie. By

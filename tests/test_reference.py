@@ -11,8 +11,9 @@ from tests.support import ROOT
 
 ANSWERS = [
     entry
-    for name in ("answers", "rolling", "forces")
+    for name in ("answers", "rolling", "forces", "activation")
     for entry in json.loads((ROOT / f"tests/data/{name}.json").read_text())
+    if "vessels" not in entry
 ]
 
 

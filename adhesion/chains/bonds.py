@@ -2,11 +2,12 @@
 
 import math
 from fractions import Fraction
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from adhesion.chains.chain import Chain
+from adhesion.chains.chain import ONE_PHASE, Chain
 from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Scaling
@@ -85,13 +86,33 @@ class Bonds(NamedTuple):
         return self._replace(model=reversible(self.model))
 
     def rates(self, counts: Floats, u: float | Floats | None = None) -> tuple[Floats, Floats]:
-        """Up and down from each number of bonds, in the model's own flow or in others."""
+        """Of a resting cell, up and down from each number of bonds, in the model's own flow or in others."""
         formation, growth, dissociation = self.model.rates(counts / self.K, u)
         with np.errstate(over="ignore"):
             up, down = self.K * formation + (growth + self.noise) * counts, (dissociation + self.noise) * counts
         if counts.size and not max(up.max(), down.max()) < _LARGEST_RATE:
             raise InputError("the chain's rates overflow the range of a double; lower K, u or alpha")
         return up, down
+
+    @property
+    def phases(self) -> list["Bonds"]:
+        """Those of a resting cell, and then those of an activated one if the model has such."""
+        return [self._replace(model=own) for own in self.model.phases]
+
+    @property
+    def shares(self) -> Floats:
+        share = self.model.initially_activated
+        return np.array([1 - share, share]) if self.model.has_activation else ONE_PHASE
+
+    def in_every_phase(self, counts: Floats, u: float | Floats | None = None) -> tuple[Floats, Floats, Floats]:
+        """The rates up and down (count, phase), and those of switching (count, phase, other phase)."""
+        phases = self.phases
+        up, down = np.stack([own.rates(counts, u) for own in phases], axis=-1)
+        switching = np.zeros((*up.shape, len(phases)))
+        if self.model.has_activation:
+            switching[..., 0, 1] = phases[0].model.rate("activation", counts / self.K, u)
+            switching[..., 1, 0] = self.model.deactivation
+        return up, down, switching
 
     def moving_velocity(self, counts: int | Floats | Integers, u: float | Floats) -> Floats:
         """Of a cell with too few bonds to stop it. That is above 0, whatever the rounding."""
@@ -100,16 +121,16 @@ class Bonds(NamedTuple):
     def within_reach(self, first: int, most: int, flows: Floats | None = None) -> int:
         """``most`` levels, or fewer if no bond is gained in one from ``first`` on. A law need not hold past that."""
         limits.enforce("states", most, "With reversible arrest, that is how many bonds a cell may come to have.")
-        model, counts = self.model, np.arange(first, most, dtype=float)
+        counts = np.arange(first, most, dtype=float)
         is_closed = np.ones(counts.size, dtype=bool)
-        for u in [model.u] if flows is None else flows.tolist():
+        for model, u in product(self.model.phases, [self.model.u] if flows is None else flows.tolist()):
             with np.errstate(all="ignore"):
                 formation, growth = (law.raw(model, u, counts / self.K) for law in (model.formation, model.growth))
                 is_closed &= self.K * formation + (growth + self.noise) * counts <= 0
         return first + int(is_closed.argmax()) + 1 if is_closed.any() else most
 
     def moving(self, most: float = math.inf) -> Chain:
-        """The levels in which the cell moves, or only the first of them."""
+        """Without activation: the levels in which the cell moves, or only the first of them."""
         counts = np.arange(self.moving_levels(most), dtype=float)
         return Chain(*self.rates(counts), self.moving_velocity(counts, self.model.u), self.start)
 
@@ -117,4 +138,6 @@ class Bonds(NamedTuple):
         """So many levels, in which the cell may be stopped."""
         counts = np.arange(levels, dtype=float)
         velocity = np.where(counts < min(self.stop, levels), self.moving_velocity(counts, self.model.u), 0.0)
-        return Chain(*self.rates(counts), velocity, self.start)
+        if not self.model.has_activation:
+            return Chain(*self.rates(counts), velocity, self.start)
+        return Chain.of_levels(*self.in_every_phase(counts), velocity, self.start, self.shares)

@@ -52,6 +52,14 @@ class Chain(NamedTuple):
         """A cell whose bonds never change."""
         return cls(np.zeros(1), np.zeros(1), np.array([velocity]), 0)
 
+    @classmethod
+    def of_levels(
+        cls, up: Floats, down: Floats, switching: Floats, velocity: Floats, start: int, shares: Floats
+    ) -> "Chain":
+        """From rates by level and phase, and a velocity for each level."""
+        phases = shares.size
+        return cls(up.ravel(), down.ravel(), velocity.repeat(phases), start, switching.reshape(-1, phases), shares)
+
     @property
     def phases(self) -> int:
         return self.shares.size

@@ -31,6 +31,11 @@ class Beyond(NamedTuple):
     switching: Floats  # (phase, other phase)
     switching_per_bond: Floats
 
+    @classmethod
+    def unknown(cls, level: int, K: float, is_reversible: bool, phases: int) -> "Beyond":
+        rates, switching = np.zeros(phases), np.zeros((phases, phases))
+        return cls(level, K, is_reversible, False, rates, rates, rates, switching, switching)
+
 
 @helper
 def _binomial(state: State, count: float, chance: float) -> tuple[State, float]:

@@ -13,7 +13,7 @@ from adhesion.inputs.spelling import as_spelt
 from adhesion.model import NUMBERS, Model
 from adhesion.model.fitted_with import FittedWith, Scope
 from adhesion.model.laws import PAPER
-from adhesion.model.population import INERT, SPREAD, STUCK, Population, is_of_the_population, law_numbers
+from adhesion.model.population import INERT, SPREAD, STUCK, Population, is_of_the_population, law_numbers, stating
 
 _MOST = 1 - 1e-9
 _ONE_DRAG = 1.1  # the factor within which the rounded forces of a table have one drag
@@ -43,12 +43,12 @@ class Fitted(NamedTuple):
         """The arguments of the model that it began with, which may have no scale."""
         if (arguments := self.record.model) is None:
             raise InputError("an earlier release saved this fit without its model; run the fit again")
-        return arguments | {kind: _with_file_names(arguments[kind]) for kind in PAPER}
+        return arguments | {kind: _with_file_names(arguments[kind]) for kind in PAPER if kind in arguments}
 
     @property
     def starting_model(self) -> Model:
         """In µm/s."""
-        model = Model(**self.typed_model)
+        model = stating(Model(**self.typed_model), self.names)
         return model if model.velocity_per_bond else with_scale(model, self.record.options.get(SCALE, 1.0))
 
     @property

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adhesion.declarations import DECLARED, FLOW_VELOCITIES, OF_THE_BONDS, SCALES
+from adhesion.declarations import ACTIVATED, DECLARED, FLOW_VELOCITIES, OF_ACTIVATION, OF_THE_BONDS, SCALES
 from adhesion.errors import InputError, bad_key, bad_value, choices
 from adhesion.model import Model
 from adhesion.model.population import (
@@ -16,6 +16,7 @@ from adhesion.model.population import (
     SPREAD,
     STUCK,
     Population,
+    activation_numbers,
     is_of_the_population,
     law_numbers,
     may_spread,
@@ -25,6 +26,7 @@ from adhesion.numerics.arrays import Array, Floats
 from adhesion.outputs.labels import label
 
 SCALE = "velocity_per_bond"
+SWITCHES = ("activation.rate", "deactivation")  # of which 0 is a finding, and so the end of an interval
 _BELOW, _ABOVE = math.exp(-16), math.exp(12)  # the range of a positive parameter, about its start and 1
 _LARGEST_EXPONENT = 70.0  # of a sensitivity times the fastest flow
 _RAREST = 1e-5  # fraction that is searched
@@ -105,7 +107,8 @@ class Parameters(tuple[Parameter, ...]):
     @property
     def may_have_kinks(self) -> Array:
         """As the likelihood has one wherever a flow needs one more bond to stop a cell."""
-        return np.array([each.name not in DECLARED or DECLARED[each.name].has_kinks for each in self], dtype=bool)
+        names = (each.name.removeprefix(ACTIVATED) for each in self)
+        return np.array([name not in DECLARED or DECLARED[name].has_kinks for name in names], dtype=bool)
 
     def estimates(self, x: Floats) -> Floats:
         return np.array([each.value(at) for each, at in zip(self, x.tolist(), strict=True)])
@@ -134,7 +137,7 @@ class Parameters(tuple[Parameter, ...]):
 
 def model_names(model: Model) -> list[str]:
     """The parameters that any kind of fit can free."""
-    return [*OF_THE_BONDS, *law_numbers(model), *scales_of(model)]
+    return list(dict.fromkeys([*OF_THE_BONDS, *law_numbers(model), *activation_numbers(model), *scales_of(model)]))
 
 
 def population_names(model: Model) -> list[str]:
@@ -152,6 +155,8 @@ def chosen_names(given: Sequence[str], allowed: Sequence[str], option: str) -> l
             is_spread = name.startswith(SPREAD)
             alike = [each for each in allowed if each.startswith(SPREAD) == is_spread]
             cause = "that parameter cannot spread in a fit" if is_spread else "not a parameter that can be fitted"
+            if name.partition(".")[0] in ("activation", "activated", *OF_ACTIVATION) and "deactivation" not in allowed:
+                cause = "the model needs an `activation` law, as in {law: when_slow, rate: 0.01}"
             if name in SCALES:
                 cause = "the model does not state it, and gives either `velocity_per_bond` or the two forces"
             raise bad_value(option, name, f"{cause}; {choices(name, alike)}")
@@ -217,14 +222,15 @@ def _unbounded(population: Population, name: str, fastest_flow: float) -> Parame
 def parameter_of(population: Population, name: str, fastest_flow: float) -> Parameter:
     """One of `population_names`. The fastest flow is in the model's own units."""
     value = population.value(name)
-    if name in (STUCK, INERT):
-        return Parameter(name, value, _RAREST, 1 - _RAREST, LOGIT, ends=(0, 1))
+    if name in (STUCK, INERT, "initially_activated"):
+        return Parameter(name, value or _STARTS[""], _RAREST, 1 - _RAREST, LOGIT, ends=(0, 1))
     if name.startswith(SPREAD):
         return Parameter(name, value, *_SPREADS, ends=(0, math.inf))
     if name in SCALES:
         return Parameter(name, value, value / 10, value * 10)
     parameter = _unbounded(population, name, fastest_flow)
-    return _within_its_range(parameter, population.model) if "." in name else parameter
+    parameter = _within_its_range(parameter, population.model) if "." in name else parameter
+    return replace(parameter, ends=(0, parameter.ends[1])) if name in SWITCHES else parameter
 
 
 def giving_scale(model: Model, name: str, velocity_per_bond: float) -> float:

@@ -20,6 +20,7 @@ from adhesion.inputs.validation import Count, Seed, Strict, validate
 from adhesion.kinds import KIND, kind_to_fit
 from adhesion.model import NUMBERS, Model
 from adhesion.model.draws import Draws
+from adhesion.model.parameters import stated_numbers
 from adhesion.model.population import Population, law_numbers
 from adhesion.numerics.arrays import padded_rows
 from adhesion.outputs.estimates import aligned, estimates_table
@@ -221,8 +222,7 @@ def fitted(given: Model | Population, data: Sequence[Entry], options: Options, s
     if options.chamber and "group_u" in report:
         report |= {name: ("group", shear) for name, shear in options.chamber.shear_at(report["group_u"][1]).items()}
     recorded = options._asdict() | {"chamber": options.chamber and options.chamber.model_dump()}
-    stated = [name for name in NUMBERS if start.model.arguments[name] is not None]
-    numbers = {name: start.model.value(name) for name in (*stated, *law_numbers(start.model))}
+    numbers = {name: start.model.value(name) for name in (*stated_numbers(start.model), *law_numbers(start.model))}
     attrs: dict[str, str | int] = {
         "status": found.judgement.status,
         "verdict": " ".join([found.judgement.words, *(f"Warning: {note}." for note in dict.fromkeys(notes))]),

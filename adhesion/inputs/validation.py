@@ -268,7 +268,9 @@ def _with_caveat(result: Any, model: Any) -> Any:
         return result
     sentences = [getattr(model, "caveat", ""), result.attrs.get("caveat")]
     if fitted := getattr(model, "fitted_with", None):
-        sentences.append(fitted.scope.doubts(result.variables, model.u, model.drag))
+        sentences.append(
+            fitted.scope.doubts(result.variables, model.u, model.drag, has_activation=model.has_activation)
+        )
     if any(sentences):
         result.attrs["caveat"] = " ".join(filter(None, sentences))
     return result

@@ -87,6 +87,7 @@ def sample_arrests(
     >>> jump.sample_arrests(model, cells=100, seed=1).log10_time.shape
     (100,)
     """
+    model.require_no_activation("sample_arrests")
     model.require_steady("sample_arrests")
     limits.enforce("output_bytes", 24 * cells, "Ask for fewer cells.")
     bonds = Bonds(model, K, scaling)

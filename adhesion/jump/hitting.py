@@ -11,7 +11,7 @@ from adhesion.chains.propagator import probabilities
 from adhesion.errors import InputError
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Count, Points, Positive, Quantity, Scaling, checked
-from adhesion.jump import settling
+from adhesion.jump import activation, settling
 from adhesion.model import Model
 from adhesion.model.lab_units import in_lab_units
 from adhesion.numerics.arrays import Floats
@@ -27,7 +27,7 @@ _NEAR_UNDERFLOW = 1e-250  # a probability below which the forward equation loses
 
 def passage_of(bonds: Bonds, of: str) -> Passage:
     bonds.model.require_steady("the spectrum" if of == "time" else "the law of the arrest distance")
-    return passage_through(bonds.moving(), of)
+    return activation.passage_of(bonds, of) if bonds.model.has_activation else passage_through(bonds.moving(), of)
 
 
 def passage_through(whole: Chain, of: str) -> Passage:
@@ -51,6 +51,8 @@ def passage_through(whole: Chain, of: str) -> Passage:
 
 def law_on_clock(bonds: Bonds, at: Floats, clock: Clock, settled: Clock | None) -> LogLaw:
     """The law for a fit, which needs it thousands of times, and from the quasi-stationary start too."""
+    if bonds.model.has_activation:
+        return activation.law_on_clock(bonds, at, clock, settled)
     chain = bonds.moving()
 
     def paced(clock: Clock) -> Chain:
@@ -111,6 +113,8 @@ def spectrum(
     >>> jump.spectrum(model, modes=2).rate.values.round(3).tolist()
     [0.328, 2.093]
     """
+    if model.has_activation:
+        raise InputError("a model with activation has no modes; `hitting_law` gives its density and survival")
     bonds = Bonds(model, K, scaling)
     return spectrum_of(passage_of(bonds, of), modes, of, **bonds.recorded)
 
@@ -154,5 +158,8 @@ def hitting_law(
     0.246
     """
     bonds = Bonds(model, K, scaling)
-    law = settling.log_law(bonds, at) if of == "time" and not model.steady else log_law(passage_of(bonds, of), at)
+    if model.has_activation:
+        law = activation.hitting_law(bonds, at, of)
+    else:
+        law = settling.log_law(bonds, at) if of == "time" and not model.steady else log_law(passage_of(bonds, of), at)
     return law_dataset(law, at, of, **bonds.recorded)

@@ -13,6 +13,7 @@ import numpy as np
 from adhesion.chains.bonds import Bonds
 from adhesion.errors import AccuracyWarning, InputError, bad_value
 from adhesion.inputs.validation import Positive, Scaling, checked
+from adhesion.jump import activation
 from adhesion.jump.tail import RECURRENT, TRANSIENT, Cut, cut_of
 from adhesion.model import Model
 from adhesion.model.lab_units import in_lab_units
@@ -96,12 +97,17 @@ def pauses_above(cut: Cut, first: int, start: int = 0) -> tuple[float, ...]:
     return _pauses(up, down, tuple(rest), start)  # type: ignore[arg-type]
 
 
-def _law_of_the_bonds(cut: Cut, found: "_LongRun", K: float, most_bonds: float) -> Variables:
-    """Up to so many bonds, or as far as it goes."""
+def _law_of_the_bonds(cut: Cut, found: "_LongRun") -> Floats:
     floor, share, log_total = found.lowest, found.share, found.log_total
     ceiling = found.highest if share else floor
     log_w = np.append(0.0, np.cumsum(np.log(cut.up[floor:ceiling] / cut.down[floor + 1 : ceiling + 1])))
     p = share * np.exp(log_w - (np.logaddexp.reduce(log_w) if log_total is None else log_total))
+    return np.append(np.zeros(floor), p)
+
+
+def _listed(p: Floats, share: float, K: float, most_bonds: float) -> Variables:
+    """The law of the bonds of that share of the cells which settle, up to so many bonds or as far as it goes."""
+    ceiling = p.size - 1
     if share - p.sum() > _MISSING and ceiling / K < most_bonds:
         warnings.warn(
             f"`probability` sums to {p.sum():.6g}, since it ends at {ceiling / K:g} bonds and stopped cells have more; "
@@ -109,7 +115,7 @@ def _law_of_the_bonds(cut: Cut, found: "_LongRun", K: float, most_bonds: float) 
             AccuracyWarning,
             stacklevel=2,
         )
-    p = np.append(np.zeros(floor), p[: 1 + np.flatnonzero(p >= 1e-16 * p.max())[-1]] if share else 0.0)
+    p = p[: 1 + np.flatnonzero(p >= 1e-16 * p.max())[-1]] if share else p
     n = np.arange(p.size) / K
     return {"n": ("n", n[n <= most_bonds]), "probability": ("n", p[n <= most_bonds])}
 
@@ -148,6 +154,14 @@ def _floor_below(down: Floats, state: int) -> int:
     return int(np.flatnonzero(down[: state + 1] == 0)[-1])
 
 
+def _seen(motion: _Motion, log_pause: float, firm_probability: float) -> tuple[float, float]:
+    """Firm adhesion that takes a day to come is not what an experiment sees; its runs and pauses are."""
+    if motion.log_run == math.inf or motion.log_run - math.log(firm_probability or 1) < _LONG:
+        return motion.mean_velocity, motion.stopped_fraction
+    runs_per_pause = math.exp(min(motion.log_run - log_pause, _LARGEST_EXPONENT))
+    return math.exp(motion.log_step - motion.log_run), 1 / (1 + runs_per_pause) if motion.log_run < _LONG else 0.0
+
+
 def _stopping(cut: Cut, v: Floats, pauses: _Pauses, *, law: bool) -> _LongRun:
     """For a cell that is sure to stop. ``v`` holds the velocities of its moving states."""
     floor = _floor_below(cut.down, v.size - 1)
@@ -160,13 +174,7 @@ def _stopping(cut: Cut, v: Floats, pauses: _Pauses, *, law: bool) -> _LongRun:
     else:  # in the end it stays stopped
         log_run, log_step, *_ = _runs(up, down, v[floor:], -math.inf, -math.inf)
         motion = _Motion(log_run, log_step, mean_velocity=0.0, sd_velocity=0.0, dispersion=0.0, stopped_fraction=1.0)
-
-    # Firm adhesion that takes a day to come is not what an experiment sees; its runs and pauses are.
-    if motion.log_run - math.log(pauses.firm_probability or 1) < _LONG:
-        seen = (motion.mean_velocity, motion.stopped_fraction)
-    else:
-        runs_per_pause = math.exp(min(motion.log_run - pauses.log_mean, _LARGEST_EXPONENT))
-        seen = (math.exp(motion.log_step - motion.log_run), 1 / (1 + runs_per_pause) if motion.log_run < _LONG else 0.0)
+    seen = _seen(motion, pauses.log_mean, pauses.firm_probability)
     return _LongRun(motion, seen, floor, cut.up.size - 1, float(pauses.log_weight < math.inf), log_total)
 
 
@@ -192,6 +200,35 @@ def _sliding(cut: Cut, v: Floats, start: int, ceiling: int) -> _LongRun:
     return _LongRun(motion, (motion.mean_velocity, firm), floor, ceiling, share)
 
 
+def _variables(
+    motion: _Motion, log_pause: float, firm_probability: float, seen: tuple[float, float], u: float
+) -> Variables:
+    return {
+        "mean_velocity": motion.mean_velocity,
+        "sd_velocity": motion.sd_velocity,
+        "dispersion": motion.dispersion,
+        "stopped_fraction": motion.stopped_fraction,
+        "firm_probability": firm_probability,
+        "log10_mean_pause": log_pause / LN10,
+        "log10_mean_run": motion.log_run / LN10,
+        "log10_mean_step": motion.log_step / LN10,
+        "regime": ((), np.int8(regime_of(seen[0] / u, seen[1])), _REGIME_FLAGS),
+    }
+
+
+def _with_activation(bonds: Bonds, *, law: bool, most_bonds: float) -> Variables:
+    found = activation.rolling(bonds)
+    own = found.long_run
+    motion = _Motion(
+        found.log_run, found.log_step, own.mean_velocity, own.sd_velocity, own.dispersion, found.stopped_fraction
+    )
+    seen = _seen(motion, found.log_pause, found.firm_probability)
+    result = _variables(motion, found.log_pause, found.firm_probability, seen, bonds.model.u)
+    result["activated_fraction"] = found.activated_fraction
+    p = found.law.sum(axis=1) if found.law.any() else np.zeros(1)
+    return result | _listed(p, 1 - found.unending if p.any() else 0.0, bonds.K, most_bonds) if law else result
+
+
 def rolling_variables(
     bonds: Bonds, *, law: bool = True, furthest: float = math.inf, most_bonds: float = math.inf
 ) -> Variables:
@@ -200,6 +237,8 @@ def rolling_variables(
     if bonds.model.u == 0:
         raise bad_value("u", 0, "rolling needs a flow, since without one no cell ever moves")
     bonds = bonds.reversible()
+    if bonds.model.has_activation:
+        return _with_activation(bonds, law=law, most_bonds=most_bonds)
     top, start, u = bonds.stop, bonds.start, bonds.model.u
     cut, v = cut_of(bonds, top, furthest), bonds.moving_velocity(np.arange(top), u)
     pauses = _Pauses(*pauses_above(cut, top))
@@ -209,22 +248,8 @@ def rolling_variables(
     else:
         ceiling = lowest + int(cut.up[lowest:top].argmin())
         found = _sliding(cut_of(bonds, start) if start > top else cut, v, start, ceiling)
-
-    motion, (seen_velocity, seen_stopped) = found.motion, found.seen
-    result: Variables = {
-        "mean_velocity": motion.mean_velocity,
-        "sd_velocity": motion.sd_velocity,
-        "dispersion": motion.dispersion,
-        "stopped_fraction": motion.stopped_fraction,
-        "firm_probability": pauses.firm_probability,
-        "log10_mean_pause": pauses.log_mean / LN10,
-        "log10_mean_run": motion.log_run / LN10,
-        "log10_mean_step": motion.log_step / LN10,
-        "regime": ((), np.int8(regime_of(seen_velocity / u, seen_stopped)), _REGIME_FLAGS),
-    }
-    if law:
-        result |= _law_of_the_bonds(cut, found, bonds.K, most_bonds)
-    return result
+    result = _variables(found.motion, pauses.log_mean, pauses.firm_probability, found.seen, u)
+    return result | _listed(_law_of_the_bonds(cut, found), found.share, bonds.K, most_bonds) if law else result
 
 
 @checked
@@ -247,7 +272,8 @@ def rolling(model: Model, *, K: Positive = 1, scaling: Scaling = "fluid") -> Dat
     Dataset
         ``mean_velocity``, ``sd_velocity``, ``dispersion`` and ``stopped_fraction``; the logarithms of the mean pause,
         run and step; the ``regime``; and the ``probability`` of each number of bonds. Where ``firm_probability`` is
-        above 0, every cell is stopped in the long run, and the mean pause is that of the pauses that end.
+        above 0, every cell is stopped in the long run, and the mean pause is that of the pauses that end. With
+        activation there is also the ``activated_fraction``.
 
     Examples
     --------

@@ -7,7 +7,7 @@ import numpy as np
 from adhesion.chains.birth_death import clocked, conditioned
 from adhesion.chains.bonds import Bonds
 from adhesion.inputs.validation import Moments, Positive, Scaling, checked
-from adhesion.jump import periodic, settling
+from adhesion.jump import activation, periodic, settling
 from adhesion.model import Model
 from adhesion.model.lab_units import in_lab_units
 from adhesion.numerics.arrays import Floats
@@ -72,6 +72,8 @@ def _in_a_flow_that_settles(bonds: Bonds, moments: int | None) -> Variables:
 def stop_variables(bonds: Bonds, moments: int | None = None) -> Variables:
     """`stop_time` without the cost of a Dataset."""
     model, recorded = bonds.model, bonds.recorded
+    if model.has_activation:
+        return activation.stop_variables(bonds, moments) | recorded
     if not model.steady and periodic.settles_at(model) < math.inf:
         return _in_a_flow_that_settles(bonds, moments) | recorded
     if not model.steady:

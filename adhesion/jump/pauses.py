@@ -8,6 +8,7 @@ from adhesion.chains.bonds import Bonds
 from adhesion.chains.chain import Chain
 from adhesion.errors import bad_value
 from adhesion.inputs.validation import Points, Positive, Scaling, checked
+from adhesion.jump import activation
 from adhesion.jump.hitting import passage_through
 from adhesion.jump.long_run import pauses_above
 from adhesion.jump.tail import RECURRENT, TRANSIENT, cut_of
@@ -46,6 +47,8 @@ def log_pause_law(bonds: Bonds, at: Floats) -> LogLaw:
     if bonds.model.u == 0:
         raise bad_value("u", 0, "a pause needs a flow, since without one no cell ever moves")
     bonds, top = bonds.reversible(), bonds.stop
+    if bonds.model.has_activation:
+        return activation.pause_law(bonds, at)
     start = max(top, bonds.start)
     cut, finite = cut_of(bonds, start), at < math.inf
     times = np.where(finite, at, 0)
@@ -68,7 +71,7 @@ def pause_law(model: Model, at: Points, *, K: Positive = 1, scaling: Scaling = "
     ----------
     model
         Arrest is taken as reversible. The pause begins with just enough bonds to stop the cell, or with ``n0`` if that
-        is more.
+        is more. With activation, it is any pause of the long run, unless ``n0`` stops the cell.
     at
         The lengths of pause at which to evaluate it, in seconds.
     K

@@ -36,6 +36,12 @@ class Jump(Paths, Sampling, StopAndGo, Fittable, Converging):
     def _bonds(self, model: Model) -> Bonds:
         return Bonds(model, self.K, self.scaling)
 
+    def _levels(self, model: Model) -> int:
+        """In which the cell moves, for a solver of first passage."""
+        if model.has_activation:
+            model.require_steady("with activation, every stage but `simulate`")
+        return self._bonds(model).moving_levels()
+
     @property
     def _scale(self) -> dict[str, Any]:
         return {"K": self.K, "scaling": self.scaling}
@@ -51,7 +57,7 @@ class Jump(Paths, Sampling, StopAndGo, Fittable, Converging):
 
         size = output_bytes(times, self.paths, self.keep)
         events = self.paths * expected_events(self._bonds(model), times[-1])
-        limits.enforce("events", events, TOO_MANY_EVENTS)
+        limits.enforce("events", events, "Shorten `times`." if model.has_activation else TOO_MANY_EVENTS)
         return Cost(2e-8 * self.paths * times.size + events * (5e-9 if model.steady else 1e-7), size, events=events)
 
     def stop_variables(self, model: Model, moments: int | None = None) -> Variables:
@@ -62,7 +68,9 @@ class Jump(Paths, Sampling, StopAndGo, Fittable, Converging):
     def cost_of_moments(self, model: Model, moments: int | None) -> Cost:
         from adhesion.jump.periodic import check_moments
 
-        states = self._bonds(model).moving_levels()
+        states = self._levels(model)
+        if model.has_activation:
+            return Cost(2e-3 + 1e-5 * states * (moments or 2), memory_bytes=1000 * states)
         if model.steady:
             return Cost(1e-4 + 2e-7 * states * (moments or 2) ** 2, memory_bytes=100 * states)
         return Cost(1e-8 * check_moments(self._bonds(model), moments)[1], memory_bytes=100 * states)
@@ -85,7 +93,10 @@ class Jump(Paths, Sampling, StopAndGo, Fittable, Converging):
     def cost_of_law(self, model: Model, modes: int, of: str) -> Cost:
         if of == "distance":
             model.require_steady("the law of the arrest distance")
-        states = self._bonds(model).moving_levels()
+        states = self._levels(model)
+        if model.has_activation:
+            limits.enforce("steps", 1e6 * states, "With activation, the law takes many steps for each state; lower K.")
+            return Cost(1 + 0.03 * states, memory_bytes=1e4 * states)
         return Cost(0.2 + states * (1e-4 + 2e-6 * modes), memory_bytes=200 * states)
 
     def sample_arrests(self, model: Model, cells: int, seed: int | None, threads: int | None) -> Dataset:
@@ -110,14 +121,16 @@ class Jump(Paths, Sampling, StopAndGo, Fittable, Converging):
 
     def fastest_release(self, model: Model) -> float:
         bonds = self._bonds(model).changed(arrest="reversible")
-        return float(bonds.rates(np.array([float(bonds.moving_levels())]))[1].max())
+        return float(bonds.in_every_phase(np.array([float(bonds.moving_levels())]))[1].max())
 
     def cost_of_rolling(self, model: Model) -> Cost:
         model.require_steady("rolling")
         states = self._bonds(model).moving_levels()
         if not states:
             raise bad_value("u", 0, "rolling needs a flow, since without one no cell ever moves")
-        return Cost((2e-4 if model.has_paper_laws else 1e-3) + 1e-6 * states, 72, 200 * states)
+        return Cost(
+            (2e-4 if model.has_paper_laws and not model.has_activation else 1e-3) + 1e-6 * states, 72, 200 * states
+        )
 
     def log_law(self, model: Model, at: Floats, clock: Clock, settled: Clock | None) -> "LogLaw":
         from adhesion.jump.hitting import law_on_clock

@@ -1,14 +1,18 @@
 """Exact paths of the jump process."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from adhesion.chains import paths as any_chain
 from adhesion.chains.bonds import Bonds
 from adhesion.chains.chain import Chain
+from adhesion.chains.clusters import Beyond
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Count, Positive, Scaling, Seed, Threads, Times, Whole, checked
+from adhesion.jump import activated_paths
 from adhesion.jump.cluster import leap, table_size
 from adhesion.jump.direct import LANES, Steps, direct
 from adhesion.jump.thinning import thinned
@@ -16,9 +20,11 @@ from adhesion.jump.timetable import levels_in, timetable_of
 from adhesion.model import Model
 from adhesion.model.flow import Flow
 from adhesion.model.lab_units import in_lab_units
+from adhesion.numerics.arrays import Floats
 from adhesion.numerics.random import fresh_seed
 from adhesion.outputs.labels import Dataset
-from adhesion.passage.ensemble import RanOff, block_size, gather, output_bytes
+from adhesion.passage.ensemble import Kernel, RanOff, block_size, gather, output_bytes
+from adhesion.passage.firm import Leap
 from adhesion.passage.occupation import occupation
 
 TOO_MANY_EVENTS = (
@@ -58,8 +64,35 @@ def _reach(bonds: Bonds, flow: Flow | None, horizon: float, states: int = 0) -> 
         states *= 2
 
 
+class _Plan(NamedTuple):
+    kernel: Callable[[], Kernel]  # built only once its events are known to be within the limit
+    levels: int
+    events: float
+    leap: Leap | None = None
+
+
+def _plan(bonds: Bonds, flow: Flow | None, times: Floats, levels: int = 0) -> _Plan:
+    model, horizon = bonds.model, float(times[-1])
+    if model.has_activation:
+        chain, beyond, events = activated_paths.reach(bonds, flow, horizon, levels)
+        whole = False
+    else:
+        chain, whole, events = _reach(bonds, flow, horizon, levels)
+        beyond = Beyond.unknown(chain.levels, bonds.K, model.is_reversible, 1)
+
+    def kernel() -> Kernel:
+        if flow:
+            count = chain.levels + (not beyond.is_known) if model.is_reversible or model.has_activation else None
+            return partial(thinned, timetable_of(bonds, flow, count), flow.integral(), beyond, bonds.shares, times)
+        if model.has_activation:
+            return partial(any_chain.paths, any_chain.Events.of(chain), beyond, times)
+        return partial(direct, Steps.of(chain, bonds), bonds.K, times)
+
+    return _Plan(kernel, chain.levels, events, partial(leap, bonds.K, bonds.noise) if whole else None)
+
+
 def expected_events(bonds: Bonds, horizon: float) -> float:
-    return _reach(bonds, None if bonds.model.steady else Flow(bonds.model, horizon), horizon).events
+    return _plan(bonds, None if bonds.model.steady else Flow(bonds.model, horizon), np.array([horizon])).events
 
 
 @checked
@@ -102,7 +135,7 @@ def simulate(
     Dataset
         ``bonds``, ``velocity`` and ``position`` for the kept cells; ``mean_bonds``, ``arrested_fraction``,
         ``attached_fraction`` and ``flow_velocity`` over ``time``; and each cell's ``arrest_time`` and
-        ``arrest_distance``.
+        ``arrest_distance``. With activation, also ``activated_fraction``, and ``is_activated`` for the kept cells.
 
     Examples
     --------
@@ -115,18 +148,14 @@ def simulate(
     bonds, horizon, states = Bonds(model, float(K), scaling), float(times[-1]), 0
     flow, seed = None if model.steady else Flow(model, horizon), fresh_seed() if seed is None else seed
     while True:
-        chain, whole, events = _reach(bonds, flow, horizon, states)
-        limits.enforce("events", paths * events, "Shorten `times`." if flow or model.is_reversible else TOO_MANY_EVENTS)
-        if flow:
-            table = timetable_of(bonds, flow, chain.up.size + 1 if model.is_reversible else None)
-            kernel = partial(thinned, table, flow.integral(), model.is_reversible, bonds.K, times)
-        else:
-            kernel = partial(direct, Steps.of(chain, bonds), bonds.K, times)
+        plan = _plan(bonds, flow, times, states)
+        can_be_sampled = not (flow or model.is_reversible or model.has_activation)
+        limits.enforce("events", paths * plan.events, TOO_MANY_EVENTS if can_be_sampled else "Shorten `times`.")
         try:
             return gather(
                 model,
                 flow,
-                kernel,
+                plan.kernel(),
                 times,
                 paths=paths,
                 keep=keep,
@@ -134,8 +163,8 @@ def simulate(
                 threads=threads,
                 cells_a_block=block_size(paths, LANES * min(1 + paths // 16384, 16)),
                 work="events",
-                leap=partial(leap, bonds.K, bonds.noise) if whole else None,
+                leap=plan.leap,
                 **bonds.recorded,
             )
         except RanOff:  # the same paths again, with more room
-            states = 2 * chain.up.size
+            states = 2 * plan.levels

@@ -22,8 +22,8 @@ class Timetable(NamedTuple):
     first_piece: Integers
     left: Floats
     right: Floats
-    series: Floats  # (piece, up or down, Chebyshev term)
-    bound: Floats  # at least up + down throughout the piece
+    series: Floats  # (piece, way, Chebyshev term). The ways are up, down, and any switch to each phase.
+    bound: Floats  # at least the sum of the ways, throughout the piece
     arrested: Array  # whether the flow is too slow for the state throughout the piece
     window: float
     start: int
@@ -37,17 +37,17 @@ def levels_in(bonds: Bonds, flow: Flow, count: int | None = None) -> int:
     return states
 
 
-def _survey(flow: Flow, K: float, states: Integers, times: Floats) -> Floats:
+def _survey(flow: Flow, bonds: Floats, times: Floats) -> Floats:
     """For each state, the flow's survey and both sides of the times at which it passes a declared breakpoint."""
     model, rows = flow.model, []
     ends = np.union1d(times, flow.knots)
     u = model.flow_velocity(ends)
-    passed = np.zeros(states.size, dtype=bool)
+    passed = np.zeros(bonds.size, dtype=bool)
     for points in features.declared(model, u):
-        passed |= (points.min() <= states / K) & (states / K <= points.max())
-    for state, passes in zip(states.tolist(), passed, strict=True):
+        passed |= (points.min() <= bonds) & (bonds <= points.max())
+    for own, passes in zip(bonds.tolist(), passed, strict=True):
 
-        def path(t: Floats, n: float = state / K) -> tuple[Floats, Floats]:
+        def path(t: Floats, n: float = own) -> tuple[Floats, Floats]:
             return np.full(t.shape, n), model.flow_velocity(t)
 
         rows.append(np.union1d(times, features.beside_breakpoints(model, path, ends)) if passes else times)
@@ -57,34 +57,41 @@ def _survey(flow: Flow, K: float, states: Integers, times: Floats) -> Floats:
 
 def _tabulate(bonds: Bonds, flow: Flow, states: Integers, times: Floats | None, last: int) -> tuple[Array, ...]:
     """The pieces of some states, and whether the flow arrests the state in each."""
-    model, K = flow.model, bonds.K
+    model, K, phases = flow.model, bonds.K, bonds.shares.size
 
     def sample(state: Integers, t: Floats) -> tuple[Floats, Floats]:
-        # The last state's rates are never used, and the laws need not hold there.
-        counts = np.broadcast_to(np.minimum(state, last - 1).clip(0)[:, None].astype(float), t.shape)
+        # The last level's rates are never used, and the laws need not hold there.
+        counts = np.broadcast_to(np.minimum(state // phases, last - 1).clip(0)[:, None].astype(float), t.shape)
         u = model.flow_velocity(t)
-        rates = np.stack(bonds.rates(counts, u if model.is_reversible else np.maximum(u, counts / K)))
+        if model.has_activation:
+            up, down, switching = (
+                rate[np.arange(state.size), :, state % phases] for rate in bonds.in_every_phase(counts, u)
+            )
+            rates = np.stack([up, down, *np.moveaxis(switching, -1, 0)])
+        else:
+            rates = np.stack(bonds.rates(counts, u if model.is_reversible else np.maximum(u, counts / K)))
         return rates, 2e-12 * rates
 
-    index, begins, ends = flow.spells(states / K)
+    index, begins, ends = flow.spells(states // phases / K)
     spells = np.stack([states[index] + 1j * begins, states[index] + 1j * ends], axis=1).ravel()
     shared = np.union1d(flow.pieces.left, flow.switches())
     starts = np.unique(np.append((states[:, None] + 1j * shared).ravel(), spells))
     starts = starts[starts.imag < flow.window]
     owner, left = starts.real.astype(np.int64), np.asarray(starts.imag, dtype=float)
     right = np.where(np.roll(left, -1) > 0, np.roll(left, -1), flow.window)
-    survey = None if times is None else _survey(flow, K, states, times)
+    survey = None if times is None else _survey(flow, states // phases / K, times)
     accuracy = Accuracy(40, flow.window if flow.periodic else None, negligible=1e-14)
     pieces = approximate(sample, owner, left, right, accuracy, survey)
     return *pieces, np.searchsorted(np.sort(spells), pieces.owner + 1j * pieces.left, side="right") % 2 == 1
 
 
 def timetable_of(bonds: Bonds, flow: Flow, count: int | None = None) -> Timetable:
-    """Up to the first state that is always arrested, or of ``count`` states. No cell leaves the last."""
-    states = np.arange(levels_in(bonds, flow, count))
-    times = None if flow.model.has_paper_laws else flow.survey()  # the paper's have no feature but u_star
+    """Up to the first level that is always stopped, or of ``count`` levels. No cell leaves the last."""
+    last, phases = levels_in(bonds, flow, count) - 1, bonds.shares.size
+    states, is_plain = np.arange((last + 1) * phases), flow.model.has_paper_laws and not flow.model.has_activation
+    times = None if is_plain else flow.survey()  # the paper's laws have no feature but u_star
     size = _CHUNK if times is None else 1 + min(_CHUNK, _SURVEYED // times.size)
-    chunks = [_tabulate(bonds, flow, states[first : first + size], times, states[-1]) for first in states[::size]]
+    chunks = [_tabulate(bonds, flow, states[first : first + size], times, last) for first in states[::size]]
     owner, left, right, series, arrested = (np.concatenate(part) for part in zip(*chunks, strict=True))
     return Timetable(
         np.searchsorted(owner, np.arange(states.size + 1)),
@@ -92,7 +99,7 @@ def timetable_of(bonds: Bonds, flow: Flow, count: int | None = None) -> Timetabl
         right,
         np.ascontiguousarray(series),
         np.abs(series.sum(axis=1)).sum(axis=1),
-        arrested | (owner == states[-1]),
+        arrested | (owner // phases == last),
         flow.window,
         bonds.start,
     )

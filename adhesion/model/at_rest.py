@@ -27,7 +27,7 @@ def _follows_a_negative_velocity(model: Model, law: Law) -> bool:
 
 def check_laws_at_rest(model: Model) -> None:
     """Warn of a law that takes the velocity as ``u - n``, which is negative for a stopped cell."""
-    for law in (getattr(model, kind) for kind in Rates._fields):
+    for law in (getattr(model, kind) for kind in (*Rates._fields, "activation")):
         if law.plugin.is_built_in:
             continue
         stopping = Model.unchecked(vars(model.in_own_units()) | {"arrest": "reversible"})

@@ -30,8 +30,9 @@ def grain(distance: Floats, u: float | Floats) -> Floats:
 
 
 def declared(model: Model, u: float | Floats) -> list[Floats]:
-    """The bonds at which the three rates declare a jump or a kink, each with the shape of u."""
-    return [point for kind in Rates._fields for point in getattr(model, kind).breakpoints(model, u)]
+    """The bonds at which the rates declare a jump or a kink, each with the shape of u."""
+    laws = [(getattr(own, kind), own) for own in model.phases for kind in Rates._fields]
+    return [point for law, own in (*laws, (model.activation, model)) for point in law.breakpoints(own, u)]
 
 
 def bond_breakpoints(model: Model, u: float, highest: float) -> Floats:

@@ -42,14 +42,14 @@ class Scope(NamedTuple):
             return f"The data have a force on a held cell {_span(self.forces, 'pN')}. Other forces {beyond}."
         return ""
 
-    def doubts(self, variables: Mapping[Any, Any], u: Any, drag: Any) -> str:
+    def doubts(self, variables: Mapping[Any, Any], u: Any, drag: Any, *, has_activation: bool) -> str:
         """Of a result with these variables, for one or more values of ``u`` and of any ``drag``."""
         flows = next((variables[name][...] for name in _OF_FLOWS if name in variables), u)
         sentences = [self._of_flows(np.asarray(flows, dtype=float), drag)]
-        if self.has_rolled and any(name in variables for name in _OF_FIRST_ARRESTS):
+        if self.has_rolled and not has_activation and any(name in variables for name in _OF_FIRST_ARRESTS):
             sentences.append(
                 "These cells were fitted as rolling, with pauses that end. Here a first pause counts as an arrest, "
-                "so they are arrested far sooner than real ones."
+                "so they are arrested far sooner than real ones. A model with `activation` tells the two apart."
             )
         if self.came_rolling and any(name in variables for name in (*_OF_FIRST_ARRESTS, "arrested_fraction")):
             sentences.append(

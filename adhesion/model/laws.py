@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from adhesion.errors import InputError
 from adhesion.inputs.validation import NonNegative, Positive, Real, listed
-from adhesion.model.thresholds import at_most, fastest_at
+from adhesion.model.thresholds import TOUCH, at_most, fastest_at
 from adhesion.model.waveform import waveform_of
 from adhesion.numerics.arrays import Floats
 from adhesion.registry import DISTANCE, law, newcomer
@@ -16,7 +16,7 @@ from adhesion.registry import DISTANCE, law, newcomer
 if TYPE_CHECKING:
     from adhesion.model.parameters import Model
 
-PAPER = {"formation": "threshold", "growth": "constant", "dissociation": "bell", "flow": "steady"}
+PAPER = {"formation": "threshold", "growth": "constant", "dissociation": "bell", "flow": "steady", "activation": "none"}
 BOLTZMANN = 0.01380649  # pN nm / K
 _USUAL_FORCE = 100.0  # pN, at which `encounter` meets a ligand every `spacing` whatever its exponent
 
@@ -109,6 +109,30 @@ def loaded(
     """d exp(x_slip load / kT) + d_catch exp(-x_catch load / kT), with lengths in nm: bonds under force."""
     work_per_length = model.load(u, n) / (BOLTZMANN * temperature)
     return _exponential(model.d, x_slip * work_per_length) + _exponential(d_catch, -x_catch * work_per_length)
+
+
+@law("activation")
+def none(model: "Model", u: float | Floats, n: Floats) -> float:
+    """Cells have one state, and their first stop is their arrest."""
+    return 0.0
+
+
+@law("activation", name="constant")
+def constant_activation(model: "Model", u: float | Floats, n: Floats, *, rate: NonNegative) -> float:
+    """`rate` at all times."""
+    return rate
+
+
+@law("activation")
+def per_bond(model: "Model", u: float | Floats, n: Floats, *, rate: NonNegative) -> Floats:
+    """`rate` for each bond: each one signals."""
+    return rate * n
+
+
+@law("activation", breakpoints=lambda model, u, rate, v_max: [u / TOUCH - v_max])
+def when_slow(model: "Model", u: float | Floats, n: Floats, *, rate: NonNegative, v_max: NonNegative = 0.0) -> Floats:
+    """`rate` while v <= v_max; by default, only a stopped cell is activated."""
+    return rate * at_most(u, n + v_max)
 
 
 @law("flow")

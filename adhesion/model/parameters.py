@@ -13,7 +13,7 @@ from pydantic.dataclasses import dataclass
 from pydantic_core import ArgsKwargs
 
 from adhesion.chamber import velocity_of
-from adhesion.declarations import FLOW_VELOCITIES
+from adhesion.declarations import ACTIVATED, FLOW_VELOCITIES, OF_ACTIVATION
 from adhesion.errors import InputError, bad_value
 from adhesion.inputs.docstrings import plainly_signed
 from adhesion.inputs.units import has_unit, measure
@@ -25,17 +25,19 @@ from adhesion.inputs.validation import (
     lenient,
     raising_input_errors,
 )
+from adhesion.model.activated import Activated, may_differ
 from adhesion.model.chosen_law import Law
 from adhesion.model.laws import PAPER
 from adhesion.model.mechanics import Mechanics
-from adhesion.model.thresholds import as_typed, at_most, onto
+from adhesion.model.requirements import Requirements
+from adhesion.model.thresholds import as_typed, onto
 from adhesion.model.typed_flow import refuse_units_without_a_scale, typed_steps, with_factors
 from adhesion.numerics.arrays import Floats
 
 FORCES = ("force_per_bond", "drag")
 # Seeds are drawn from `to_dict`. It gives any other field only if that is set, so that a new one changes no seed.
 _ALWAYS_STATED = ("u", "c", "r", "d", "alpha", "a", "u_star", "n0", "formation", "growth", "dissociation", "flow")
-_PAPER_RATES = (PAPER["formation"], PAPER["growth"], PAPER["dissociation"])
+_PAPERS = {kind: Law.choose(kind, name) for kind, name in PAPER.items()}
 
 
 def _law_of(kind: str) -> PlainValidator:
@@ -43,8 +45,7 @@ def _law_of(kind: str) -> PlainValidator:
 
 
 def _papers(kind: str) -> Any:
-    chosen = Law.choose(kind, PAPER[kind])
-    return Field(default_factory=lambda: chosen)
+    return Field(default_factory=lambda: _PAPERS[kind])
 
 
 _in_microns = BeforeValidator(lambda value: velocity_of(value, None))
@@ -61,7 +62,7 @@ class Rates(NamedTuple):
 
 @raising_input_errors
 @dataclass(frozen=True, config=ConfigDict(extra="forbid"))
-class Model(Mechanics):
+class Model(Mechanics, Requirements):
     """A cell, its bonds, and the flow that carries it along a wall.
 
     A cell with ``n`` bonds moves at ``v = u - n``, and is arrested when ``n`` reaches ``u``. Velocities are in units of
@@ -107,6 +108,17 @@ class Model(Mechanics):
         By default none.
     drag
         The force in pN with which the flow pulls a held cell, for each µm/s of ``u``. By default none.
+    activation
+        The law by which a resting cell is activated: ``constant``, ``per_bond`` or ``when_slow``, as in
+        ``{"law": "when_slow", "rate": 0.01}``. Arrest is then the first time that an activated cell is stopped, and a
+        resting cell's stops are pauses. By default ``none``.
+    activated
+        What differs in an activated cell: any of ``c``, ``r``, ``d``, ``alpha`` and the parameters of the three laws of
+        the bonds, as in ``{"d": 0.06}``. By default nothing.
+    deactivation
+        The rate at which an activated cell comes to rest again, in 1/s. Default 0.
+    initially_activated
+        The fraction of cells that are activated at time 0. Default 0.
     caveat
         What a fit left in doubt about this model. Every result that is computed from it repeats this. By default
         nothing.
@@ -137,6 +149,10 @@ class Model(Mechanics):
     arrest: lenient(Literal["final", "reversible"]) = "final"  # type: ignore[valid-type]
     force_per_bond: Annotated[Positive | None, _in_piconewtons] = None
     drag: Positive | None = None
+    activation: Annotated[Any, _law_of("activation")] = _papers("activation")
+    activated: Annotated[Any, PlainValidator(Activated, json_schema_input_type=dict[str, Any])] = Activated()
+    deactivation: NonNegative = 0.0
+    initially_activated: Annotated[NonNegative, Field(le=1)] = 0.0
     caveat: str = field(default="", compare=False, repr=False, kw_only=True)
     fitted_with: Any = field(default=None, compare=False, repr=False, kw_only=True)
 
@@ -169,13 +185,27 @@ class Model(Mechanics):
             raise bad_value("drag", self.drag, "gives a velocity for each bond that a double cannot hold")
         object.__setattr__(self, "velocity_per_bond", self.force_per_bond / self.drag)
 
+    def _check_the_activated(self) -> None:
+        """Its values are checked, and read, as those of a model of their own."""
+        stated = {name: getattr(self, name) for name in ("activated", *OF_ACTIVATION) if getattr(self, name)}
+        for name, value in () if self.has_activation else stated.items():
+            raise bad_value(name, value, "needs an `activation` law, as in {law: when_slow, rate: 0.01}")
+        if self.activated:
+            try:
+                self.activated.refuse_what_cannot_differ(may_differ(vars(self)))
+                own = self.replace(activated={}, arrest="reversible", **self.activated)
+            except InputError as error:
+                raise error.within("activated") from None
+            object.__setattr__(self, "activated", Activated({name: own.value(name) for name in sorted(self.activated)}))
+
     def __post_init__(self) -> None:
         if self.force_per_bond is not None or self.drag is not None:
             self._derive_the_scale()
+        self._check_the_activated()
         u = self.in_own_units().u
         if self.n0 != u and onto(u, self.n0) == self.n0:  # arrested from the start, in every solver alike
             object.__setattr__(self, "n0", u)
-        if self.n0 > u and not self.is_reversible:
+        if self.n0 > u and not (self.is_reversible or self.has_activation):
             name = "u" if self.velocity_per_bond is None else "u / velocity_per_bond"
             raise bad_value("n0", self.n0, f"must be at most {name} = {u:g}, at which the cell is arrested")
 
@@ -200,13 +230,26 @@ class Model(Mechanics):
         own["drag"] = self.force_per_bond  # the force at the velocity that one bond takes away
         return Model.unchecked(vars(self) | own | self.laws_with_lengths(1 / unit))
 
-    def laws_with_lengths(self, factor: float) -> dict[str, Law]:
-        """The laws that have a distance among their parameters, each with that multiplied by a factor."""
+    def laws_with_lengths(self, factor: float) -> dict[str, Mapping[str, Any]]:
+        """The laws that have a distance among their parameters, and `activated`, with each multiplied by a factor."""
         laws = {kind: getattr(self, kind) for kind in PAPER if getattr(self, kind).plugin.lengths}
-        return {
+        changed: dict[str, Mapping[str, Any]] = {
             kind: Law(law.plugin, law.parameters | {name: factor * law[name] for name in law.plugin.lengths})
             for kind, law in laws.items()
         }
+        if self.has_activation:
+            lengths = {f"{kind}.{name}" for kind, law in laws.items() for name in law.plugin.lengths}
+            own = {name: factor * value for name, value in self.activated.items() if name in lengths}
+            changed["activated"] = Activated({**self.activated, **own})
+        return changed
+
+    @property
+    def phases(self) -> tuple["Model", ...]:
+        """The model itself; or those of a resting and of an activated cell, whose laws hold for a stopped one too."""
+        if not self.has_activation:
+            return (self,)
+        resting = Model.unchecked(vars(self) | {"arrest": "reversible"})
+        return resting, resting.with_numbers(self.activated)
 
     @classmethod
     def unchecked(cls, values: dict[str, Any]) -> "Model":
@@ -244,9 +287,12 @@ class Model(Mechanics):
         values = dict(vars(self))
         for name, number in numbers.items():
             kind, _, parameter = name.partition(".")
-            values[kind] = (
-                Law(values[kind].plugin, values[kind].parameters | {parameter: number}) if parameter else number
-            )
+            if not parameter:
+                values[kind] = number
+            elif name.startswith(ACTIVATED):
+                values[kind] = Activated({**values[kind], parameter: number})
+            else:
+                values[kind] = Law(values[kind].plugin, values[kind].parameters | {parameter: number})
         if self.has_forces and self.velocity_per_bond is not None:
             values["velocity_per_bond"] = values["force_per_bond"] / values["drag"]
         return Model.unchecked(values)
@@ -281,6 +327,8 @@ class Model(Mechanics):
         0.7
         """
         kind, _, parameter = name.partition(".")
+        if name.startswith(ACTIVATED) and parameter not in self.activated:
+            return self.value(parameter)
         return getattr(self, kind)[parameter] if parameter else getattr(self, name)
 
     def to_dict(self) -> dict[str, Any]:
@@ -303,7 +351,7 @@ class Model(Mechanics):
             for name, value in self.arguments.items()
             if name in _ALWAYS_STATED or (name in FIELDS and value != _DEFAULTS[name])
         }
-        return {name: dict(value) if isinstance(value, Law) else value for name, value in used.items()}
+        return {name: dict(value) if isinstance(value, Mapping) else value for name, value in used.items()}
 
     def rate(self, kind: str, n: "ArrayLike", u: "ArrayLike | None" = None) -> Floats:
         """One law's rate at bond densities ``n``, in the model's own flow or in a flow of velocity ``u``."""
@@ -391,39 +439,17 @@ class Model(Mechanics):
         with np.errstate(all="ignore"):
             return self.flow(self, t.ravel()).reshape(t.shape)
 
-    @property
-    def steady(self) -> bool:
-        return self.flow.name == "steady" or (self.flow.name == "pulsatile" and self.flow["amplitude"] == 0)
 
-    @property
-    def has_paper_laws(self) -> bool:
-        return (self.formation.name, self.growth.name, self.dissociation.name) == _PAPER_RATES
-
-    @property
-    def c_of_u(self) -> float:
-        """The paper's c(u)."""
-        return self.c if at_most(self.u, self.u_star) else 0.0
-
-    def require_steady(self, what: str) -> None:
-        if not self.steady:
-            raise InputError(f"{what} needs steady flow, but the model's flow is '{self.flow.name}'")
-
-    def require_paper_laws(self, what: str) -> None:
-        self.require_steady(what)
-        for kind in Rates._fields:
-            if getattr(self, kind).name != PAPER[kind]:
-                plugin = getattr(self, kind).plugin
-                raise InputError(f"{what} is a closed form for the paper's laws, and does not apply to {plugin}")
-
-    def require_noise(self, what: str) -> None:
-        if self.a == 0:
-            raise InputError(f"{what} needs a > 0, but a = 0; without noise the model is the ODE")
-
-
-plainly_signed(Model, {kind: Law.choose(kind, name) for kind, name in PAPER.items()})
-_DEFAULTS = {each.name: each.default for each in fields(Model) if each.compare}
+plainly_signed(Model, _PAPERS)
+_DEFAULTS = {each.name: _PAPERS.get(each.name, each.default) for each in fields(Model) if each.compare}
 FIELDS = tuple(_DEFAULTS)
-NUMBERS = tuple(name for name in FIELDS if name not in (*PAPER, "arrest"))
+NUMBERS = tuple(name for name in FIELDS if name not in (*PAPER, "arrest", "activated"))
+
+
+def stated_numbers(model: Model) -> list[str]:
+    """Those of the `NUMBERS` that a model has."""
+    unused = () if model.has_activation else OF_ACTIVATION
+    return [name for name in NUMBERS if model.arguments[name] is not None and name not in unused]
 
 
 def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -431,7 +457,10 @@ def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
     result = dict(values)
     for name, value in changes.items():
         kind, _, parameter = name.partition(".")
-        if parameter and kind in PAPER:
+        if name.startswith(ACTIVATED):
+            chosen = result.get(kind)
+            result[kind] = {**Activated(chosen), parameter: value} if isinstance(chosen, Mapping | None) else chosen
+        elif parameter and kind in PAPER:
             chosen = result.get(kind, PAPER[kind])
             if isinstance(chosen, Law):  # the same code, whatever its name has come to stand for
                 chosen = {**chosen, "law": chosen.plugin}

@@ -1,14 +1,15 @@
 """Cells that differ: how they spread about a model."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pydantic import ConfigDict, Field
 from pydantic.dataclasses import dataclass
 
-from adhesion.declarations import OF_THE_BONDS, SCALES
+from adhesion.declarations import ACTIVATED, OF_ACTIVATION, OF_THE_BONDS, SCALES
 from adhesion.errors import InputError, bad_value, choices
 from adhesion.inputs.validation import Fraction, NonNegative, raising_input_errors, validate
+from adhesion.model.activated import may_differ
 from adhesion.model.laws import PAPER
 from adhesion.model.parameters import Law, Model
 
@@ -31,9 +32,24 @@ def _is_real(law: Law, name: str) -> bool:
 
 
 def law_numbers(model: Model) -> list[str]:
-    """The laws' parameters that are real numbers, and so can be fitted, drawn or spread."""
+    """The real numbers among the laws' parameters and in `activated`, which can be fitted, drawn or spread."""
     laws = {kind: getattr(model, kind) for kind in PAPER}
-    return [f"{kind}.{name}" for kind, law in laws.items() for name in law.parameters if _is_real(law, name)]
+    names = [f"{kind}.{name}" for kind, law in laws.items() for name in law.parameters if _is_real(law, name)]
+    return names + [ACTIVATED + name for name in model.activated if name in (*OF_THE_BONDS, *names)]
+
+
+def activation_numbers(model: Model) -> list[str]:
+    """What an activation law brings beside its own parameters, whether or not the model states it."""
+    if not model.has_activation:
+        return []
+    numbers = (*OF_THE_BONDS, *law_numbers(model))
+    return [*OF_ACTIVATION, *(ACTIVATED + name for name in may_differ(vars(model)) if name in numbers)]
+
+
+def stating(model: Model, names: Iterable[str]) -> Model:
+    """With the resting value for any of these that an activated cell does not yet have of its own."""
+    unset = {name: model.value(name) for name in names if name in activation_numbers(model)}
+    return model.replace(**unset) if unset else model
 
 
 def scales_of(model: Model) -> list[str]:
@@ -44,7 +60,7 @@ def scales_of(model: Model) -> list[str]:
 def may_spread(model: Model) -> list[str]:
     """What belongs to a cell, and not to the flow."""
     names = [*OF_THE_BONDS, *(name for name in law_numbers(model) if not name.startswith("flow."))]
-    return names + scales_of(model)
+    return names + (["deactivation"] if model.has_activation else []) + scales_of(model)
 
 
 def is_of_the_population(name: str) -> bool:

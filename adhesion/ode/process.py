@@ -19,6 +19,7 @@ class Ode(Paths, Stationary, Converging):
         return simulate(model, times)
 
     def cost_of_paths(self, model: Model, times: Floats) -> Cost:
+        model.require_no_activation("the ODE")
         return Cost(0.1 if model.steady else 10, 32 * times.size)
 
     def stationary(self, model: Model) -> Variables:

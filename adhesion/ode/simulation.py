@@ -222,6 +222,7 @@ def simulate(model: Model, times: Times) -> Dataset:
     >>> round(ode.simulate(model, times=[10]).arrest_time.item(), 2)
     5.17
     """
+    model.require_no_activation("the ODE")
     if model.is_reversible:
         check_laws_at_rest(model)
     path, flows = _Path(model, times), model.flow_velocity(times)

@@ -16,6 +16,7 @@ _CASE_FLAGS = flags(corollary.CASES) | {"comment": "The corollary holds for the 
 
 def stationary_variables(model: Model) -> Variables:
     """`stationary_states` without the cost of a Dataset."""
+    model.require_no_activation("the ODE")
     model.require_steady("the search for stationary states")
     portrait = portrait_of(model)
     zeros, u = portrait.zeros, model.u

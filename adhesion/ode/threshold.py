@@ -150,6 +150,7 @@ def shear_threshold(model: Model) -> float:
     >>> round(ode.shear_threshold(model), 2)
     4.25
     """
+    model.require_no_activation("the ODE")
     model.require_steady("the shear threshold")
     if model.velocity_per_bond is not None:
         return model.velocity_per_bond * shear_threshold(model.in_own_units())

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ForwardRef
 
 import numpy as np
 
-from adhesion.declarations import DECLARED, FLOW_VELOCITIES
+from adhesion.declarations import ACTIVATED, DECLARED, FLOW_VELOCITIES
 
 # xarray takes most of a second to import, and a sweep of numbers does without it.
 if TYPE_CHECKING:
@@ -40,6 +40,8 @@ LABELS: dict[str, tuple[str, str]] = {
     "dissociation.x_slip": ("length of the slip pathway", "nm"),
     "dissociation.x_catch": ("length of the catch pathway", "nm"),
     "dissociation.temperature": ("temperature", "K"),
+    "activation.rate": ("rate of activation", "1/s"),
+    "activation.v_max": ("greatest velocity for activation", "1"),
     "formation.sites": ("sites for new bonds", "1"),
     "growth.sites": ("sites for growth", "1"),
     "inert_fraction": ("fraction of cells that never form a bond", "1"),
@@ -74,6 +76,8 @@ LABELS: dict[str, tuple[str, str]] = {
     "mean_bonds": ("mean bonds", "1"),
     "var_bonds": ("variance of the bonds", "1"),
     "arrested_fraction": ("fraction of cells arrested", "1"),
+    "activated_fraction": ("fraction activated", "1"),
+    "is_activated": ("whether the cell is activated", "1"),
     "attached_fraction": ("fraction of cells still attached", "1"),
     "flow_velocity": ("flow velocity", "1"),
     "step_end": ("end of the step", "s"),
@@ -203,6 +207,9 @@ def flags(meanings: tuple[str, ...]) -> dict[str, Any]:
 def label(name: str) -> dict[str, Any]:
     if name.startswith("spread."):
         return {"long_name": f"standard deviation of the logarithm of {name.removeprefix('spread.')}", "units": "1"}
+    if name.startswith(ACTIVATED):
+        resting = label(name.removeprefix(ACTIVATED))
+        return resting | {"long_name": f"{resting['long_name']} of an activated cell"}
     long_name, units = LABELS.get(name, (name.replace("_", " "), "1"))
     return {"long_name": long_name, "units": units}
 

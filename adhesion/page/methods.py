@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from adhesion.declarations import has_scale, needs_mention, symbol_of
+from adhesion.declarations import ACTIVATED, has_scale, needs_mention, symbol_of
 from adhesion.kinds import ARRESTS, kind_fitted, kind_of_entry
 from adhesion.model import FIELDS
 from adhesion.model.laws import PAPER
@@ -58,7 +58,9 @@ def _stated(name: str, value: Any, known: Settings) -> str:
 def _model(known: Settings, unused: set[str]) -> Iterator[str]:
     model = {name: known["model"][name] for name in FIELDS if name in known["model"] and name not in unused}
     model = {name: value for name, value in model.items() if needs_mention(name, value)}
-    if numbers := [_stated(name, value, known) for name, value in model.items() if name not in (*PAPER, "arrest")]:
+    if numbers := [
+        _stated(name, value, known) for name, value in model.items() if name not in (*PAPER, "arrest", "activated")
+    ]:
         yield f"The model had {_and(numbers)}."
     for kind, usual in PAPER.items():
         if kind in model and model[kind]["law"] != usual:
@@ -67,6 +69,11 @@ def _model(known: Settings, unused: set[str]) -> Iterator[str]:
             }
             values = [_stated(name, value, known) for name, value in own.items() if name not in unused]
             yield f"The law of {kind} was “{model[kind]['law']}”" + (f", with {_and(values)}." if values else ".")
+    own = {ACTIVATED + name: value for name, value in model.get("activated", {}).items()}
+    if values := [_stated(name, value, known) for name, value in own.items() if name not in unused]:
+        yield f"Otherwise like a resting cell, it had {_and(values)} once it was activated."
+    if "activation" in model:
+        yield "Arrest was the first time that an activated cell was stopped."
     if model.get("arrest") == "reversible":
         yield "Arrest was reversible."
 

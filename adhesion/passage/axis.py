@@ -19,6 +19,8 @@ _FIRST_ARRESTS = math.log(1e-4)
 
 def log_law_at_powers(passage: Passage, log10_at: Floats) -> LogLaw:
     """The law at the points ``10 ** log10_at``. Past 1e280 only the slowest modes are left."""
+    if passage.law_at_powers:
+        return passage.law_at_powers(log10_at)
     law = log_law(passage, 10 ** np.minimum(log10_at, _LARGEST))
     far = log10_at > _LARGEST
     if far.any() and passage.ladder is not None:
@@ -38,11 +40,14 @@ def log_law_at_powers(passage: Passage, log10_at: Floats) -> LogLaw:
 
 def choose_axis(passage: Passage, log10_mean: float, cv: float, points: int) -> Floats:
     """log10 of evenly spaced points on a log scale, from about the 1e-4 quantile far into the tail."""
-    if passage.ladder is None:
+    if passage.ladder is None and passage.law_at_powers is None:
         return np.linspace(-2, 2, points)
+    first_arrests = _FIRST_ARRESTS + passage.log_probability
+    if passage.law_at_powers:  # some cells may be arrested at once, and no axis shows those
+        first_arrests = np.logaddexp(first_arrests, passage.law_at_powers(np.array([-math.inf])).cdf[0])
 
     def early(log10_at: Floats) -> Array:
-        return log_law_at_powers(passage, log10_at).cdf - passage.log_probability < _FIRST_ARRESTS
+        return log_law_at_powers(passage, log10_at).cdf < first_arrests
 
     # With a large CV the mean is set by rare waits, which last about cv² / 2 means. Show them unless very rare.
     cv = min(cv, 1e3)

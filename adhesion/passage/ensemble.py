@@ -68,17 +68,23 @@ def gather(
     **more: Any,
 ) -> Dataset:
     """Run the kernel over all cells. ``work`` names the variable that counts its events or steps."""
-    if model.is_reversible:
+    has_pauses = model.is_reversible or model.has_activation
+    if has_pauses:
         check_laws_at_rest(model)
     keep = min(keep, paths)
     key = key_of(seed)
     bonds, position = np.empty((keep, times.size)), np.empty((keep, times.size))
+    phase = np.zeros((keep, times.size), dtype=bool)
     arrest_time, arrest_distance, lost_at = np.full((3, paths), np.nan)
 
     flows, errors = (
         model.flow_velocity(times),
         {"over": "ignore", "invalid": "ignore"},
     )  # a cluster may outgrow a double
+
+    def are_stopped(bonds: Floats, arrest_time: Floats) -> Array:
+        is_held = at_most(flows, bonds) if has_pauses else np.zeros(bonds.shape, dtype=bool)
+        return is_held if model.is_reversible else is_held | (arrest_time[:, None] <= times)
 
     def run(cells: slice, stop: Integers) -> tuple[int, int, Floats, Floats, Array]:
         shape = (cells.stop - cells.start, times.size)
@@ -89,6 +95,7 @@ def gather(
             arrest_distance[cells],
             lost_at[cells],
             np.full(shape[0], np.nan),
+            np.zeros(shape if model.has_activation else (0, 0), dtype=np.int8),
         )
         done = kernel(key, cells.start, block, stop)
         if (firm := np.flatnonzero(~np.isnan(block.left_at))).size:
@@ -101,27 +108,29 @@ def gather(
             block.bonds[firm] = grown
         kept = len(bonds[cells])
         bonds[cells], position[cells] = block.bonds[:kept], block.position[:kept]
+        counts = np.zeros((2, times.size))  # of the cells that are stopped, and of those that are activated
+        if model.has_activation:
+            phase[cells], counts[1] = block.phase[:kept], block.phase.sum(axis=0)
         with np.errstate(**errors):  # type: ignore[arg-type]
-            mean, stopped = (
-                block.bonds.mean(axis=0),
-                at_most(flows, block.bonds).sum(axis=0) if model.is_reversible else 0,
-            )
-            return done, shape[0], mean, np.square(block.bonds - mean).sum(axis=0), np.asarray(stopped)
+            if has_pauses:
+                counts[0] = are_stopped(block.bonds, block.arrest_time).sum(axis=0)
+            mean = block.bonds.mean(axis=0)
+            return done, shape[0], mean, np.square(block.bonds - mean).sum(axis=0), counts
 
     total = count = 0
-    mean, squares, stopped = np.zeros((3, times.size))
+    (mean, squares), counts = np.zeros((2, 2, times.size))
     blocks = in_blocks(run, paths, max(1, min(cells_a_block, 2**21 // times.size)), threads)
-    for done, size, block_mean, block_squares, block_stopped in blocks:
+    for done, size, block_mean, block_squares, block_counts in blocks:
         total, count = total + done, count + size
         with np.errstate(**errors):  # type: ignore[arg-type]
             shift = block_mean - mean
             mean = np.where(np.isinf(mean), mean, mean + shift * (size / count))
             squares += block_squares + shift**2 * (size * (count - size) / count)
-        stopped += block_stopped
+        counts += block_counts
     if np.isnan(mean).any():
         raise InputError("a law has no valid rate at some of the bonds that a stopped cell comes to have")
 
-    moving = ~at_most(flows, bonds) if model.is_reversible else ~(arrest_time[:keep, None] <= times)
+    moving = ~are_stopped(bonds, arrest_time[:keep])
     arrested = np.searchsorted(np.sort(arrest_time), times, side="right")
     variables = {
         "time": ("time", times),
@@ -138,6 +147,8 @@ def gather(
         **attachment(model, times, lost_at),
         work: total,
     }
-    if model.is_reversible:
-        variables["stopped_fraction"] = ("time", stopped / paths)
+    if has_pauses:
+        variables["stopped_fraction"] = ("time", counts[0] / paths)
+    if model.has_activation:
+        variables |= {"activated_fraction": ("time", counts[1] / paths), "is_activated": (("path", "time"), phase)}
     return dataset(variables | more, seed=seed_attribute(seed))

@@ -13,7 +13,7 @@ import cmath
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,6 +42,8 @@ class Passage:
     until: Callable[[float], "Passage | None"] = lambda _: None
     # The same, if `ladder` may have merged rungs.
     unmerged: Callable[[float], Ladder] | None = None
+    # In place of a ladder: the law at powers of ten, as a `LogLaw` that is not conditional on arrest.
+    law_at_powers: Callable[[Floats], Any] | None = None
     known_modes: list[tuple[float, ...]] = field(default_factory=list, init=False)
 
     def given_arrest(self) -> "Passage":

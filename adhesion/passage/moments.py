@@ -36,6 +36,29 @@ def _log_moments(logs: Floats, count: int) -> Floats:
     return np.array(series[1:]) + np.cumsum(np.log(orders)) + orders * logs[0]
 
 
+def _variables(log_probability: float, means: list[tuple[float, float, Floats | None]]) -> Variables:
+    """For the time and the distance: the logarithm of the mean, the CV, and the logarithms of any raw moments."""
+    result: Variables = {"log10_arrest_probability": log_probability / LN10 + 0.0}
+    for (mean, cv, raw), (log_mean, variation, logs) in zip(_NAMES, means, strict=False):
+        result[mean], result[cv] = log_mean / LN10, variation
+        if logs is not None:
+            result["moment"], result[raw] = ("moment", np.arange(1, logs.size + 1)), ("moment", logs / LN10)
+    return result
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def summary_of_moments(log_probability: float, standardised: Floats, moments: int | None) -> Variables:
+    """From the logarithms of the mean and of each further moment over that power of it, for time and for distance."""
+    means: list[tuple[float, float, Floats | None]] = []
+    for log_mean, *further in standardised.tolist():
+        further = [0.0] * len(further) if log_mean == -math.inf else further  # it is arrested at once
+        raw = np.append(0, further) + log_mean * np.arange(1, len(further) + 2)
+        means.append(
+            (log_mean, float(np.sqrt(np.maximum(np.expm1(further[0]), 0))), raw[:moments] if moments else None)
+        )
+    return _variables(log_probability, means)
+
+
 def summary(log_probability: float, cumulants: Sequence[Any] | Floats | None, moments: int | None) -> Variables:
     """The variables of `stop_time`, from the standardised cumulants of time and of distance.
 
@@ -43,11 +66,8 @@ def summary(log_probability: float, cumulants: Sequence[Any] | Floats | None, mo
     """
     if cumulants is None:
         cumulants = np.full((2, max(moments or 2, 2)), -math.inf if log_probability == 0 else math.nan)
-    result: Variables = {"log10_arrest_probability": log_probability / LN10 + 0.0}
-    for (mean, cv, raw), logs in zip(_NAMES, cumulants, strict=False):
-        result[mean] = logs[0] / LN10
-        result[cv] = math.inf if logs[1] > 1417 else math.sqrt(2) * math.exp(logs[1] / 2)
-        if moments:
-            result["moment"] = ("moment", np.arange(1, moments + 1))
-            result[raw] = ("moment", _log_moments(logs, moments) / LN10)
-    return result
+    means = []
+    for logs in cumulants:
+        cv = math.inf if logs[1] > 1417 else math.sqrt(2) * math.exp(logs[1] / 2)
+        means.append((logs[0], cv, _log_moments(logs, moments) if moments else None))
+    return _variables(log_probability, means)

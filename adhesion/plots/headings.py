@@ -52,12 +52,12 @@ def add_parameters(figure: Figure, result: Dataset) -> None:
     for name in sorted(fixed, key=lambda name: _ORDER.index(name) if name in _ORDER else len(_ORDER)):
         value = fixed[name]
         if isinstance(value, dict):
-            if value["law"] not in _PAPERS_LAWS:
+            if "law" in value and (value["law"] not in _PAPERS_LAWS or name == "activation"):
                 parts.append(f"{value['law']} {name}")
             shown = {key: item for key, item in value.items() if key != "law" and f"{name}.{key}" not in unused}
-            parts += [
-                assignment(key, item, unit(f"{name}.{key}")) for key, item in shown.items() if item not in (None, 0)
-            ]
+            hidden = () if name == "activated" else (None, 0)
+            own = {f"{name}.{key}": item for key, item in shown.items() if item not in hidden}
+            parts += [assignment(key, item, unit(key)) for key, item in own.items()]
         elif needs_mention(name, value) and name not in unused:
             is_typed = f"{name}{AS_TYPED}" in result.coords and result[name + AS_TYPED].size == 1
             parts.append(shown_value(result, name) if is_typed else assignment(name, value, unit(name)))

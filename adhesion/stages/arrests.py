@@ -20,6 +20,7 @@ _CURVE_POINTS = 600
 @in_own_units
 def _check(model: Model, *, process: str, cells: int, **scale: Any) -> Cost:
     model.require_steady("the `arrests` stage")
+    model.require_no_activation("the `arrests` stage")
     cost = choose(Sampling, process, **scale).cost_of_samples(model, cells)
     return cost._replace(output_bytes=cost.output_bytes + 32 * _CURVE_POINTS)
 

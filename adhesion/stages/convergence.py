@@ -24,6 +24,7 @@ def _is_fluid(process: str, scaling: str | None) -> bool:
 def _check(model: Model, *, process: str, scaling: str | None, K: Any, time: float, paths: int | None) -> Cost:
     from adhesion.convergence import DIFFUSIVE_SCALES, FLUID_SCALES, PATHS, cost_of_diffusive, cost_of_fluid
 
+    model.require_no_activation("the `convergence` stage")
     if _is_fluid(process, scaling):
         return cost_of_fluid(model, FLUID_SCALES if K is None else K, time, paths or PATHS)
     if paths:

@@ -38,7 +38,7 @@ def _rate_at_the_inlets(model: Model, network: Mapping[str, Any]) -> Floats:
 
 SIMULATE = dict.fromkeys(
     ("arrested_fraction", "stopped_fraction", "attached_fraction", "step_attached_fraction"), _STOPPED
-) | {"mean_bonds": _OF_BONDS}
+) | {"mean_bonds": _OF_BONDS, "activated_fraction": _NEITHER}
 SPECTRUM = {"arrest_probability": _STOPPED, "survival": _MOVING, "density": _NEITHER, "density_per_decade": _NEITHER}
 STOP_TIME = {"log10_arrest_probability": _STOPPED._replace(is_log10=True)}
 STATIONARY = dict.fromkeys(("linear_mean", "mean_bonds", "bond_density", "sf"), _OF_BONDS)
@@ -46,6 +46,7 @@ STATIONARY |= {"probability": _LAW_OF_BONDS, "cdf": Mean(stuck=math.nan, inert=1
 ROLLING = {
     "mean_velocity": Mean(stuck=0, inert=lambda model, _: model.u),
     "stopped_fraction": _STOPPED,
+    "activated_fraction": _NEITHER,
     "probability": _LAW_OF_BONDS,
 }
 VESSELS = {

@@ -14,6 +14,8 @@ from adhesion.processes import DEFAULT, choose, named
 from adhesion.registry import Cost, stage
 from adhesion.stages.means import SPECTRUM
 
+_MODES = 10
+
 
 @in_own_units
 def _check(model: Model, *, process: str, modes: int, at: Any, of: str, points: int, **scale: Any) -> Cost:
@@ -21,6 +23,8 @@ def _check(model: Model, *, process: str, modes: int, at: Any, of: str, points: 
     cost = chosen.cost_of_law(model, modes, of)
     if modes and not model.steady:
         raise bad_value("modes", modes, "the spectrum needs steady flow; give `modes: 0` for the law alone")
+    if modes not in (0, _MODES) and model.has_activation:
+        raise bad_value("modes", modes, "a model with activation has its law, but no modes; leave it out")
     if at is None:
         chosen.cost_of_moments(model, None)
     return cost._replace(output_bytes=64 * (modes + (points if at is None else at.size)))
@@ -43,7 +47,7 @@ def spectrum(
     model: Model,
     *,
     process: Annotated[str, named(FirstPassage)] = DEFAULT,
-    modes: Whole = 10,
+    modes: Whole = _MODES,
     of: Quantity = "time",
     at: Points | None = None,
     points: Count = 300,
@@ -53,4 +57,6 @@ def spectrum(
     """The exact law of the arrest time or distance, with its slowest rates and their weights."""
     chosen = choose(FirstPassage, process, K=K, scaling=scaling)
     law = _law_on_own_axis(model, chosen, of, points) if at is None else chosen.hitting_law(model, at, of)
-    return variables_of(law) | (variables_of(chosen.spectrum(model, modes, of, law[of].values)) if modes else {})
+    if not modes or model.has_activation:
+        return variables_of(law)
+    return variables_of(law) | variables_of(chosen.spectrum(model, modes, of, law[of].values))

@@ -15,6 +15,7 @@ from adhesion.stages.means import STATIONARY
 @in_own_units
 def _check(model: Model, *, process: str, **options: Any) -> Cost:
     model.require_steady("the `stationary` stage")
+    model.require_no_activation("the `stationary` stage")
     return choose(Stationary, process, **options).cost_of_stationary(model)
 
 

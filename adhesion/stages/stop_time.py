@@ -40,6 +40,6 @@ def stop_time(
     """The probability of arrest, and the mean and CV of its time and distance, with the ODE's shear threshold."""
     result = _chosen(process, K, scaling).stop_variables(model, moments)
     # For other laws the threshold takes a search, which is worth it only if there is an axis of u to draw it on.
-    if model.steady and ("u" in swept or model.has_paper_laws):
+    if model.steady and not model.has_activation and ("u" in swept or model.has_paper_laws):
         result["shear_threshold"] = threshold_or_nan(model)
     return result

@@ -22,6 +22,8 @@ from adhesion.stages.means import VESSELS
 from adhesion.vessels.network import Patches, network_of
 from adhesion.vessels.reading import read
 
+_PAUSED_LEVELS = 2
+
 
 @lru_cache(2)
 def _read_once(path: Path, nodes: Path | None, decimal: Any, sheet: Any, _contents: tuple[bytes, ...]) -> Dataset:
@@ -47,13 +49,13 @@ def _require_velocities(options: Mapping[str, Any]) -> None:
 
 def _check(model: Model, *, network: Path, nodes: Any, decimal: Any, sheet: Any, patches: Any, **given: Any) -> Cost:
     from adhesion.vessels.arrests import velocities
-    from adhesion.vessels.chains import chains_of
+    from adhesion.vessels.chains import Segments
 
     segments = network_of(
         _segments(network, nodes, decimal, sheet), Notes(), given["inflow"], list(map(dict, patches or ()))
     )
     u = given["flow_factor"] * velocities(model, segments, given["cell_radius"], given["gap"])
-    states = np.diff(chains_of(model, segments, u, Scale(given["K"], given["scaling"])).first)
+    states = np.diff(Segments(model, segments, u, Scale(given["K"], given["scaling"])).chains(_PAUSED_LEVELS)[0].first)
     return Cost(
         0.01 + 3e-5 * u.size + 1e-8 * float((np.minimum(states, 500) ** 3).sum()),
         1e4 + 300 * u.size,

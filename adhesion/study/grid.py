@@ -47,8 +47,9 @@ def _check_axis(name: str, axis: Floats, model: Mapping[str, Any]) -> None:
         raise bad_value(f"sweep.{name}", axis.tolist(), "every value must be positive and finite")
     if name == "replicate" and not (0 <= axis.min() <= axis.max() < 2**31 and (axis % 1 == 0).all()):
         raise bad_value("sweep.replicate", axis.tolist(), "must be whole numbers from 0")
-    if name not in (*NUMBERS, *BESIDE_THE_MODEL) and not (name.partition(".")[0] in PAPER and name.partition(".")[2]):
-        laws = {kind: model[kind] for kind in PAPER if isinstance(model.get(kind), Mapping)}
+    kinds, (kind, _, parameter) = (*PAPER, "activated"), name.partition(".")
+    if name not in (*NUMBERS, *BESIDE_THE_MODEL) and not (kind in kinds and parameter):
+        laws = {kind: model[kind] for kind in kinds if isinstance(model.get(kind), Mapping)}
         known = [*NUMBERS, *(f"{kind}.{key}" for kind in laws for key in laws[kind] if key != "law"), *_OF_THE_STAGE]
         raise bad_key(f"sweep.{name}", f"not a parameter of the model or its laws; {choices(name, known)}")
 

@@ -1,29 +1,34 @@
 """The public `capture`: the cells that enter each segment, and those that it arrests."""
 
 import math
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from adhesion.chains.bonds import Scale
+from adhesion.chains.cuts import refined
 from adhesion.chamber import Chamber
 from adhesion.declarations import VELOCITIES
-from adhesion.errors import InputError, bad_key
+from adhesion.errors import AccuracyWarning, InputError, bad_key
 from adhesion.inputs import limits
 from adhesion.inputs.notes import Notes
 from adhesion.inputs.validation import Count, Positive, Scaling, checked
 from adhesion.model import Model
+from adhesion.model.at_rest import check_laws_at_rest
 from adhesion.numerics.arrays import Floats
 from adhesion.numerics.parallel import progress
 from adhesion.outputs.labels import Dataset, Variables, dataset, label
-from adhesion.vessels.chains import Chains, chains_of, wall_columns
+from adhesion.vessels.chains import Chains, Segments, wall_columns
 from adhesion.vessels.columns import ENDS
 from adhesion.vessels.network import Network, Patches, network_of
 from adhesion.vessels.reading import read
 from adhesion.vessels.transport import Routes, carry
 
 _AT_ONCE = 256  # segments between two looks at Ctrl-C
+_MOST_LEVELS = 2**10  # of a pause
+_FAINT, _DOUBTFUL = 1e-200, 1e-6
 
 
 def velocities(model: Model, network: Network, cell_radius: str | None, gap: str | None) -> Floats:
@@ -54,6 +59,21 @@ def _carried(network: Network, chains: Chains, points: int) -> tuple[Floats, Flo
             carry(chains, routes, some, laws, totals, along)
             bar.update(some.size)
     return totals, along
+
+
+def _with_enough_levels(network: Network, segments: Segments, points: int) -> tuple[Floats, Floats]:
+    def solve(extra: int) -> tuple[tuple[Floats, Floats], bool]:
+        chains, is_whole = segments.chains(extra)
+        return _carried(network, chains, points), is_whole
+
+    def logarithms(found: tuple[Floats, Floats]) -> Floats:
+        return np.log(np.maximum([*found[0], found[1][:, -1]], _FAINT))
+
+    found, change = refined(solve, logarithms, _MOST_LEVELS)
+    if change.max() > _DOUBTFUL:
+        cause = "a paused cell comes to have very many bonds; limit them with `finite_sites`"
+        warnings.warn(f"the arrests may be off by {change.max():.2%}, since {cause}", AccuracyWarning, stacklevel=4)
+    return found
 
 
 def _depths(network: Network) -> Floats:
@@ -92,7 +112,7 @@ def capture_in(
     model: Model, network: Network, u: Floats, flow_factor: float, points: int | None, scale: Scale
 ) -> Variables:
     u, points = flow_factor * u, points or min(max(400 // u.size, 5), 100)
-    (entering, leaving), along = _carried(network, chains_of(model, network, u, scale), points)
+    (entering, leaving), along = _with_enough_levels(network, Segments(model, network, u, scale), points)
     length, speed = ({"units": unit if model.velocity_per_bond else "1"} for unit in ("um", "um/s"))
     flow_unit = {"units": "um^3/s" if "flow" in network.with_units else "1"}
     walls: Variables = {}
@@ -143,7 +163,8 @@ def capture(
 ) -> Dataset:
     """Where in a network of vessels cells are arrested, with no simulation.
 
-    Cells enter at the inlets with ``n0`` bonds, divide with the flow, and keep their bonds. Arrest is final.
+    Cells enter at the inlets with ``n0`` bonds, divide with the flow, and keep their bonds. Arrest is final. With
+    activation, a resting cell that is stopped only pauses, with the rates of the segment that it is in.
 
     Parameters
     ----------
@@ -195,5 +216,7 @@ def capture(
         raise bad_key("network", "must be a file, or a table of segments")
     notes = Notes.of(network)
     segments = network_of(network, notes, inflow, [dict(each) for each in patches or ()])
+    if model.has_activation:
+        check_laws_at_rest(model)
     u = velocities(model, segments, cell_radius, gap)
     return dataset(capture_in(model, segments, u, flow_factor, points, Scale(K, scaling)), **notes.attribute)

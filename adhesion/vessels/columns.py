@@ -32,5 +32,5 @@ VOCABULARY = Vocabulary("segment", list(_ROLES), "line|type|h[ae]+matocrit|hd|hc
 
 def role_of(name: str) -> str | None:
     """For a name without case or punctuation. That of a law's parameter, as in ``dissociation.d_catch``, is itself."""
-    is_of_a_law = any(name.startswith(kind) and name != kind for kind in PAPER if kind != "flow")
+    is_of_a_law = any(name.startswith(kind) and name != kind for kind in (*PAPER, "activated") if kind != "flow")
     return _ROLES.get(name, name if is_of_a_law else None)

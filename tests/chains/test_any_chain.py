@@ -160,7 +160,7 @@ def test_transport_along_a_segment(seed, length):
 def simulated(chain, times, cells=20_000):
     shape, phases = (cells, times.size), chain.phases
     out = Block(np.zeros(shape), np.zeros(shape), *np.full((4, cells), np.nan), np.zeros(shape, dtype=np.int8))
-    beyond = Beyond(chain.levels - 1, 1.0, True, False, *np.zeros((3, phases)), *np.zeros((2, phases, phases)))
+    beyond = Beyond.unknown(chain.levels - 1, 1.0, True, phases)
     paths(Events.of(chain), beyond, times, key_of(1), 0, out, np.zeros(1, dtype=np.int64))
     return out
 

@@ -18,8 +18,15 @@ FORK = pd.DataFrame(
     {"from": ["in", "a", "a"], "to": ["a", "b", "c"], "length": 100.0, "flow": [4.0, 3, 1], "u": [600.0, 450, 300]}
 )
 
+ANSWERS = [
+    entry
+    for name in ("vessels", "activation")
+    for entry in json.loads((ROOT / f"tests/data/{name}.json").read_text())
+    if "vessels" in entry
+]
 
-@pytest.mark.parametrize("entry", json.loads((ROOT / "tests/data/vessels.json").read_text()))
+
+@pytest.mark.parametrize("entry", ANSWERS)
 def test_reference_answer(entry, request):
     given = entry["vessels"]
     network = request.getfixturevalue("public") / "vessels" / given if isinstance(given, str) else pd.DataFrame(given)

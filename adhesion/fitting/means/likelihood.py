@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc, ndtr
 
+from adhesion.declarations import OF_ACTIVATION
 from adhesion.errors import InputError, bad_key, bad_value
 from adhesion.fitting.effort import THOROUGH
 from adhesion.fitting.likelihood import Checks, Likelihood
@@ -57,7 +58,8 @@ def _is_worse_than_a_constant(miss: float, constant: float, rows: int) -> bool:
 
 
 def _bears_on_off_rates(name: str) -> bool:
-    return name not in ("c", "r", "a", "force_per_bond") and not name.startswith(("formation.", "growth."))
+    others = ("c", "r", "a", "force_per_bond", "formation", "growth", "activation", "activated", *OF_ACTIVATION)
+    return name.partition(".")[0] not in others
 
 
 def _conditions(means: Sequence[Mean], separate: Sequence[str]) -> list[str]:

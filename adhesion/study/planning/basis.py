@@ -13,7 +13,7 @@ from adhesion.fitting.saved import is_a_fit
 from adhesion.inputs.units import measure
 from adhesion.model import Model
 from adhesion.model.fitted_with import FittedWith
-from adhesion.model.population import SPREAD
+from adhesion.model.population import SPREAD, stating
 from adhesion.model.typed_flow import TypedFlow
 from adhesion.outputs.files import read_result
 
@@ -45,6 +45,7 @@ def of_a_study(name: str, model: Model, options: Mapping[str, Any], spreads: Map
     spreads = {key: size for key, size in options["spread"].items() if size} if options["spread"] else dict(spreads)
     spreads |= {key.removeprefix(SPREAD): 0.0 for key in freed_by(options) if key.startswith(SPREAD)}
     is_scaled = gives_a_scale(options)
+    model = stating(model, freed_by(options))
     start = with_scale(model, options[SCALE]) if is_scaled else model
     return Basis(name, start, FittedWith.of(options), spreads, is_scaled and model.velocity_per_bond is None)
 
@@ -62,7 +63,7 @@ def of_a_file(file: Path, condition: str | None) -> Basis:
     if record.lacks:
         lacks = "; and ".join(record.lacks)
         warnings.warn(f"{file.name}: an earlier release saved this fit without {lacks}", DataWarning, stacklevel=2)
-    typed = Model(**fitted.typed_model)
+    typed = stating(Model(**fitted.typed_model), fitted.names)
     is_in_bonds, flow = typed.velocity_per_bond is None, record.settings.get("typed_flow")
     return Basis(
         name=file.name,

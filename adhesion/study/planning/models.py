@@ -17,6 +17,7 @@ from adhesion.inputs import limits
 from adhesion.inputs.units import has_unit
 from adhesion.inputs.validation import listed
 from adhesion.model import with_changes
+from adhesion.model.activated import Activated
 from adhesion.model.lattice import Lattice
 from adhesion.model.laws import PAPER
 from adhesion.model.population import DIFFERENCES, Population
@@ -90,11 +91,16 @@ def in_order(studies: Mapping[str, Study]) -> list[str]:
 
 
 def _overridden(base: Mapping[str, Any], own: Mapping[str, Any]) -> tuple[dict[str, Any], set[str]]:
-    """The model with a study's own keys, and the names that those set. A law keeps its other parameters."""
+    """The model with a study's own keys, and the names that those set.
+
+    A law keeps its other parameters, as `activated` does.
+    """
     model, names = dict(base), set(own)
     for key, value in own.items():
         value = {"law": value} if key in PAPER and isinstance(value, str) else value
-        same = key in PAPER and isinstance(value, Mapping) and value.get("law", base[key]["law"]) == base[key]["law"]
+        value = Activated(value) if key == "activated" and isinstance(value, Mapping) else value
+        law = base[key].get("law") if isinstance(base.get(key), Mapping) else ""
+        same = law != "" and isinstance(value, Mapping) and bool(value) and value.get("law", law) == law
         model = with_changes(model, {key: {**base[key], **value} if same else value})
         if same:
             names = (names - {key}) | {f"{key}.{parameter}" for parameter in value}

@@ -22,8 +22,9 @@ def _values(given: object) -> Floats:
 
 def _cell(kind: str, model: Model) -> Model:
     """One that never forms a bond; or one that is arrested from the start, with bonds that never change."""
+    model = model.replace(activation=PAPER["activation"], activated={}, deactivation=0, initially_activated=0, n0=0)
     if kind == "inert":
-        return model.replace(c=0, n0=0, formation=PAPER["formation"])
+        return model.replace(c=0, formation=PAPER["formation"])
     return model.replace(c=0, r=0, d=0, a=0, n0=model.in_own_units().u, arrest="final", **PAPER)
 
 

@@ -16,5 +16,6 @@ def add_doubts(file: netCDF4.Dataset, grid: Grid, stage: Stage) -> None:
     if SCOPE not in attrs or stage.traits.measures:
         return
     values = grid.fixed() | grid.axes
-    if doubts := Scope(**json.loads(attrs[SCOPE])).doubts(file.variables, values["u"], values.get("drag")):
+    scope = Scope(**json.loads(attrs[SCOPE]))
+    if doubts := scope.doubts(file.variables, values["u"], values.get("drag"), has_activation="activation" in values):
         file.setncattr("caveat", f"{attrs.get('caveat', '')} {doubts}".strip())

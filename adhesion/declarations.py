@@ -63,6 +63,11 @@ def has_scale(values: Mapping[str, object]) -> bool:
     return any(values.get(name) is not None for name in SCALES)
 
 
+def is_of_activation(name: str) -> bool:
+    """Whether only a model with an activation law has a parameter."""
+    return name.partition(".")[0] in ("activation", "activated", *OF_ACTIVATION)
+
+
 def symbol_of(name: str) -> str:
     """A law's parameter goes by its own name, without its law's, if that is telling enough."""
     if name.startswith(ACTIVATED):

@@ -83,6 +83,19 @@ class Chain(NamedTuple):
         return (self.velocity == 0) & (np.arange(self.up.size) % self.phases == self.phases - 1)
 
     @property
+    def matrix(self) -> Floats:
+        """The rate from each state to each other one."""
+        rates = np.diag(self.up[: -self.phases], self.phases) + np.diag(self.down[self.phases :], -self.phases)
+        states = np.arange(len(self.switching))[:, None]
+        rates[states, states - states % self.phases + np.arange(self.phases)] += self.switching
+        return rates
+
+    def in_phase(self, phase: int) -> "Chain":
+        """The bonds of a cell that never switches."""
+        own = slice(phase, None, self.phases)
+        return Chain(self.up[own], self.down[own], self.velocity[own], self.start, fewest=self.fewest)
+
+    @property
     def transitions(self) -> Transitions:
         """With a step up from the last level as the only way out."""
         up, leaving = self.up.copy(), np.zeros(self.up.size)

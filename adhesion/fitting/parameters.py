@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adhesion.declarations import ACTIVATED, DECLARED, FLOW_VELOCITIES, OF_ACTIVATION, OF_THE_BONDS, SCALES
+from adhesion.declarations import ACTIVATED, DECLARED, FLOW_VELOCITIES, OF_THE_BONDS, SCALES, is_of_activation
 from adhesion.errors import InputError, bad_key, bad_value, choices
 from adhesion.model import Model
 from adhesion.model.population import (
@@ -32,6 +32,7 @@ _LARGEST_EXPONENT = 70.0  # of a sensitivity times the fastest flow
 _RAREST = 1e-5  # fraction that is searched
 _SPREADS = (0.01, 2.5)
 _STARTS = {STUCK: 0.1, INERT: 0.2, SPREAD: 0.5, "": 0.1}  # for what is 0 in the model
+_FIRMER = {"activated.d": 0.05, "activated.c": 5.0, "activated.r": 2.0}
 
 
 class Transform(NamedTuple):
@@ -155,7 +156,7 @@ def chosen_names(given: Sequence[str], allowed: Sequence[str], option: str) -> l
             is_spread = name.startswith(SPREAD)
             alike = [each for each in allowed if each.startswith(SPREAD) == is_spread]
             cause = "that parameter cannot spread in a fit" if is_spread else "not a parameter that can be fitted"
-            if name.partition(".")[0] in ("activation", "activated", *OF_ACTIVATION) and "deactivation" not in allowed:
+            if is_of_activation(name) and "deactivation" not in allowed:
                 cause = "the model needs an `activation` law, as in {law: when_slow, rate: 0.01}"
             if name in SCALES:
                 cause = "the model does not state it, and gives either `velocity_per_bond` or the two forces"
@@ -209,6 +210,8 @@ def _within_its_range(parameter: Parameter, model: Model) -> Parameter:
 def _unbounded(population: Population, name: str, fastest_flow: float) -> Parameter:
     """A parameter that is positive, or else of either sign."""
     value = population.value(name)
+    if name in _FIRMER and value == population.value(name.removeprefix(ACTIVATED)):
+        value *= _FIRMER[name]  # or else activation would change nothing, and a search would find no slope
     may_be_negative = value < 0 or _is_allowed(population.model, name, -1e-9)
     if name in population.spread or not may_be_negative:
         start = value if 0 < value < math.inf else _STARTS[""]

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adhesion.chains.bonds import Scale
+from adhesion.chains.bonds import Bonds, Scale
 from adhesion.errors import AccuracyWarning
 from adhesion.jump.long_run import rolling_variables
 from adhesion.jump.simulation import simulate
 from adhesion.model import Model
-from adhesion.numerics.arrays import Array, Floats
+from adhesion.model.parameters import without_activation
+from adhesion.numerics.arrays import Array, Floats, padded_rows
 from adhesion.tracks.field import rooms
 from adhesion.tracks.paths import Tracks
 
@@ -22,19 +23,26 @@ _EVEN = 0.06  # of a frame, within which a time is a whole number of them
 _AT_THE_END = 2.5  # frames, within which a track ends with its movie
 
 
+def _alone(bonds: Bonds) -> Bonds:
+    """Those of a cell that never switches."""
+    return bonds._replace(model=without_activation(bonds.model))
+
+
 class Cell(NamedTuple):
     """What stands for the cell of a track."""
 
     model: Model  # with reversible arrest
     seen: Callable[[np.random.Generator, Floats, Floats], Floats]  # from its times and true positions
-    bonds: Floats | None  # the law of its first state; None for n0
+    bonds: Floats | None  # the law (level, phase) of its first state; None for n0
     has_bonds: bool = True  # or else it keeps to the flow
 
     @classmethod
     def in_the_long_run(cls, model: Model, error: float, scale: Scale) -> "Cell":
         """Seen with a Gaussian error. It starts from n0 if its bonds have no long-run law."""
+        bonds = scale.bonds(model)
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # of a law that is cut short
-            p = rolling_variables(scale.bonds(model))["probability"][1] if model.steady else np.zeros(1)
+            laws = [rolling_variables(_alone(own))["probability"][1] for own in bonds.phases if model.steady]
+        p = np.nan_to_num(padded_rows(laws).T) * bonds.shares if laws else np.zeros((1, 1))
         return cls(model, lambda random, _, x: random.normal(x, error), p / p.sum() if p.sum() > 0.999 else None)
 
 
@@ -84,17 +92,18 @@ def _paths(
             (index, np.array([0, span]), np.array([0, cell.model.u * span])) for index, span in enumerate(spans)
         )
         return
-    firsts = np.full(spans.size, cell.model.n0)
+    firsts = np.zeros(spans.size, dtype=np.int64)
     if cell.bonds is not None:
-        firsts = random.choice(cell.bonds.size, spans.size, p=cell.bonds / cell.bonds.sum()) / scale.K
-    for n0 in np.unique(firsts).tolist():
-        own = np.flatnonzero(firsts == n0)
+        firsts = random.choice(cell.bonds.size, spans.size, p=cell.bonds.ravel() / cell.bonds.sum())
+    for state in np.unique(firsts).tolist():
+        own, model = np.flatnonzero(firsts == state), cell.model
+        if cell.bonds is not None:
+            level, phase = divmod(state, cell.bonds.shape[1])
+            model = model.replace(n0=level / scale.K, initially_activated=phase)
         own = own[np.argsort(spans[own], kind="stable")]
         for batch in np.array_split(own, min(1 + int(own.size * spans[own[-1]] / tick / _BATCH), own.size)):
             times, seed = tick * np.arange(math.ceil(spans[batch[-1]] / tick) + 1), int(random.integers(2**62))
-            paths = simulate(
-                cell.model.replace(n0=n0), times, paths=batch.size, keep=batch.size, seed=seed, **scale._asdict()
-            )
+            paths = simulate(model, times, paths=batch.size, keep=batch.size, seed=seed, **scale._asdict())
             yield from ((index, times, x) for index, x in zip(batch, paths.position.values, strict=True))
 
 

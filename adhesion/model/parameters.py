@@ -446,6 +446,12 @@ FIELDS = tuple(_DEFAULTS)
 NUMBERS = tuple(name for name in FIELDS if name not in (*PAPER, "arrest", "activated"))
 
 
+def without_activation(model: Model) -> Model:
+    return Model.unchecked(
+        vars(model) | {name: _DEFAULTS[name] for name in ("activation", "activated", *OF_ACTIVATION)}
+    )
+
+
 def stated_numbers(model: Model) -> list[str]:
     """Those of the `NUMBERS` that a model has."""
     unused = () if model.has_activation else OF_ACTIVATION

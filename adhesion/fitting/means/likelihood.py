@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc, ndtr
 
-from adhesion.declarations import OF_ACTIVATION
+from adhesion.declarations import is_of_activation
 from adhesion.errors import InputError, bad_key, bad_value
 from adhesion.fitting.effort import THOROUGH
 from adhesion.fitting.likelihood import Checks, Likelihood
@@ -58,8 +58,14 @@ def _is_worse_than_a_constant(miss: float, constant: float, rows: int) -> bool:
 
 
 def _bears_on_off_rates(name: str) -> bool:
-    others = ("c", "r", "a", "force_per_bond", "formation", "growth", "activation", "activated", *OF_ACTIVATION)
-    return name.partition(".")[0] not in others
+    return name.partition(".")[0] not in (
+        "c",
+        "r",
+        "a",
+        "force_per_bond",
+        "formation",
+        "growth",
+    ) and not is_of_activation(name)
 
 
 def _conditions(means: Sequence[Mean], separate: Sequence[str]) -> list[str]:

@@ -7,10 +7,6 @@ from adhesion.tracks.measuring import Measured
 
 _BEYOND_CHANCE = 5  # times as many tracks that never move as the model has
 _OFTEN_OVERLOOKED = ("jitter", "wild_fraction", "drift", "flow_factor")
-_BLURRED_FLIGHTS = (
-    "The fault may be the fit's: it follows fast flights during an exposure only roughly,"
-    " which makes localisation_error and the steps too small."
-)
 
 
 def _never_moving(cells: Measured, radius: float) -> float:
@@ -19,16 +15,18 @@ def _never_moving(cells: Measured, radius: float) -> float:
     return float(still.mean())
 
 
-def advice(hidden: Hidden, data: Measured, simulated: Measured, radius: float, *, cells_fail: bool) -> str:
+def advice(
+    hidden: Hidden, data: Measured, simulated: Measured, radius: float, *, pauses_fail: bool, cells_fail: bool
+) -> str:
     population, parameters, causes = hidden.cells.population, hidden.cells.parameters, []
     if pixel := max(tracks.pixel for tracks in hidden.movies):
         causes.append(f"Positions are rounded to pixels of {pixel:.3g} µm; track them again to a fraction of a pixel.")
-    if any(group.exposure and group.has_fast_flights for group in hidden.cells.groups):
-        causes.append(_BLURRED_FLIGHTS)
     stuck = _never_moving(data, radius)
     if not population.stuck_fraction and stuck > _BEYOND_CHANCE * _never_moving(simulated, radius):
         count = round(stuck * data.duration.size)
         causes.append(f"{count} tracks never move, as dirt or stuck cells do; leave them out, or free stuck_fraction.")
+    if pauses_fail and not population.model.has_activation:
+        causes.append("If cells roll and then stop for good, give the model an `activation` law and free activated.d.")
     if cells_fail and len(population.spread) < 2:
         which = "a second spread" if population.spread else "a spread, such as spread.d or spread.c"
         causes.append(f"Cells differ more than the model's do; free {which}.")

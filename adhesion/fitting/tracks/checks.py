@@ -242,6 +242,8 @@ def check(hidden: Hidden, detector: Detector) -> Checks:
     missed = [
         each.words.format(size) for each, size, fails in zip(checks.values(), sizes, has_failed, strict=True) if fails
     ]
-    causes = advice(hidden, data, any_type.measured, radius, cells_fail=bool(has_failed[-1]))
+    causes = advice(
+        hidden, data, any_type.measured, radius, pauses_fail=bool(has_failed[-2]), cells_fail=bool(has_failed[-1])
+    )
     together = min(len(checks) * float(p_values.min()), 1.0)
     return Checks(together, "; and ".join(missed), "The model passes its four checks.", causes, variables)

@@ -1,7 +1,7 @@
 """Products of exponentials of a chain's generator, for many diagonals side by side.
 
-SciPy's `expm` takes one full matrix at a time. These matrices are tridiagonal, their exponentials are negligible
-outside a band, and there are hundreds that differ only in their diagonals. So each entry here is a row of lanes, and
+SciPy's `expm` takes one full matrix at a time. These matrices are a band, their exponentials are negligible
+far from it, and there are hundreds that differ only in their diagonals. So each entry here is a row of lanes, and
 each row of a matrix knows the columns between which it lies. The method is Taylor's series, and then squaring.
 """
 
@@ -76,27 +76,29 @@ def _add_identity(matrix: Banded, to_zero: bool) -> None:
 
 
 @lean
-def _set_tridiagonal(matrix: Banded, up: Floats, down: Floats, time: float, diagonals: Array, first: int) -> float:
+def _set_band(matrix: Banded, rates: Floats, width: int, time: float, diagonals: Array, first: int) -> float:
     """With the diagonals from ``first`` on. Returns a bound on the norm."""
     (entries, ends), norm = matrix, 1.0
-    for i in range(up.size):
-        ends[i, 0], ends[i, 1] = max(i - 1, 0), min(i + 2, up.size)
+    for i in range(rates.shape[0]):
+        ends[i, 0], ends[i, 1], total = max(i - width, 0), min(i + width + 1, rates.shape[0]), 0.0
+        for j in range(ends[i, 0], ends[i, 1]):
+            total += rates[i, j]
         for j in range(ends[i, 0], ends[i, 1]):
             for lane in range(WIDE):
                 own = diagonals[i, min(first + lane, diagonals.shape[1] - 1)]
-                entry = own if i == j else complex(time * (up[i] if j > i else down[i]))
+                entry = own if i == j else complex(time * rates[i, j])
                 entries[i, j, 0, lane], entries[i, j, 1, lane] = entry.real, entry.imag
-                norm = max(norm, abs(entry.real) + abs(entry.imag) + time * (up[i] + down[i]))
+                norm = max(norm, abs(entry.real) + abs(entry.imag) + time * total)
     return norm
 
 
 @kernel
-def exponentials(up: Floats, down: Floats, times: Floats, diagonals: Array) -> Array:
+def exponentials(rates: Floats, width: int, times: Floats, diagonals: Array) -> Array:
     """The product (row, column, lane) over slices of time, of exp(time × the rates off the diagonal + diagonal).
 
-    ``diagonals`` is (slice, state, lane).
+    No rate lies over ``width`` from the diagonal. ``diagonals`` is (slice, state, lane).
     """
-    size, count = up.size, diagonals.shape[2]
+    size, count = rates.shape[0], diagonals.shape[2]
     result = np.zeros((size, size, count), dtype=np.complex128)
     entries, ends = np.zeros((4, size, size, 2, WIDE)), np.zeros((4, size, 2), dtype=np.int64)
     step, total = (entries[0], ends[0]), (entries[1], ends[1])
@@ -104,7 +106,7 @@ def exponentials(up: Floats, down: Floats, times: Floats, diagonals: Array) -> A
     for first in range(0, count, WIDE):
         _add_identity(total, True)
         for part in range(times.size):
-            squarings = math.ceil(math.log2(_set_tridiagonal(step, up, down, times[part], diagonals[part], first)))
+            squarings = math.ceil(math.log2(_set_band(step, rates, width, times[part], diagonals[part], first)))
             share = 0.5**squarings
             _add_identity(power, True)
             for term in range(_TERMS, 0, -1):
@@ -135,17 +137,15 @@ def _set_product(left: Floats, right: Floats, factor: float, product: Floats) ->
 
 
 @kernel
-def chances_over(up: Floats, down: Floats, leaving: Floats, times: Floats) -> Floats:
+def chances_over(rates: Floats, leaving: Floats, times: Floats) -> Floats:
     """The real exponentials (time, row, column), with the rates of ``leaving`` each state taken off the diagonal.
 
     With the fastest of those added to the diagonal every term is positive, so that a small chance keeps its digits.
     """
-    size, fastest = up.size, leaving.max()
-    result, shifted, spare = np.zeros((times.size, size, size)), np.zeros((size, size)), np.empty((size, size))
+    size, fastest = leaving.size, leaving.max()
+    result, shifted, spare = np.zeros((times.size, size, size)), rates.copy(), np.empty((size, size))
     for i in range(size):
         shifted[i, i] = fastest - leaving[i]
-        if i:
-            shifted[i - 1, i], shifted[i, i - 1] = up[i - 1], down[i]
     for index, time in enumerate(times):
         squarings = math.ceil(math.log2(max(time * fastest, 1.0)))
         share, power = time * 0.5**squarings, result[index]

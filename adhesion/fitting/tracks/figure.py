@@ -47,7 +47,12 @@ def _examples(result: Dataset) -> Array:
     velocities = (result.spot_position.values[last] - result.spot_position.values[first]) / np.maximum(last - first, 1)
     has_bonds = np.isin(names, result.spot_track.values[result.bonds.notnull().values])  # a stuck cell has none
     long = np.flatnonzero(has_bonds & (counts >= np.median(counts[has_bonds])) if has_bonds.any() else counts)
-    return names[long[np.argsort(velocities[long])][np.unique((_EXAMPLES * long.size).astype(int))]]
+    chosen = long[np.argsort(velocities[long])][np.unique((_EXAMPLES * long.size).astype(int))]
+    if "activated_probability" in result:  # in place of the slow one, the cell that is most clearly activated in view
+        chances = result.activated_probability.values
+        rises = np.nan_to_num(chances[last] - chances[first]) * has_bonds * (last - first)
+        chosen[0] = chosen[0] if rises.argmax() in chosen else rises.argmax()
+    return names[chosen]
 
 
 def _track(above: Axes, below: Axes, spots: Dataset) -> None:
@@ -57,6 +62,11 @@ def _track(above: Axes, below: Axes, spots: Dataset) -> None:
     below.fill_between(time, spots.bonds_lower, spots.bonds_upper, step="mid", color=BLUE, alpha=0.2, linewidth=0)
     below.plot(time, spots.bonds, color=BLUE, linewidth=1)
     below.set(xlabel="time (s)", ylabel="bonds, with 95% band", ylim=(0, None))
+    if "activated_probability" in spots:
+        twin = below.twinx()
+        twin.plot(time, spots.activated_probability, color=RED, linewidth=1.2)
+        twin.set_ylim(-0.02, 1.02)
+        twin.set_ylabel("chance of being activated", color=RED)
     above.sharex(below)
 
 

@@ -1,6 +1,6 @@
 """What a fit infers of each track: its type of cell, its own values, and its bonds at every frame."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -61,9 +61,10 @@ class _Camera(NamedTuple):
 
 def _summary(p: Floats, chain: Chain, K: float) -> Floats:
     """The rows of `_BONDS`, from the probabilities (frame, state)."""
-    n, below = (chain.fewest + np.arange(chain.up.size)) / K, p.cumsum(axis=1)
+    p, is_stopped = p.reshape(len(p), -1, chain.phases).sum(axis=2), chain.velocity[:: chain.phases] == 0
+    n, below = (chain.fewest + np.arange(chain.levels)) / K, p.cumsum(axis=1)
     mean, ends = p @ n, [n[(below >= level).argmax(axis=1)] for level in (0.025, 0.975)]
-    return np.array([mean, np.sqrt(np.maximum(p @ n**2 - mean**2, 0)), *ends, p @ (chain.velocity == 0)])
+    return np.array([mean, np.sqrt(np.maximum(p @ n**2 - mean**2, 0)), *ends, p @ is_stopped])
 
 
 class Hidden:
@@ -89,21 +90,40 @@ class Hidden:
         kind = np.vstack([posterior[:count].sum(axis=0), posterior[count:]]).argmax(axis=0)
         return np.where(kind == 0, posterior[:count].argmax(axis=0), count + kind - 1)
 
-    def _follow_the_bonds(self, index: int) -> Floats:
-        """Fill in a group's bonds. Returns the weights of the ways to start that suit its tracks best."""
-        group, dynamics, evidence = self.cells.groups[index], self.cells.dynamics, []
-        types = [self.mixtures[index].type_near(each, _GRAIN) for each in self._likeliest(index).tolist()]
-        for cell in dict.fromkeys(types):
+    def _smoothed(self, index: int, types: Integers) -> Iterator[tuple[int, CellType, Chain, Floats]]:
+        """For each track of a group, as a cell of the given type: its chances (frame, state)."""
+        group, dynamics = self.cells.groups[index], self.cells.dynamics
+        cells = [self.mixtures[index].type_near(each, _GRAIN) for each in types.tolist()]
+        for cell in dict.fromkeys(cells):
             chain = dynamics.chain(group, self.cells.population.model, cell)
             law, lengths = dynamics.law(group, chain, cell.noise), own_lengths(group, cell.noise)
-            for track in (track for track, its in enumerate(types) if its == cell):
-                steps, number = slice(*group.starts[track : track + 2]), group.tracks[track]
-                p = smoothed(law, lengths[steps], group.kinds[steps]).sum(axis=1)[:, : chain.up.size]
-                p /= p.sum(axis=1, keepdims=True)
-                spots = self._bonds[:, self._starts[number] : self._starts[number + 1]]
-                spots[:] = _summary(p, chain, dynamics.scale.K)
-                spots[:-1] *= np.nan if cell.kind == "stuck" else 1
-                evidence.append(first_laws(chain) @ (p[0] / (law.initial + 1e-300)))
+            leads = dynamics.leads(group, chain, cell.noise)
+            for track in (track for track, its in enumerate(cells) if its == cell):
+                steps = slice(*group.starts[track : track + 2])
+                p = leads.gathered(smoothed(law, lengths[steps], group.kinds[steps]).sum(axis=1))
+                yield track, cell, chain, p / p.sum(axis=1, keepdims=True)
+
+    def _spots_of(self, index: int, track: int) -> slice:
+        number = self.cells.groups[index].tracks[track]
+        return slice(self._starts[number], self._starts[number + 1])
+
+    def _activated_probability(self) -> Floats:
+        """A stuck or an inert cell is not activated, so this counts the chance that the track's is neither."""
+        chances = np.full(self._starts[-1], np.nan)
+        for index, (mixture, posterior) in enumerate(zip(self.mixtures, self.posteriors, strict=True)):
+            adhering = posterior[: mixture.lattice.weights.size]
+            for track, _, _, p in self._smoothed(index, adhering.argmax(axis=0)):
+                chances[self._spots_of(index, track)] = p[:, 1::2].sum(axis=1) * adhering[:, track].sum()
+        return np.minimum(chances, 1)
+
+    def _follow_the_bonds(self, index: int) -> Floats:
+        """Fill in a group's bonds. Returns the weights of the ways to start that suit its tracks best."""
+        dynamics, evidence = self.cells.dynamics, []
+        for track, cell, chain, p in self._smoothed(index, self._likeliest(index)):
+            spots, laws = self._bonds[:, self._spots_of(index, track)], first_laws(chain)
+            spots[:] = _summary(p, chain, dynamics.scale.K)
+            spots[:-1] *= np.nan if cell.kind == "stuck" else 1
+            evidence.append(laws @ (p[0] / (dynamics.first_weights @ laws + 1e-300)))
         weights = dynamics.first_weights
         for _ in range(_EM_ROUNDS):
             shares = weights * evidence
@@ -122,7 +142,8 @@ class Hidden:
             model, dynamics = self.cells.population.model, self.cells.dynamics
             chain = dynamics.chain(self.cells.groups[index], model, cell)
             seen = _Camera.of(cell.noise, self.cells.groups[index], chain).see
-            bonds = np.append(np.zeros(chain.fewest), self._first_weights[index] @ first_laws(chain))
+            first = (self._first_weights[index] @ first_laws(chain)).reshape(-1, chain.phases)
+            bonds = np.pad(first, ((chain.fewest, 0), (0, 0)))
             self._stand_ins[index, cell] = Cell(cell.model(model), seen, bonds, cell.kind == "adhering")
         return self._stand_ins[index, cell]
 
@@ -162,7 +183,7 @@ class Hidden:
         time = np.concatenate([tracks.time for tracks in self.movies])
         position = np.concatenate([track.along - track.along[0] for tracks in self.movies for track in tracks.each()])
         flows = np.array([group.u for group in self.cells.groups])
-        return {
+        variables = {
             "group_u": ("group", flows, {"long_name": "stated flow velocity", "units": "um/s"}),
             "group_condition": ("group", np.array([group.condition for group in self.cells.groups], dtype=str)),
             **self._by_track(),
@@ -175,3 +196,7 @@ class Hidden:
             "spot_position": ("spot", position, {"long_name": "distance along the flow", "units": "um"}),
             **{name: ("spot", row, {"long_name": _BONDS[name]}) for name, row in zip(_BONDS, self._bonds, strict=True)},
         }
+        if self.cells.population.model.has_activation:
+            meaning = {"long_name": "probability that the cell is activated, given the whole track"}
+            variables["activated_probability"] = ("spot", self._activated_probability(), meaning)
+        return variables

@@ -18,6 +18,7 @@ from adhesion.errors import InputError
 from adhesion.fitting.parameters import model_at
 from adhesion.fitting.tracks.filter import log_densities
 from adhesion.fitting.tracks.law import Law
+from adhesion.fitting.tracks.leads import Leads
 from adhesion.fitting.tracks.states import first_laws, trimmed
 from adhesion.fitting.tracks.steps import Group
 from adhesion.fitting.tracks.transitions import Noise, tables_of
@@ -78,11 +79,16 @@ class Dynamics(NamedTuple):
     def first_weights(self) -> Floats:
         return _UNKNOWN_START if self.start is None else np.eye(3)[int(self.start == "rolling")]
 
+    @staticmethod
+    def leads(group: Group, chain: Chain, noise: Noise) -> Leads:
+        return Leads.of(chain, group.exposure, noise.localisation_error, has_fast_flights=group.has_fast_flights)
+
     def law(self, group: Group, chain: Chain, noise: Noise) -> Law:
         reaches = (group.longest + abs(noise.drift) * group.intervals).tolist()
         longest = [reach if used else None for reach, used in zip(reaches, group.used, strict=True)]
-        tables = tables_of(chain, noise, group.intervals, group.exposure, longest)
-        initial = self.first_weights @ first_laws(chain)
+        leads = self.leads(group, chain, noise)
+        tables = tables_of(chain, noise, group.intervals, group.exposure, leads, longest)
+        initial = leads.spread(self.first_weights @ first_laws(chain))
         return Law.of(tables, group.wild_steps(group.intervals) * group.used, initial, noise)
 
     @np.errstate(all="ignore")

@@ -11,7 +11,7 @@ from scipy.linalg import eigh_tridiagonal
 from scipy.optimize import least_squares
 
 from adhesion.chains.chain import Chain
-from adhesion.declarations import SCALES
+from adhesion.declarations import SCALES, is_of_activation
 from adhesion.errors import InputError
 from adhesion.fitting.parameters import SCALE, giving_scale
 from adhesion.fitting.tracks.cells import TrackedCells
@@ -69,10 +69,15 @@ def _moments(chain: Chain, noise: Noise, interval: float) -> Floats:
 
 
 def _matched(cells: TrackedCells, seen: list[tuple[Floats, float]], x: Floats) -> Floats:
-    """The point near x at which the median cell has the moments that were seen."""
+    """The point near x at which the median cell, at rest, has the moments that were seen."""
     names = [each.name for each in cells.parameters]
     moving = np.array(
-        [name not in (*SCALES, FLOW_FACTOR, *Noise._fields) and not is_of_the_population(name) for name in names]
+        [
+            name not in (*SCALES, FLOW_FACTOR, *Noise._fields)
+            and not is_of_activation(name)
+            and not is_of_the_population(name)
+            for name in names
+        ]
     )
     favour = 1.0 * cells.parameters.named("c", "r") - cells.parameters.named("d", "formation.spacing")
     (low, high), point = cells.parameters.box, x.copy()
@@ -82,7 +87,9 @@ def _matched(cells: TrackedCells, seen: list[tuple[Floats, float]], x: Floats) -
         for group, (moments, error) in zip(cells.groups, seen, strict=True):
             cell = cells.mixture(point, group).adhering({})
             chain = cells.dynamics.chain(group, cells.population.model, cell)
-            parts.append(_differences(_moments(chain, cell.noise, group.intervals[group.main]), moments) / error)
+            parts.append(
+                _differences(_moments(chain.in_phase(0), cell.noise, group.intervals[group.main]), moments) / error
+            )
         return np.nan_to_num(np.concatenate(parts))
 
     try:
@@ -128,7 +135,8 @@ def neighbours_of(cells: TrackedCells, x: Floats) -> list[Floats]:
     if not is_scale.any():
         return []
     chains = [
-        cells.dynamics.chain(each, cells.population.model, cells.mixture(x, each).adhering({})) for each in cells.groups
+        cells.dynamics.chain(each, cells.population.model, cells.mixture(x, each).adhering({})).in_phase(0)
+        for each in cells.groups
     ]
     bonds = max(
         each.fewest + long_run(each) @ np.minimum(np.arange(each.up.size), (each.velocity > 0).sum()) for each in chains

@@ -9,22 +9,28 @@ _SPARE_LEVELS = 3
 _LEAST_RATE = 1e-100  # that stands for 0, so that the bonds have a single long run
 
 
-def long_run(chain: Chain) -> Floats:
-    ratios = np.log(np.maximum(chain.up[:-1], _LEAST_RATE)) - np.log(np.maximum(chain.down[1:], _LEAST_RATE))
-    weights = np.append(0, np.cumsum(ratios))
+def _long_runs(chain: Chain) -> Floats:
+    """(level, phase): the law of the bonds of a cell that keeps each phase."""
+    up, down = (np.maximum(rates, _LEAST_RATE).reshape(-1, chain.phases) for rates in (chain.up, chain.down))
+    weights = np.pad(np.cumsum(np.log(up[:-1]) - np.log(down[1:]), axis=0), ((1, 0), (0, 0)))
     return np.exp(weights - np.logaddexp.reduce(weights))
+
+
+def long_run(chain: Chain) -> Floats:
+    """Of the bonds, with the phases in the shares that they have at the start."""
+    return (_long_runs(chain) * chain.shares).ravel()
 
 
 def trimmed(chain: Chain, negligible: float, slowest: float, fastest: float) -> Chain:
     """Without the levels that are hardly ever reached, unless they are near the velocities that were seen."""
-    law = long_run(chain)
-    first = int(max(min((law.cumsum() < negligible).sum(), (chain.velocity > fastest).sum() - _SPARE_LEVELS), 0))
-    seen = max((chain.velocity > max(slowest, 0)).sum(), chain.start, first)
+    law, velocity = _long_runs(chain).max(axis=1), chain.velocity[:: chain.phases]
+    first = int(max(min((law.cumsum() < negligible).sum(), (velocity > fastest).sum() - _SPARE_LEVELS), 0))
+    seen = max((velocity > max(slowest, 0)).sum(), chain.start, first)
     return chain.between(first, int(max((law[::-1].cumsum() > negligible).sum(), seen + _SPARE_LEVELS)))
 
 
 def first_laws(chain: Chain) -> Floats:
     """Of a cell that is fresh, long rolling, or has any bonds on the scale of those that stop it."""
-    states, slowed = np.arange(chain.up.size), chain.velocity[0] - chain.velocity[:2].min()
-    broad = -np.diff(np.exp(-states * slowed / (chain.velocity[0] or 1)), append=0)
-    return np.array([states == chain.start, long_run(chain), broad])
+    levels, velocity = np.arange(chain.levels), chain.velocity[:: chain.phases]
+    broad = -np.diff(np.exp(-levels * (velocity[0] - velocity[:2].min()) / (velocity[0] or 1)), append=0)
+    return np.array([np.kron(levels == chain.start, chain.shares), long_run(chain), np.kron(broad, chain.shares)])

@@ -20,6 +20,7 @@ from scipy import fft
 from adhesion.chains.chain import Chain
 from adhesion.errors import InputError, bad_value
 from adhesion.fitting.tracks.exponential import chances_over, exponentials
+from adhesion.fitting.tracks.leads import Leads
 from adhesion.numerics.arrays import Array, Floats
 
 SPACING = 1.1  # of the table, in standard deviations of its smoothing
@@ -30,10 +31,9 @@ _DAMPED_BEYOND = 4.0  # times the length of such a table, past which nothing can
 _BARELY = 0.25  # localisation errors a frame. With more, what is left of the step's density could be negative.
 _MOST_ENTRIES = 2e7
 _MOST_EVENTS = 1e11  # in a frame, past which squaring loses the slow rates
-_SLICES = 4  # of an exposure, in each of which the motion has one weight
 # Of the lead's transform, over its largest value: the step of the differences that give its moments. A much smaller
 # one leaves rounding errors in a table's tail, and so a likelihood that is not smooth.
-_TILT = 0.1
+_NUDGE = 0.1
 
 
 class Noise(NamedTuple):
@@ -53,25 +53,31 @@ class Table(NamedTuple):
     chances: Floats  # (state, next state), of any step
 
 
-def _transforms(chain: Chain, walk: Floats, interval: float, exposure: float, s: Array, tilt: float) -> Array:
-    """E[exp(-s step) lead^power; next state], as (power, state, next state, s). ``walk`` is a variance a second."""
-    slices = _SLICES if exposure else 0
-    times = np.array([interval - exposure, *[exposure / _SLICES] * slices])
-    lead = np.append(0, (np.arange(slices) + 0.5) / _SLICES)[:, None, None]  # the share of each slice's motion
-    rates = (walk[:, None] * s**2 / 2 - (chain.up + chain.down)[:, None])[None]
-    plain, *tilted = (
-        exponentials(chain.up, chain.down, times, times[:, None, None] * (rates + chain.velocity[:, None] * weight))
-        for weight in (each * lead - s * (1 - lead) for each in ([0, tilt, -tilt] if exposure else [0]))
+def _transforms(
+    chain: Chain, walk: Floats, times: tuple[float, float], leads: Leads, s: Array, tilt: float, nudge: float
+) -> Array:
+    """E[exp(-s step - tilt lead) lead^power; next state], as (power, state, next state, s).
+
+    ``walk`` is a variance a second, and ``times`` are the interval and the exposure.
+    """
+    (interval, exposure), matrix = times, chain.matrix
+    spans, lead = np.append(interval - exposure, exposure * leads.slices), np.append(0, leads.shares)[:, None, None]
+    rates = (walk[:, None] * s**2 / 2 - matrix.sum(axis=1)[:, None])[None]
+    plain, *nudged = (
+        exponentials(matrix, chain.phases, spans, spans[:, None, None] * (rates + chain.velocity[:, None] * weight))
+        for weight in ((each - tilt) * lead - s * (1 - lead) for each in ([0, nudge, -nudge] if exposure else [0]))
     )
-    if not tilted:
+    if not nudged:
         return plain[None]
-    return np.array([plain, (tilted[0] - tilted[1]) / (2 * tilt), (tilted[0] + tilted[1] - 2 * plain) / tilt**2])
+    return np.array([plain, (nudged[0] - nudged[1]) / (2 * nudge), (nudged[0] + nudged[1] - 2 * plain) / nudge**2])
 
 
-def _changing(chain: Chain, noise: Noise, times: tuple[float, float], longest: float, table: Table) -> Table:
+def _changing(
+    chain: Chain, noise: Noise, times: tuple[float, float], leads: Leads, longest: float, table: Table
+) -> Table:
     """The table with the density of a step in which the velocity changes. ``times`` are the interval and exposure."""
-    (interval, exposure), (distance, variance, lead) = times, table.steady_step
-    size, error = chain.up.size, noise.localisation_error
+    interval, (distance, variance, lead) = times[0], table.steady_step
+    size, error = leads.state.size, noise.localisation_error
     width = math.sqrt(table.smoothing)
     spread = _MARGIN * np.sqrt(error**2 / 2 + np.minimum(variance, max(variance[-1], longest**2)))
     first, spacing = float((distance - spread).min() - spread[-1] / _MARGIN), SPACING * width
@@ -84,11 +90,16 @@ def _changing(chain: Chain, noise: Noise, times: tuple[float, float], longest: f
     frequencies = 2 * np.pi * np.arange(math.ceil(_HIGHEST_FREQUENCY * SPACING * period / (2 * np.pi)))
     s = (_DAMPING * ends_early + 1j * frequencies) / (period * spacing)
     own = variance - (2 * table.smoothing - error**2)  # what all steps have is in the smoothing
-    changing = _transforms(chain, own / interval, interval, exposure, s, _TILT / min(lead.max() or 1, needed))
     rows, columns = np.nonzero(table.steady)
     unchanged = table.steady[rows, columns, None] * np.exp(own[:, None] * s**2 / 2 - distance[:, None] * s)[rows]
-    for power, each in enumerate(changing):
-        each[rows, columns] -= lead[rows, None] ** power * unchanged
+    nudge, tilted = _NUDGE / min(lead.max() or 1, needed), []
+    for tilt in leads.tilts.tolist():
+        tilted.append(_transforms(chain, own / interval, times, leads, s, tilt, nudge))
+        for power, each in enumerate(tilted[-1]):
+            each[rows, columns] -= (lead**power * np.exp(-tilt * lead))[rows, None] * unchanged
+    changing = (
+        np.einsum("tpsnk,tn->psnk", np.array(tilted)[:, :, :, leads.state], leads.mixing) if tilted[1:] else tilted[0]
+    )
     changing *= np.exp(s * first + table.smoothing * s**2 / 2)
 
     # The frequencies pass the table's own highest, so fold them back.
@@ -119,38 +130,50 @@ def _steady_chances(chain: Chain, noise: Noise, walk: Floats, intervals: Floats)
     likelihood would otherwise jump where a flow comes to need one more bond to stop a cell.
     """
 
-    def within(stays: Array) -> Floats:
-        up, down = chain.up * np.append(stays, 0), chain.down * np.append(0, stays)
-        return chances_over(up, down, chain.up + chain.down, intervals)
+    def within(velocity: Floats) -> Floats:
+        return chances_over(rates * (velocity == velocity[:, None]), rates.sum(axis=1), intervals)
 
-    stays, slowest = chain.velocity[1:] == chain.velocity[:-1], np.count_nonzero(chain.velocity) - 1
-    steady = within(stays)
-    if 0 <= slowest < stays.size:
+    rates, slowest = chain.matrix, np.count_nonzero(chain.velocity) - 1
+    steady = within(chain.velocity)
+    if 0 <= slowest < chain.velocity.size - 1:
         apart = chain.velocity[slowest] * intervals + np.sqrt(abs(walk[slowest] - walk[-1]) * intervals)
         if (shares := np.maximum(1 - apart / (_BARELY * noise.localisation_error), 0)).any():
-            stays[slowest] = True
-            steady += shares[:, None, None] * (within(stays) - steady)
+            as_stopped = np.where(chain.velocity > chain.velocity[slowest], chain.velocity, 0)
+            steady += shares[:, None, None] * (within(as_stopped) - steady)
     return steady
 
 
+def _for_the_filter(table: Table, leads: Leads) -> Table:
+    """With a row and a column for each copy of a state. Only a step in which the velocity changes has those already."""
+    if leads.tilts.size == 1:
+        return table
+    changing = table.changing if table.changing.size else table.changing[:, :, leads.state]
+    return table._replace(
+        changing=changing[:, leads.state],
+        steady=table.steady[np.ix_(leads.state, leads.state)] * (leads.size == 0),
+        steady_step=table.steady_step[:, leads.state],
+        chances=leads.spread(table.chances[leads.state]),
+    )
+
+
 def tables_of(
-    chain: Chain, noise: Noise, intervals: Floats, exposure: float, longest: Sequence[float | None]
+    chain: Chain, noise: Noise, intervals: Floats, exposure: float, leads: Leads, longest: Sequence[float | None]
 ) -> list[Table]:
     """For each interval, and steps of up to its ``longest``. With None, only the time that passes counts."""
-    if (events := intervals.max() * (chain.up + chain.down).max()) > _MOST_EVENTS:
+    rates = chain.matrix
+    if (events := intervals.max() * rates.sum(axis=1).max()) > _MOST_EVENTS:
         raise InputError(f"bonds form or break {events:.3g} times in a frame, which is too often to follow")
     walk = np.where(chain.velocity > 0, (noise.speed_noise * chain.velocity) ** 2, noise.jitter**2)
     exposures = np.minimum(exposure, intervals)
-    leads = np.outer(exposures / 2, chain.velocity)
-    steady_steps = np.stack([np.outer(intervals, chain.velocity) - leads, np.outer(intervals, walk), leads], axis=1)
-    chances = chances_over(chain.up, chain.down, chain.up + chain.down, intervals)
+    ahead = np.outer(exposures / 2, chain.velocity)
+    steady_steps = np.stack([np.outer(intervals, chain.velocity) - ahead, np.outer(intervals, walk), ahead], axis=1)
+    chances = chances_over(rates, rates.sum(axis=1), intervals)
     steady = _steady_chances(chain, noise, walk, intervals)
     nothing, tables = np.empty((3 if exposure else 1, chain.up.size, chain.up.size, 0)), []
     for index, (interval, reach) in enumerate(zip(intervals.tolist(), longest, strict=True)):
         smoothing = (noise.localisation_error**2 + _least_variance(chain, noise, walk, interval, reach)) / 2
         table = Table(nothing, 0.0, smoothing, steady[index], steady_steps[index], chances[index])
-        has_changes = reach is not None and np.ptp(chain.velocity) > 0
-        tables.append(
-            _changing(chain, noise, (interval, exposures[index]), reach or 0.0, table) if has_changes else table
-        )
+        if reach is not None and np.ptp(chain.velocity) > 0:
+            table = _changing(chain, noise, (interval, exposures[index]), leads, reach, table)
+        tables.append(_for_the_filter(table, leads))
     return tables

@@ -8,6 +8,7 @@ import numpy as np
 
 from adhesion.model import Model
 from adhesion.model.laws import PAPER
+from adhesion.model.parameters import without_activation
 from adhesion.numerics.arrays import Floats
 from adhesion.outputs.labels import Variables, label
 from adhesion.outputs.members import POPULATION, SUMMARY
@@ -22,9 +23,9 @@ def _values(given: object) -> Floats:
 
 def _cell(kind: str, model: Model) -> Model:
     """One that never forms a bond; or one that is arrested from the start, with bonds that never change."""
-    model = model.replace(activation=PAPER["activation"], activated={}, deactivation=0, initially_activated=0, n0=0)
+    model = without_activation(model)
     if kind == "inert":
-        return model.replace(c=0, formation=PAPER["formation"])
+        return model.replace(c=0, n0=0, formation=PAPER["formation"])
     return model.replace(c=0, r=0, d=0, a=0, n0=model.in_own_units().u, arrest="final", **PAPER)
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from adhesion.declarations import ACTIVATED, DECLARED, FLOW_VELOCITIES, OF_THE_BONDS, SCALES, is_of_activation
 from adhesion.errors import InputError, bad_key, bad_value, choices
-from adhesion.model import Model
+from adhesion.model import Law, Model
+from adhesion.model.laws import PAPER
 from adhesion.model.population import (
     INERT,
     SPREAD,
@@ -254,9 +255,14 @@ def with_scale(model: Model, velocity_per_bond: float) -> Model:
 
 def model_at(model: Model, values: Mapping[str, float]) -> Model:
     """At a point of the search. Only a law's parameters need checking, since the rest cannot stray."""
-    of_laws = {name: value for name, value in values.items() if "." in name and not name.startswith(SPREAD)}
-    plain = {name: value for name, value in values.items() if name in vars(model)}
-    return (model.replace(**of_laws) if of_laws else model).with_numbers(plain)
+    own = {name: value for name, value in values.items() if name.partition(".")[0] in vars(model)}
+    found = model.with_numbers(own)
+    for kind in {name.partition(".")[0] for name in own} & PAPER.keys():
+        try:
+            Law.choose(kind, {**getattr(found, kind), "law": getattr(found, kind).plugin})
+        except InputError as error:
+            raise error.within(kind) from None
+    return found
 
 
 def population_at(population: Population, values: Mapping[str, float]) -> Population:

@@ -192,9 +192,9 @@ def _copies(
     room = min(room, int(_EVENTS / (1 + seconds * hidden.busiest_rate())))
     cells = hidden.stand_ins(int(np.clip(room, *_COPIES)), random, like_each_track=like_each_track)
     simulated, sources, first = [], [], 0
-    for tracks in movies:
+    for tracks, losses in zip(movies, hidden.losses(), strict=True):
         own = [cells.get(first + index, []) for index in range(tracks.names.size)]
-        copies, source = replay(tracks, own, random, dynamics.scale)
+        copies, source = replay(tracks, own, random, dynamics.scale, losses)
         simulated.append(copies)
         sources.append(first + source)
         first += len(own)

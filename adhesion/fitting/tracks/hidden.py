@@ -1,13 +1,14 @@
 """What a fit infers of each track: its type of cell, its own values, and its bonds at every frame."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
 from adhesion.chains.chain import Chain
-from adhesion.fitting.replay import Cell
+from adhesion.fitting.replay import Cell, Losses
 from adhesion.fitting.tracks.cells import TrackedCells
 from adhesion.fitting.tracks.filter import smoothed
 from adhesion.fitting.tracks.mixture import CellType, own_lengths
@@ -107,6 +108,7 @@ class Hidden:
         number = self.cells.groups[index].tracks[track]
         return slice(self._starts[number], self._starts[number + 1])
 
+    @cached_property
     def _activated_probability(self) -> Floats:
         """A stuck or an inert cell is not activated, so this counts the chance that the track's is neither."""
         chances = np.full(self._starts[-1], np.nan)
@@ -115,6 +117,18 @@ class Hidden:
             for track, _, _, p in self._smoothed(index, adhering.argmax(axis=0)):
                 chances[self._spots_of(index, track)] = p[:, 1::2].sum(axis=1) * adhering[:, track].sum()
         return np.minimum(chances, 1)
+
+    def losses(self) -> list[Losses | None]:
+        """For each movie. Without activation, a cell moves alike however long it is followed."""
+        if not self.cells.population.model.has_activation:
+            return [None] * len(self.movies)
+        is_held = np.nan_to_num(self._activated_probability)
+        for index, (mixture, posterior) in enumerate(zip(self.mixtures, self.posteriors, strict=True)):
+            for cell, chances in zip(mixture.others, posterior[mixture.lattice.weights.size :], strict=True):
+                for track, chance in enumerate(chances if cell.kind == "stuck" else ()):
+                    is_held[self._spots_of(index, track)] += chance
+        parts = np.split(np.minimum(is_held, 1), np.cumsum([tracks.time.size for tracks in self.movies])[:-1])
+        return list(map(Losses.of, self.movies, parts))
 
     def _follow_the_bonds(self, index: int) -> Floats:
         """Fill in a group's bonds. Returns the weights of the ways to start that suit its tracks best."""
@@ -198,5 +212,5 @@ class Hidden:
         }
         if self.cells.population.model.has_activation:
             meaning = {"long_name": "probability that the cell is activated, given the whole track"}
-            variables["activated_probability"] = ("spot", self._activated_probability(), meaning)
+            variables["activated_probability"] = ("spot", self._activated_probability, meaning)
         return variables

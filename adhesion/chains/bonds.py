@@ -107,8 +107,10 @@ class Bonds(NamedTuple):
     def in_every_phase(self, counts: Floats, u: float | Floats | None = None) -> tuple[Floats, Floats, Floats]:
         """The rates up and down (count, phase), and those of switching (count, phase, other phase)."""
         phases = self.phases
-        up, down = np.stack([own.rates(counts, u) for own in phases], axis=-1)
+        up, down = np.empty((2, *counts.shape, len(phases)))
         switching = np.zeros((*up.shape, len(phases)))
+        for phase, own in enumerate(phases):
+            up[..., phase], down[..., phase] = own.rates(counts, u)
         if self.model.has_activation:
             switching[..., 0, 1] = phases[0].model.rate("activation", counts / self.K, u)
             switching[..., 1, 0] = self.model.deactivation

@@ -12,7 +12,8 @@ _LEAST_RATE = 1e-100  # that stands for 0, so that the bonds have a single long 
 def _long_runs(chain: Chain) -> Floats:
     """(level, phase): the law of the bonds of a cell that keeps each phase."""
     up, down = (np.maximum(rates, _LEAST_RATE).reshape(-1, chain.phases) for rates in (chain.up, chain.down))
-    weights = np.pad(np.cumsum(np.log(up[:-1]) - np.log(down[1:]), axis=0), ((1, 0), (0, 0)))
+    weights = np.zeros(up.shape)
+    weights[1:] = np.cumsum(np.log(up[:-1]) - np.log(down[1:]), axis=0)
     return np.exp(weights - np.logaddexp.reduce(weights))
 
 
@@ -33,4 +34,6 @@ def first_laws(chain: Chain) -> Floats:
     """Of a cell that is fresh, long rolling, or has any bonds on the scale of those that stop it."""
     levels, velocity = np.arange(chain.levels), chain.velocity[:: chain.phases]
     broad = -np.diff(np.exp(-levels * (velocity[0] - velocity[:2].min()) / (velocity[0] or 1)), append=0)
-    return np.array([np.kron(levels == chain.start, chain.shares), long_run(chain), np.kron(broad, chain.shares)])
+    return np.array(
+        [np.outer(levels == chain.start, chain.shares).ravel(), long_run(chain), np.outer(broad, chain.shares).ravel()]
+    )

@@ -29,6 +29,9 @@ _MARGIN = 5.5  # standard deviations, on either side of the distances that a cel
 _PADDING, _DAMPING = 1.5, 14.0  # of a table that ends early: its period over its length, and the decay in a period
 _DAMPED_BEYOND = 4.0  # times the length of such a table, past which nothing can come back into it
 _BARELY = 0.25  # localisation errors a frame. With more, what is left of the step's density could be negative.
+_IMPOSSIBLE = 30.0  # minus the logarithm of a chance that is far below that of any wild step
+_BOUNDS, _FEW_STATES = np.geomspace(1.2, 40, 12), 12  # how much shorter a table is tried, for up to so many states
+_MANY_NODES = 200  # from which that is worth it
 _MOST_ENTRIES = 2e7
 _MOST_EVENTS = 1e11  # in a frame, past which squaring loses the slow rates
 # Of the lead's transform, over its largest value: the step of the differences that give its moments. A much smaller
@@ -110,6 +113,22 @@ def _changing(
     return table._replace(changing=np.maximum(density, 0), first=first)
 
 
+def _furthest(chain: Chain, walk: Floats, interval: float, longest: float) -> float:
+    """The longest step that needs a table. For a cell that makes fast flights, most are far shorter than the data's.
+
+    By Chernoff's bound, from the largest eigenvalue of Q + θ diag(v) and its eigenvector.
+    """
+    if chain.up.size > _FEW_STATES or chain.velocity[0] * interval < _PADDING * longest:
+        return longest
+    rates, theta = chain.matrix, _IMPOSSIBLE / longest * _BOUNDS[:, None]
+    diagonals = theta * chain.velocity + theta**2 * walk / 2 - rates.sum(axis=1)
+    values, vectors = np.linalg.eig(rates + diagonals[:, None] * np.eye(walk.size))
+    sizes = np.abs(vectors[np.arange(_BOUNDS.size), :, values.real.argmax(axis=1)])
+    with np.errstate(divide="ignore"):
+        bounds = values.real.max(axis=1) * interval + np.log(sizes.max(axis=1) / sizes.min(axis=1)) + _IMPOSSIBLE
+    return min(longest, float((bounds / theta[:, 0]).min()))
+
+
 def _least_variance(chain: Chain, noise: Noise, walk: Floats, interval: float, longest: float | None) -> float:
     """That the random walk adds to any step within a table. Such a step has little time in a state that flies far."""
     least = interval * float(walk.min())
@@ -174,6 +193,8 @@ def tables_of(
         smoothing = (noise.localisation_error**2 + _least_variance(chain, noise, walk, interval, reach)) / 2
         table = Table(nothing, 0.0, smoothing, steady[index], steady_steps[index], chances[index])
         if reach is not None and np.ptp(chain.velocity) > 0:
-            table = _changing(chain, noise, (interval, exposures[index]), leads, reach, table)
+            is_costly = reach * leads.tilts.size > _MANY_NODES * math.sqrt(smoothing)
+            furthest = _furthest(chain, walk, interval, reach) if is_costly else reach
+            table = _changing(chain, noise, (interval, exposures[index]), leads, furthest, table)
         tables.append(_for_the_filter(table, leads))
     return tables

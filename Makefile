@@ -76,7 +76,7 @@ validate: $(VENV)/.dev
 schema: $(VENV)/.run
 	$(BIN)/python -m adhesion.study.planning.schema > workflow/schemas/config.schema.json
 
-FIGURES := cascade_capture/simulate cascade_outcome/simulate catch_slip/stationary \
+FIGURES := cascade_capture/simulate cascade_outcome/spectrum catch_slip/stationary \
 	pulsatile_paths/simulate pulsatile_wait/stop_time wall_capture/spectrum fit_simulated/fit \
 	catch_slip_rolling/rolling detachment/simulate chamber/rolling network/vessels vessel/vessels \
 	populations/fit chen_springer/fit control/rolling

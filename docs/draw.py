@@ -43,6 +43,33 @@ def _cell(axes: Axes, x: float, bonds: int, caption: str) -> None:
     axes.text(x, height + 1.2, caption, ha="center", va="bottom")
 
 
+def activation() -> Figure:
+    figure, ((wall, track),) = canvas(1, 2, width=5.2, height=3.0)
+    wall.set(xlim=(-1.6, 8.4), ylim=(-0.5, 4.2), aspect="equal")
+    wall.set_axis_off()
+    wall.axhspan(-0.5, 0, color="#dddddd")
+    _cell(wall, 0.2, 2, "Resting:\nbonds soon break,\nso it rolls and pauses")
+    _cell(wall, 6.6, TO_STOP, "Activated:\nbonds last,\nso it is arrested")
+    for height, (start, end), words in ((2.0, (2.6, 5.2), "activation"), (0.6, (5.2, 2.6), "deactivation")):
+        wall.annotate("", (end, height), (start, height), arrowprops={"arrowstyle": "-|>", "color": GREY})
+        wall.text(3.9, height + 0.15, words, ha="center", va="bottom", color=GREY)
+
+    resting = Model(u=10 * TO_STOP, c=2.5, r=0, d=0.9, alpha=0.2, velocity_per_bond=10, arrest="reversible")
+    model = resting.replace(activation={"law": "when_slow", "rate": 0.12}, activated={"d": 0.02})
+    cells = jump.simulate(model, np.linspace(0, 30, 1501), paths=20, keep=20, seed=3)
+    cell = cells.isel(path=int(np.nanargmin(np.abs(cells.arrest_time.values - 21))))
+    track.plot(cell.time, cell.position)
+    for where, colour, words in (
+        ((cell.velocity == 0) & ~cell.is_activated, "#dddddd", "a pause"),
+        (cell.is_activated, "#f7dcc6", "activated, and arrested"),
+    ):
+        shade = {"transform": track.get_xaxis_transform(), "color": colour, "linewidth": 0, "label": words}
+        track.fill_between(cell.time, 0, 1, where=where, **shade)
+    track.set(xlabel="time (s)", ylabel="position (µm)", xlim=(0, 30))
+    track.legend(loc="lower right", frameon=True, edgecolor="none")
+    return figure
+
+
 def how_it_works() -> Figure:
     figure, (above, below) = stacked(9.5, [2.2, 2.6])
     wall = above.subplots()
@@ -101,5 +128,5 @@ def overview() -> Figure:
 if __name__ == "__main__":
     tutorials()
     with matplotlib.rc_context(STYLE):
-        for draw in (how_it_works, overview):
+        for draw in (activation, how_it_works, overview):
             draw().savefig(DOCS / f"figures/{draw.__name__}.png", metadata={"Software": None})

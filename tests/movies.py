@@ -190,3 +190,32 @@ def fit_differing(name, spread, seed):
     start = model.replace(**{name: 1.5 * model.value(name) for name in rates})
     data, _ = differing_cells(truth, error, *movie, seed, min_spots=10)
     return fit(start, data, of="track", free=[*rates, "spread.d", "stuck_fraction"], starts=2), truth
+
+
+# The cell, the localisation error, the frames a second, the field in µm, the most frames of a track, and the tracks.
+ACTIVATING = {
+    "fast flights": (
+        ONE_BOND.replace(activation={"law": "when_slow", "rate": 0.01}, activated={"d": 0.08}, deactivation=0.01),
+        *(0.2, 1 / 1.2, 300, 100, 80),
+    ),
+    "several bonds": (
+        ROLLING["slow bonds"][0].replace(
+            r=0.4, activation={"law": "when_slow", "rate": 0.3}, activated={"d": 0.7, "r": 0}, deactivation=0.1
+        ),
+        *(0.5, 8, 300, 120, 50),
+    ),
+}
+
+
+def fit_activating(name, seed, *, is_activated=True, exposure=0.0):
+    """From a start that is off by half. Returns the fit, and the truth as it is when cells are first seen."""
+    model, *movie, tracks = ACTIVATING[name]
+    model = model.replace(initially_activated=0.1)
+    truth = model if is_activated else model.replace(initially_activated=0, **{"activation.rate": 0})
+    data, _ = differing_cells(Population(truth), *movie, seed, tracks=tracks, exposure=exposure, min_spots=10)
+    free = ["d", "formation.spacing" if name == "fast flights" else "c", "activation.rate"]
+    free += ["activated.d", "deactivation", "initially_activated"] if is_activated else []
+    start = model.replace(**{each: 1.5 * model.value(each) for each in free})
+    seen = jump.simulate(truth.replace(arrest="reversible"), [5], paths=100_000, seed=0).activated_fraction.item()
+    start = start if is_activated else start.replace(initially_activated=0)
+    return fit(start, data, of="track", free=free, starts=2), truth.replace(initially_activated=seen)

@@ -25,6 +25,10 @@ ALIKE = ["d", "formation.spacing", "wild_fraction"]
 DIFFER = [*ALIKE, "spread.d", "stuck_fraction"]
 KEPT = [*DIFFER, "jitter"]
 SECOND_SPREAD = "spread.formation.spacing"
+TWO_STEPS = ONE_BOND.replace(activation={"law": "when_slow", "rate": 0.01}, activated={"d": 0.1}, deactivation=0.01)
+ACTIVATION = ["activation.rate", "activated.d", "deactivation", "initially_activated"]
+WITH_ACTIVATION = [*(name for name in KEPT if name != "stuck_fraction"), *ACTIVATION]  # which accounts for stuck cells
+FIRM_AFTER, RADIUS = 30, 3  # s and µm
 NOISE = ("localisation_error", "wild_fraction", "jitter", "drift", "speed_noise")
 
 
@@ -42,6 +46,45 @@ def car_t(name, half=None):
 
 def fit_car_t(name):
     return fit(ONE_BOND, car_t(name), of="track", free=KEPT)
+
+
+def fit_two_steps(name):
+    return fit(TWO_STEPS, car_t(name), of="track", free=WITH_ACTIVATION)
+
+
+def counted_rate(name):
+    """Long pauses that are seen to begin, over the time for which cells rolled and could have shown one."""
+    spots, count, watched = car_t(name)["tracks"].to_dataframe(), 0, 0.0
+    for _, track in spots.groupby("track"):
+        time, place = track.time.values, track.x.values + 1j * track.y.values
+        if time.size < 10:
+            continue
+        could = np.flatnonzero(time <= time[-1] - FIRM_AFTER)
+        stays = (np.abs(place[k:][time[k:] <= time[k] + FIRM_AFTER] - place[k]).max() < RADIUS for k in could)
+        first = next((k for k, is_firm in zip(could, stays, strict=True) if is_firm), None)
+        count += bool(first)
+        watched += time[first if first is not None else could[-1]] - time[0] if could.size else 0
+    return count, watched
+
+
+def with_exposure(name, result, exposure=1.2):
+    """The top that is reached from a fit without one, and the checks there."""
+    noise = {key: result.estimate.sel(parameter=key).item() for key in NOISE if key in result.parameter}
+    noise["localisation_error"] = max(noise["localisation_error"], 0.2)
+    free = [*WITH_ACTIVATION, "localisation_error"]
+    likelihood = likelihood_of(result.population, car_t(name) | {"exposure": exposure}, noise, free).branches()[0]
+    top = climb(likelihood, highest(likelihood, [likelihood.parameters.start]), Progress(tqdm(disable=True)), 0.5, 12)
+    found = {key: float(f"{value:.3g}") for key, value in likelihood.parameters.values(top.x, None).items()}
+    misses = likelihood.check(top.x).variables["check_miss"][1].round(3)
+    print(f"{name}, exposure {exposure} s: log-likelihood {top.height:.0f}, settled {top.is_settled}, misses {misses}")
+    print(found, flush=True)
+
+
+def two_steps(name):
+    result = timed(fit_two_steps, name)
+    count, seconds = counted_rate(name)
+    print(f"{name}: {count} arrests in {seconds:.0f} s of rolling, or {count / seconds:.4f} a second", flush=True)
+    return result
 
 
 def trained(name, cells, noise, free):
@@ -70,6 +113,9 @@ def held_out(name):
     differ = step("a spread and stuck cells", alike, DIFFER + error, Population(ONE_BOND, {"d": 0.8}, 0.1))
     kept = step("jitter", differ, KEPT + error)
     kinetics = [key for key in KEPT if key not in NOISE]
+    switching = {key: TWO_STEPS.arguments[key] for key in ("activation", "activated", "deactivation")}
+    activated = kept[0].replace(**switching, initially_activated=0.1, stuck_fraction=0)
+    step("activation, in place of stuck cells", kept, WITH_ACTIVATION + error, activated)
     step("drift", kept, [*kinetics, "drift"])
     step("speed_noise", kept, [*kinetics, "speed_noise"])
     several = kept[0].replace(r=0.5, growth={"law": "finite_sites", "sites": 3})
@@ -89,7 +135,14 @@ def timed(call, *arguments, **options):
 
 
 def whole_files():
-    compare(*(timed(fit_car_t, name) for name in CONDITIONS))
+    for name in CONDITIONS:
+        timed(fit_car_t, name)
+    compare(*map(two_steps, CONDITIONS))
+
+
+def exposures():
+    for name in CONDITIONS:
+        with_exposure(name, fit_two_steps(name))
 
 
 def compare(control, activated):
@@ -118,7 +171,7 @@ def rlnek():
     timed(fit, alike.model, data, of="track", free=["d", "spread.d", "stuck_fraction"], noise=noise, starts=1)
 
 
-PARTS = {"car-t": whole_files, "rlnek": rlnek, **published.PARTS} | {
+PARTS = {"car-t": whole_files, "exposure": exposures, "rlnek": rlnek, **published.PARTS} | {
     f"held-out-{name}": lambda name=name: held_out(name) for name in CONDITIONS
 }
 

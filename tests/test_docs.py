@@ -26,6 +26,13 @@ def folder(tmp_path):
     """With the files that the examples name."""
     for name in ("spots.csv", "spots_treated.csv"):
         (tmp_path / name).write_text(SPOTS, encoding="utf-8")
+    rows = [
+        f"{cell},{frame},{500 - frame * (2 + cell % 3)},{20 * cell + frame % 2}"
+        for cell in range(12)
+        for frame in range(15)
+    ]
+    header = "Cell Number,Frame,Horizontal Position,Vertical Position"
+    (tmp_path / "cart_eselectin_control.csv").write_text("\n".join([header, *rows]))
     for name in (
         "my_laws.py",
         "simulated_cells.csv",

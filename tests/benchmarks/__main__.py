@@ -20,6 +20,7 @@ from tests.benchmarks import (
 
 QUICK = {
     "jump": kernels.jump_paths,
+    "activation": kernels.activated_paths,
     "euler": kernels.euler,
     "arrests": kernels.arrests,
     "plugin": kernels.plugin,
@@ -48,6 +49,7 @@ STUDIES = {
     "track-checks": whole_tracks.rejection,
     "search": whole_tracks.search,
     "population-coverage": whole_tracks.population_coverage,
+    "activation-coverage": whole_tracks.activation_coverage,
     "band-coverage": bands.coverage,
     "step": accuracy.step_bias,
     "precision": choosing.precision,

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from adhesion import diffusion, jump
 from tests.benchmarks import peers
-from tests.benchmarks.measuring import agree, cost, on_one_core, race, speed_up
+from tests.benchmarks.measuring import Row, agree, cost, on_one_core, race, speed_up
 from tests.support import JUMP_EXAMPLE, SHEAR, mean_agrees, z_bound
 
 MODEL, K = SHEAR.replace(u=3), 100
@@ -38,6 +38,19 @@ def jump_paths():
     detail = ", ".join(f"{name} {time:.3g}" for name, time in ({"ours": own} | each).items())
     yield speed_up("Exact jump paths", min(each.values()) / own, f"ns an event: {detail}")
     yield speed_up("Jump paths on two threads", seconds["ours"] / seconds["two"])
+
+
+def activated_paths():
+    switching = {"activation": {"law": "constant", "rate": 0.1}, "activated": {"d": 0.5}, "deactivation": 0.3}
+    model, times, seeds, bonds = MODEL.replace(**switching), np.linspace(0, 30_000, 51), itertools.count(1), []
+    path = peers.rebop_with_activation(model, K, times)
+    ours = partial(jump.simulate, model, np.linspace(0, 1000, 51), paths=256, K=K, seed=1, threads=1)
+    calls = {"ours": on_one_core(ours), "rebop": on_one_core(lambda: bonds.extend(path(next(seeds))[1:] / K))}
+    seconds, results = race(calls, rounds=7)
+    agree(mean_agrees(bonds, results["ours"].mean_bonds[1:].mean().item()), "rebop")
+    events = results["ours"].events.item()
+    own, theirs = 1e9 * seconds["ours"] / events, 1e9 * seconds["rebop"] / (events / (256 * 1000) * times[-1])
+    yield Row("Exact paths with activation", theirs / own, 5, detail=f"ns an event: ours {own:.3g}, rebop {theirs:.3g}")
 
 
 def euler():

@@ -21,6 +21,21 @@ def rebop(model, K, times):
     return lambda seed: system.run({"N": 0}, times[-1], times.size - 1, params={"b": b}, rng=seed).N.values
 
 
+def rebop_with_activation(model, K, times):
+    """R is 1 while the cell is resting, and A while it is activated."""
+    import rebop
+
+    (a, b), firm = _loss(model, K), _loss(model.phases[1], K)[0]
+    system = rebop.Gillespie()
+    system.add_reaction(K * model.c, [], ["N"])
+    system.add_reaction(model.r, ["N"], ["N", "N"])
+    system.add_reaction(f"({a} * R + {firm} * A) * N * exp(N * b)", ["N"], [])
+    system.add_reaction(model.activation["rate"], ["R"], ["A"])
+    system.add_reaction(model.deactivation, ["A"], ["R"])
+    start = {"N": 0, "R": 1, "A": 0}
+    return lambda seed: system.run(start, times[-1], times.size - 1, params={"b": b}, rng=seed).N.values
+
+
 def gillespy2(model, K, times):
     import gillespy2
 

@@ -13,10 +13,12 @@ from adhesion import fit
 from adhesion.fitting.tracks.states import long_run
 from tests.benchmarks.measuring import Row, cost, on_one_core, process, race
 from tests.movies import (
+    ACTIVATING,
     DIFFERING,
     KINETICS,
     ROLLING,
     far_from,
+    fit_activating,
     fit_differing,
     height_of,
     likelihood_of,
@@ -73,6 +75,22 @@ def repeat_differing(name, seed):
 def population_coverage():
     for name in DIFFERING:
         yield from coverage_rows(f"cells that differ, {name}", repeats(partial(repeat_differing, name), 40), 0.9)
+
+
+def repeat_activating(name, seed, exposure=0.0):
+    result, truth = fit_activating(name, seed, exposure=exposure)
+    return covered(result, [*map(truth.value, result.parameter.values[:-1]), ACTIVATING[name][1]])
+
+
+def reaches_zero(seed):
+    result, _ = fit_activating(list(ACTIVATING)[seed % 2], seed, is_activated=False)
+    return result.lower.sel(parameter="activation.rate").item() == 0
+
+
+def activation_coverage():
+    for name in ACTIVATING:
+        yield from coverage_rows(f"activation, {name}", repeats(partial(repeat_activating, name), 40), 0.9)
+    yield Row("no true activation: intervals of its rate that reach 0, of 20", repeats(reaches_zero, 20).mean(), 0.9)
 
 
 def random_fit(seed):
@@ -146,3 +164,8 @@ def real_cells():
             )
         yield Row(f"the whole CAR-T file of {name} cells, seconds", seconds, most=300)
         yield Row(f"the whole CAR-T file of {name} cells, megabytes", megabytes, most=2000)
+        with tempfile.TemporaryDirectory() as folder:
+            seconds, _ = process(
+                folder, "-c", f"{IMPORT}tests.real_cells import fit_two_steps; fit_two_steps({name!r})"
+            )
+        yield Row("the same with activation, seconds", seconds, most=120)

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from adhesion.errors import bad_key, bad_value
 from adhesion.fitting.parameters import (
     SCALE,
+    SWITCHES,
     Parameter,
     Parameters,
     arsinh,
@@ -26,6 +28,7 @@ ERROR = "localisation_error"
 MOST_BONDS_TO_STOP = 80  # that a free velocity_per_bond may ask for, unless its start asks for more
 _LEAST_TRACKS_A_SPREAD = 10
 _LEAST_ERROR = 1 / 3000  # of the longest step
+_HARDLY_ONE = 0.05  # switches in all the tracks: a rate that gives fewer is as good as 0
 _ERROR_WITHIN = 10.0  # the factor by which the error may lie below its start
 
 
@@ -91,5 +94,9 @@ def free_parameters(
     for name in scales_of(population.model):
         low, high = sorted(giving_scale(population.model, name, each) for each in scales)
         known[name] = Parameter(name, population.value(name), low, high)
+    seconds = sum(group.intervals[group.kinds].sum() for group in groups)
+    for name in {*SWITCHES} & {*names}:
+        switch = parameter_of(population, name, 1.0)
+        known[name] = replace(switch, low=min(max(switch.low, _HARDLY_ONE / seconds), switch.start))
     shared = [known.get(name) or parameter_of(population, name, one_bond / dynamics.scale.K / scale) for name in names]
     return population, Parameters.by_condition(shared, separate, conditions)

@@ -103,6 +103,7 @@ def read(spec: Mapping[str, Any]) -> tuple[Grid, dict[str, Any], Caveats]:
         for name, values in axes.items()
     }
     values = {name: _value(known["model"], name) for name in spec["inherited"]}
+    values = {name: value for name, value in values.items() if value is not None}  # one at its default is unstated
     grid, settings = _with(spec, values, Members(known.get("population", {}), draws))
     if plain(sweep) != settings["sweep"] or known["model"] != settings["model"]:
         raise InputError(f"{spec['inputs'][0]} does not hold this study's points; make it again with `--forcerun grid`")

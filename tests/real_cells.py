@@ -4,6 +4,7 @@ import os
 import sys
 import time
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import matplotlib
@@ -27,7 +28,7 @@ KEPT = [*DIFFER, "jitter"]
 SECOND_SPREAD = "spread.formation.spacing"
 TWO_STEPS = ONE_BOND.replace(activation={"law": "when_slow", "rate": 0.01}, activated={"d": 0.1}, deactivation=0.01)
 ACTIVATION = ["activation.rate", "activated.d", "deactivation", "initially_activated"]
-WITH_ACTIVATION = [*(name for name in KEPT if name != "stuck_fraction"), *ACTIVATION]  # which accounts for stuck cells
+WITH_ACTIVATION = [*KEPT, *ACTIVATION]
 FIRM_AFTER, RADIUS = 30, 3  # s and µm
 NOISE = ("localisation_error", "wild_fraction", "jitter", "drift", "speed_noise")
 
@@ -67,12 +68,14 @@ def counted_rate(name):
     return count, watched
 
 
-def with_exposure(name, result, exposure=1.2):
-    """The top that is reached from a fit without one, and the checks there."""
+def with_exposure(name, result, exposure):
+    """The top that is reached from a fit without one, and the checks there. Steps across gaps would take too long."""
     noise = {key: result.estimate.sel(parameter=key).item() for key in NOISE if key in result.parameter}
     noise["localisation_error"] = max(noise["localisation_error"], 0.2)
     free = [*WITH_ACTIVATION, "localisation_error"]
-    likelihood = likelihood_of(result.population, car_t(name) | {"exposure": exposure}, noise, free).branches()[0]
+    whole = likelihood_of(result.population, car_t(name) | {"exposure": exposure}, noise, free)
+    groups = [each._replace(used=np.arange(each.used.size) == each.main) for each in whole.cells.groups]
+    likelihood = replace(whole, cells=replace(whole.cells, groups=groups))
     top = climb(likelihood, highest(likelihood, [likelihood.parameters.start]), Progress(tqdm(disable=True)), 0.5, 12)
     found = {key: float(f"{value:.3g}") for key, value in likelihood.parameters.values(top.x, None).items()}
     misses = likelihood.check(top.x).variables["check_miss"][1].round(3)
@@ -87,14 +90,14 @@ def two_steps(name):
     return result
 
 
-def trained(name, cells, noise, free):
+def trained(name, cells, noise, free, start=None):
     """The top for the even tracks, from a start near it; and the log-likelihood of each odd track there."""
-    likelihood = likelihood_of(cells, car_t(name, 0), noise, free).branches()[0]
+    likelihood = likelihood_of(cells, car_t(name, 0), noise, free, start).branches()[0]
     top = climb(likelihood, highest(likelihood, [likelihood.parameters.start]), Progress(tqdm(disable=True)), 0.1, 20)
     values = likelihood.parameters.values(top.x, None)
     noise = noise | {key: values.pop(key) for key in NOISE if key in values}
     cells = cells.replace(**values)
-    held_out = likelihood_of(cells, car_t(name, 1), noise).branches()[0]
+    held_out = likelihood_of(cells, car_t(name, 1), noise, start=start).branches()[0]
     return cells, noise, np.bincount(held_out.tracks, held_out.terms([np.empty(0)])[0])
 
 
@@ -114,8 +117,8 @@ def held_out(name):
     kept = step("jitter", differ, KEPT + error)
     kinetics = [key for key in KEPT if key not in NOISE]
     switching = {key: TWO_STEPS.arguments[key] for key in ("activation", "activated", "deactivation")}
-    activated = kept[0].replace(**switching, initially_activated=0.1, stuck_fraction=0)
-    step("activation, in place of stuck cells", kept, WITH_ACTIVATION + error, activated)
+    every_step = trained(name, *kept[:2], KEPT + error, start="rolling")  # since with activation all of them count
+    step("activation", every_step, WITH_ACTIVATION + error, kept[0].replace(**switching, initially_activated=0.1))
     step("drift", kept, [*kinetics, "drift"])
     step("speed_noise", kept, [*kinetics, "speed_noise"])
     several = kept[0].replace(r=0.5, growth={"law": "finite_sites", "sites": 3})
@@ -142,7 +145,9 @@ def whole_files():
 
 def exposures():
     for name in CONDITIONS:
-        with_exposure(name, fit_two_steps(name))
+        result = fit_two_steps(name)
+        for exposure in (0, 1.2):
+            with_exposure(name, result, exposure)
 
 
 def compare(control, activated):

@@ -79,7 +79,7 @@ def fit(
     start
         How cells enter: ``"n0"`` with that many bonds, or ``"rolling"`` if they have long been rolling. By default
         ``"n0"`` for first arrests. For whole tracks it is unknown by default, and a track's first two steps only locate
-        its bonds.
+        its bonds, unless the model has activation.
     inert_fraction
         The fraction of cells that never form a bond. Default 0.
     noise

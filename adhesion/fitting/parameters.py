@@ -226,8 +226,10 @@ def _unbounded(population: Population, name: str, fastest_flow: float) -> Parame
 def parameter_of(population: Population, name: str, fastest_flow: float) -> Parameter:
     """One of `population_names`. The fastest flow is in the model's own units."""
     value = population.value(name)
-    if name in (STUCK, INERT, "initially_activated"):
-        return Parameter(name, value or _STARTS[""], _RAREST, 1 - _RAREST, LOGIT, ends=(0, 1))
+    if name in (STUCK, INERT):
+        return Parameter(name, value, _RAREST, 1 - _RAREST, LOGIT, ends=(0, 1))
+    if name == "initially_activated":
+        return Parameter(name, value or _STARTS[""], _RAREST, 1 - _RAREST, LOGIT, ends=(0, 1), allowed=(0, 1))
     if name.startswith(SPREAD):
         return Parameter(name, value, *_SPREADS, ends=(0, math.inf))
     if name in SCALES:

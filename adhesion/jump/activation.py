@@ -27,6 +27,7 @@ _MOST_FOR_MEANS, _MOST_FOR_LAWS = 2**16, 2**10  # further levels
 _ENOUGH_FOR_LAWS = 1e-7
 _DOUBTFUL = 1e-4  # a relative error
 _FAINT = -200 * LN10  # the logarithm of a probability whose digits do not matter
+_LONG = 1e20  # a time or a distance
 _MEMORYLESS = 200.0  # log10 of a mean, past which a law is taken to be exponential
 
 
@@ -91,29 +92,34 @@ def law_on_clock(bonds: Bonds, at: Floats, clock: Clock, settled: Clock | None) 
     return _law(bonds.changed(arrest="final"), absorbing, at)
 
 
+def _memoryless(found: Moments, of: str, log_at: Floats) -> LogLaw:
+    """The exponential law with that mean. Its error is by how much the second moment is not that law's."""
+    log_mean, log_square = found.logs[int(of == "distance")]
+    with np.errstate(divide="ignore", over="ignore"):
+        waits = np.exp(log_at - log_mean)
+        density, cdf = found.log_probability + np.array([-waits - log_mean, np.log(-np.expm1(-waits))])
+        survival = np.logaddexp(found.log_probability - waits, np.log(found.never))
+    return LogLaw(density, survival, cdf, np.full(waits.size, abs(np.expm1(log_square) - 1)))
+
+
 def hitting_law(bonds: Bonds, at: Floats, of: str) -> LogLaw:
     unit = bonds.model.u or 1 if of == "distance" else 1
     law = law_on_clock(bonds, at / unit, TIME if of == "time" else DISTANCE, None)
-    return law._replace(density=law.density - math.log(unit))
+    table = np.array(law._replace(density=law.density - math.log(unit)))
+    if (is_far := (at > _LONG) & (law.error > _ENOUGH_FOR_LAWS)).any():  # where probabilities underflow
+        other = np.array(_memoryless(_moments(bonds, 2), of, np.log(at[is_far])))
+        table[:, is_far] = np.where(other[-1] < law.error[is_far], other, table[:, is_far])
+    return LogLaw(*table)
 
 
 def passage_of(bonds: Bonds, of: str) -> Passage:
     """It has no ladder, and so no modes."""
     found = _moments(bonds, 2)
-    log_mean, log_square = found.logs[int(of == "distance")]
-    if not math.isfinite(log_mean):
+    if not math.isfinite(log_mean := found.logs[int(of == "distance"), 0]):
         return Passage(found.log_probability)
-
-    def at_powers(log10_at: Floats) -> LogLaw:
-        if log_mean < _MEMORYLESS * LN10:
-            return hitting_law(bonds, 10**log10_at, of)
-        waits, error = np.exp(LN10 * log10_at - log_mean), abs(math.exp(log_square) - 2)
-        with np.errstate(divide="ignore"):
-            density, cdf = found.log_probability + np.array([-waits - log_mean, np.log(-np.expm1(-waits))])
-            survival = np.logaddexp(found.log_probability - waits, np.log(found.never))
-        return LogLaw(density, survival, cdf, np.full(waits.size, error))
-
-    return Passage(found.log_probability, law_at_powers=at_powers)
+    if log_mean > _MEMORYLESS * LN10:
+        return Passage(found.log_probability, law_at_powers=lambda powers: _memoryless(found, of, LN10 * powers))
+    return Passage(found.log_probability, law_at_powers=lambda powers: hitting_law(bonds, 10**powers, of))
 
 
 def pause_law(bonds: Bonds, at: Floats) -> LogLaw:

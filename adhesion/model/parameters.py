@@ -37,6 +37,7 @@ from adhesion.numerics.arrays import Floats
 FORCES = ("force_per_bond", "drag")
 # Seeds are drawn from `to_dict`. It gives any other field only if that is set, so that a new one changes no seed.
 _ALWAYS_STATED = ("u", "c", "r", "d", "alpha", "a", "u_star", "n0", "formation", "growth", "dissociation", "flow")
+_NEEDS_A_LAW = "needs an `activation` law, as in {law: when_slow, rate: 0.01}"
 _PAPERS = {kind: Law.choose(kind, name) for kind, name in PAPER.items()}
 
 
@@ -189,7 +190,7 @@ class Model(Mechanics, Requirements):
         """Its values are checked, and read, as those of a model of their own."""
         stated = {name: getattr(self, name) for name in ("activated", *OF_ACTIVATION) if getattr(self, name)}
         for name, value in () if self.has_activation else stated.items():
-            raise bad_value(name, value, "needs an `activation` law, as in {law: when_slow, rate: 0.01}")
+            raise bad_value(name, value, _NEEDS_A_LAW)
         if self.activated:
             try:
                 self.activated.refuse_what_cannot_differ(may_differ(vars(self)))
@@ -468,6 +469,8 @@ def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
             result[kind] = {**Activated(chosen), parameter: value} if isinstance(chosen, Mapping | None) else chosen
         elif parameter and kind in PAPER:
             chosen = result.get(kind, PAPER[kind])
+            if kind == "activation" and chosen in (PAPER[kind], _PAPERS[kind]):
+                raise bad_value(name, value, _NEEDS_A_LAW)
             if isinstance(chosen, Law):  # the same code, whatever its name has come to stand for
                 chosen = {**chosen, "law": chosen.plugin}
             result[kind] = {**(chosen if isinstance(chosen, Mapping) else {"law": chosen}), parameter: value}

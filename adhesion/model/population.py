@@ -100,6 +100,8 @@ class Population:
     def __post_init__(self) -> None:
         allowed = may_spread(self.model)
         for name, size in self.spread.items():
+            if name not in allowed and name in activation_numbers(self.model) and name.startswith(ACTIVATED):
+                raise bad_value(SPREAD + name, size, "can only spread once `activated` gives it a median of its own")
             if name not in allowed:
                 raise bad_value(SPREAD + name, size, f"cannot spread from cell to cell; {choices(name, allowed)}")
             if not self.model.value(name) > 0:

@@ -14,13 +14,13 @@ from adhesion.plots.style import settings
 
 # The variables that sum a stage up. One that runs along the time or the distance is given at its end.
 _HEADLINES = {
-    "simulate": ("arrested_fraction", "stopped_fraction", "mean_bonds"),
+    "simulate": ("arrested_fraction", "activated_fraction", "stopped_fraction", "mean_bonds"),
     "convergence": ("order",),
     "stationary": ("fate", "mean_bonds"),
     "spectrum": ("log10_half_time", "log10_half_distance", "arrest_probability"),
     "stop_time": ("log10_arrest_probability", "log10_mean_time", "log10_mean_distance"),
     "arrests": ("log10_arrest_probability", "log10_mean_time", "log10_mean_distance"),
-    "rolling": ("mean_velocity", "stopped_fraction", "log10_mean_pause"),
+    "rolling": ("mean_velocity", "stopped_fraction", "log10_mean_pause", "activated_fraction"),
     "vessels": ("captured",),
 }
 _IN_WORDS = {

@@ -71,7 +71,7 @@ def _model(known: Settings, unused: set[str]) -> Iterator[str]:
             yield f"The law of {kind} was “{model[kind]['law']}”" + (f", with {_and(values)}." if values else ".")
     own = {ACTIVATED + name: value for name, value in model.get("activated", {}).items()}
     if values := [_stated(name, value, known) for name, value in own.items() if name not in unused]:
-        yield f"Otherwise like a resting cell, it had {_and(values)} once it was activated."
+        yield f"An activated cell had the rates of a resting one, but for {_and(values)}."
     if "activation" in model:
         yield "Arrest was the first time that an activated cell was stopped."
     if model.get("arrest") == "reversible":

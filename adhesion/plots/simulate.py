@@ -66,7 +66,8 @@ def draw(result: Dataset) -> Figure:
     points = list(slices(result, swept(result), _MOST_POINTS))
     rows = ["bonds"] if settings(result)["options"].get("process") == "cir" else ["velocity", "position"]
     rows = ["mean_bonds"] if result.sizes.get("path") == 0 else rows
-    fraction = "stopped_fraction" if "stopped_fraction" in result else "arrested_fraction"
+    has_activation = "activated_fraction" in result
+    fraction = "stopped_fraction" if "stopped_fraction" in result and not has_activation else "arrested_fraction"
     if "arrested_fraction" in result and (result[fraction].any() or "bands" in result.attrs):
         rows.append(fraction)
     figure, axes = canvas(
@@ -76,9 +77,16 @@ def draw(result: Dataset) -> Figure:
         column[0].set_title(title)
         for name, panel in zip(rows, column, strict=True):
             _paths(panel, point, name, by_fate=fraction == "arrested_fraction")
+        if has_activation and rows[-1] == fraction:
+            column[-1].lines[-1].set_label("arrested so far")
+            column[-1].plot(point.time, point.activated_fraction, "--", color=BLUE, label="activated")
+            column[-1].plot(point.time, point.stopped_fraction, ":", color=GREY, label="stopped")
         column[-1].set_xlabel(axis_label(result.time))
     for name, panel in zip(rows, axes[:, 0], strict=True):
         panel.set_ylabel(axis_label(result[name], 20))
+    if has_activation and rows[-1] == fraction:
+        axes[-1, 0].set_ylabel("fraction of the cells")
+        legend(axes[-1, 0])
     if "position" in rows:
         legend(max(axes[1], key=lambda panel: len({line.get_label() for line in panel.lines})), loc="upper left")
     return figure

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from adhesion.declarations import is_of_activation, symbol_of
 from adhesion.numerics.arrays import Floats
-from adhesion.outputs.labels import Dataset
+from adhesion.outputs.labels import DataArray, Dataset
 from adhesion.plots.style import (
     BLUE,
     GREY,
@@ -138,13 +139,19 @@ def _against_velocity(axes: Axes, result: Dataset) -> None:
         plain_ticks(axes.xaxis)
 
 
+def _briefly_named(wall: DataArray) -> DataArray:
+    """A low panel has no room for the meaning of a parameter of activation."""
+    name = str(wall.name).removeprefix("wall_")
+    return wall.assign_attrs(long_name=symbol_of(name)) if is_of_activation(name) else wall
+
+
 def _vessel(panels: Sequence[Axes], result: Dataset) -> None:
     result = result.isel(segment=np.argsort(result.depth.values, kind="stable"))
     edges, arrested = np.append(0, result.length.cumsum()), result.arrested.values
     walls = [name for name in map(str, result.data_vars) if name.startswith("wall_")]
     for axes, name in zip(panels[:-2], ["segment_u", *walls], strict=False):
         axes.stairs(result[name].values, edges, baseline=None, color=GREY, linewidth=1.6)
-        axes.set(ylabel=axis_label(result[name], 18))
+        axes.set(ylabel=axis_label(_briefly_named(result[name]), 18))
     x = edges[:-1, None] + np.outer(result.length, result.along)
     so_far = result.arrested_by.transpose("segment", "along").values
     with np.errstate(invalid="ignore"):

@@ -169,6 +169,7 @@ def arrests_of(tracks: Tracks, radius: float, dwell: float) -> Dataset:
         "direction": _one_or_each(tracks.direction),
         "frame_interval": tracks.frame_interval(),
         "localisation_error": noise,
+        "dwell": dwell,
     }
     # A fit must not lose the cells that were seen to arrive, though within the radius.
     early = {name: values[~kept & (after > 0)].tolist() for name, (values, _) in columns.items()}

@@ -10,7 +10,7 @@ import numpy as np
 from adhesion.chains.bonds import Scale
 from adhesion.chains.cuts import refined
 from adhesion.chamber import Chamber
-from adhesion.declarations import VELOCITIES
+from adhesion.declarations import ACTIVATED, VELOCITIES
 from adhesion.errors import AccuracyWarning, InputError, bad_key
 from adhesion.inputs import limits
 from adhesion.inputs.notes import Notes
@@ -108,6 +108,15 @@ def _on_the_wall(network: Network, arrested: Floats, flow_factor: float) -> Vari
     return found
 
 
+def _on_each_segment(model: Model, network: Network, name: str) -> Floats:
+    """A parameter. What an activated cell does not have of its own follows the resting one's there."""
+    resting, values = name.removeprefix(ACTIVATED), network.columns.get(name, np.full(network.flow.size, np.nan))
+    follows = name != resting and resting not in model.activated
+    return np.where(
+        np.isnan(values), _on_each_segment(model, network, resting) if follows else model.value(name) or 0.0, values
+    )
+
+
 def capture_in(
     model: Model, network: Network, u: Floats, flow_factor: float, points: int | None, scale: Scale
 ) -> Variables:
@@ -116,9 +125,9 @@ def capture_in(
     length, speed = ({"units": unit if model.velocity_per_bond else "1"} for unit in ("um", "um/s"))
     flow_unit = {"units": "um^3/s" if "flow" in network.with_units else "1"}
     walls: Variables = {}
-    for name, values in wall_columns(network).items():
+    for name in wall_columns(network):
         about = label(name) | (speed if name in VELOCITIES else {})
-        walls[f"wall_{name}"] = ("segment", np.where(np.isnan(values), model.value(name) or 0.0, values), about)
+        walls[f"wall_{name}"] = ("segment", _on_each_segment(model, network, name), about)
     return {
         "segment": ("segment", network.names),
         "from": ("segment", network.nodes[network.start], {"long_name": "upstream node"}),

@@ -1,6 +1,6 @@
 """The columns of a table of segments, under the names that people give them."""
 
-from adhesion.declarations import OF_THE_WALL
+from adhesion.declarations import ACTIVATED, OF_THE_WALL
 from adhesion.inputs.leftovers import Vocabulary
 from adhesion.model.laws import PAPER
 
@@ -14,6 +14,7 @@ KINDS: dict[str, str | None] = {
     "u": "velocity",
     **dict.fromkeys(ENDS, "length"),
     **OF_THE_WALL,
+    **dict.fromkeys(("activation.rate", *(ACTIVATED + name for name in ("c", "r", "d"))), OF_THE_WALL["d"]),
 }
 _OTHER_NAMES = {
     "segment": "name id segmentid segname vessel",
@@ -25,7 +26,7 @@ _OTHER_NAMES = {
     "u": "velocity",
     **{end: f"{end[-1]}{1 + end.startswith('to')}" for end in ENDS},
 }
-_ROLES = {role.replace("_", ""): role for role in (*NAMES, *KINDS)}
+_ROLES = {role.replace("_", "").replace(".", ""): role for role in (*NAMES, *KINDS)}
 _ROLES |= {name: role for role, names in _OTHER_NAMES.items() for name in names.split()}
 VOCABULARY = Vocabulary("segment", list(_ROLES), "line|type|h[ae]+matocrit|hd|hct|pressure|viscosity")
 

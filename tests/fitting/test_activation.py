@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.linalg import expm
 
-from adhesion import InputError, Model, Population, figure, fit, jump, load, sweep
+from adhesion import InputError, Model, Population, figure, fit, jump, load, sweep, tracks
 from adhesion.chains.bonds import Scale
 from adhesion.fitting.replay import Losses
 from adhesion.fitting.tracks.leads import Leads
@@ -31,7 +31,7 @@ def test_a_second_state_that_changes_nothing_leaves_the_likelihood(name):
     plain = model.replace(activation="none", activated={}, deactivation=0)
     data, _ = differing_cells(Population(plain), error, *movie, 0, tracks=10)
     found = [
-        likelihood_of(each, data, {"localisation_error": error}).terms_at(np.empty(0)).sum()
+        likelihood_of(each, data, {"localisation_error": error}, start="rolling").terms_at(np.empty(0)).sum()
         for each in (plain, model.replace(activated={}, initially_activated=0.3))
     ]
     assert found[0] == approx(found[1], abs=0.02)
@@ -66,12 +66,23 @@ def test_a_tracker_that_keeps_arrested_cells_for_longer():
     is_held = np.arange(600) % 2
     spots = as_spots(np.outer(1 - is_held, np.arange(400.0)), 1, 0.1, random)
     spots = spots[spots.time < 3 + random.exponential(np.where(is_held, 100, 20))[spots.track]]
-    (tracks,) = load_movies(
+    (movie,) = load_movies(
         checked_entries({"tracks": spots.assign(x=spots.x + random.uniform(0, 1e4, 600)[spots.track])}), None
     )
-    losses = Losses.of(tracks, 1.0 * is_held.repeat(np.diff(tracks.starts)))
+    losses = Losses.of(movie, 1.0 * is_held.repeat(np.diff(movie.starts)))
     assert abs(np.log(losses.pace / 0.22)) < z_bound() * np.sqrt(2 / 300)
-    assert Losses.of(tracks, 1.0 * (np.arange(600) % 4 < 2).repeat(np.diff(tracks.starts))) is None
+    assert Losses.of(movie, 1.0 * (np.arange(600) % 4 < 2).repeat(np.diff(movie.starts))) is None
+
+
+def test_stuck_cells_are_not_taken_for_activated_ones():
+    """They were, while a track's first steps only served to locate its state."""
+    cells = Population(FLIGHTS.replace(initially_activated=0.1), stuck_fraction=0.2)
+    data, _ = differing_cells(cells, 0.2, 1 / 1.2, 300, 15, 3, tracks=300)
+    heights = [
+        likelihood_of(each, data, {"localisation_error": 0.2}).terms_at(np.empty(0)).sum()
+        for each in (cells, cells.replace(stuck_fraction=0.02))
+    ]
+    assert heights[0] > heights[1] + 10
 
 
 def test_a_fit_names_the_law_that_it_lacks():
@@ -111,7 +122,11 @@ def test_first_arrests_are_the_firm_ones(tmp_path):
     result = fit(SHORT_PAUSES.replace(**{"activation.rate": 0.2}), data, free="activation.rate")
     assert result.status == "good" and errors_off(result, np.array([0.5])).max() < z_bound()
     assert "passes for an arrest" not in result.verdict
-    assert "passes for an arrest" in fit(SHORT_PAUSES, data | {"dwell": 0.3}, free="activation.rate").verdict
+    in_memory = tracks.arrests(tracks.read(data["tracks"]), radius=1, dwell=0.3).assign(u=30)
+    for hasty in (data | {"dwell": 0.3}, in_memory):
+        assert "passes for an arrest" in fit(SHORT_PAUSES, hasty, free="activation.rate").verdict
+    with pytest.raises(InputError, match="free = 'initially_activated'"):
+        fit(SHORT_PAUSES, data, free="initially_activated", start="rolling")
 
 
 @pytest.mark.long

@@ -203,9 +203,23 @@ def test_one_vessel_in_pieces_has_the_law_of_the_distance(name):
     assert found.captured + found.escaped == approx(1, abs=1e-12)
 
 
+def test_a_segment_records_the_values_that_it_used_and_converts_their_units():
+    network = {"length": [1, 2, 1], "activation_rate (1/min)": [6, 12, 6]}
+    patches = [{"segments": [1], "alpha": 0.5}, {"segments": [2], "activated.alpha": 0}]
+    found = vessels.capture(TWO_STATES, network, patches=patches)
+    assert found["wall_activated.alpha"].values == approx([0.5, 0, 0.2])
+    assert found["wall_activation.rate"].values == approx([0.1, 0.2, 0.1])
+
+
+def test_a_law_at_the_end_of_the_range_of_a_double():
+    model = ONE_BOND.replace(**{"activation.rate": 1e-300})
+    assert jump.hitting_law(model, [10 ** jump.stop_time(model).log10_mean_time.item()]).survival[0] == approx(1 / np.e)
+
+
 def test_a_patch_of_wall_can_activate():
     model, network = ONE_BOND.replace(activated={"d": 0}, **{"activation.rate": 0}), {"length": [100, 20, 100]}
     found = vessels.capture(model, network, patches=[{"segments": [2], "activation.rate": 0.04}])
     assert found.arrested.values == approx([0, -np.expm1(-20 / 0.5 * 0.04 / 3.24), 0])
-    with pytest.raises(InputError, match="needs an `activation` law"):
-        vessels.capture(Model(3, 1, 0, 1), network | {"activated.d": [0.1] * 3})
+    for name in ("activated.d", "activation.rate"):
+        with pytest.raises(InputError, match="needs an `activation` law"):
+            vessels.capture(Model(3, 1, 0, 1), network | {name: [0.1] * 3})

@@ -73,6 +73,8 @@ class ArrestLikelihood(Likelihood):
         allowed = population_names(model)
         if not process.bond_size and not rolling:
             allowed.append("n0")
+        if rolling:  # which sets the state at the start too
+            allowed = [name for name in allowed if name != "initially_activated"]
         separate = chosen_names(separate, allowed, "separate")
         names = list(dict.fromkeys([*chosen_names(free, allowed, "free"), *separate]))
         for name in SCALES.keys() & separate if process.bond_size else ():

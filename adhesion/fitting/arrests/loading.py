@@ -47,7 +47,9 @@ def likelihood_of(population: Population, data: Sequence[Entry], options: Option
     loaded = cells.load(data, options.of, options.chamber, detector, rolling=rolling, by_condition=bool(separate))
     likelihood = ArrestLikelihood.of(population, loaded, options.free, separate, process, rolling, options.horizon)
     if population.model.has_activation and loaded.has_tracks:
-        dwells = [source.get("dwell") or options.dwell for source in data if type(source) is dict]
+        dwells = [
+            (source.attrs if hasattr(source, "attrs") else source).get("dwell") or options.dwell for source in data
+        ]
         slowest = population.model.replace(u=min(group.u for group in loaded.groups))
         _warn_of_long_pauses(options.scale.bonds(slowest), min(filter(None, dwells), default=0.0), loaded.notes)
     return likelihood, loaded.notes

@@ -96,7 +96,8 @@ class Dynamics(NamedTuple):
         """The log-likelihood of each step."""
         law = self.law(group, self.chain(group, start, cell), cell.noise)
         terms = log_densities(law, group.starts, own_lengths(group, cell.noise), group.kinds)
-        for step in range(0 if self.start else _SETTLING_STEPS):
+        # Settling would show at no cost that a still cell is activated, and so none would be taken as stuck.
+        for step in range(0 if self.start or start.has_activation else _SETTLING_STEPS):
             terms[np.minimum(group.starts[:-1] + step, group.starts[1:] - 1)] = 0
         if not np.isfinite(terms).all():
             raise InputError(f"at u = {group.u:g} the model gives some steps no probability that can be computed")

@@ -57,16 +57,27 @@ def _arrivals(transitions: Transitions, rates: Floats, pace: float, padded: int)
 
 
 @summing
-def _event(arrivals: Floats, p: Floats, following: Floats) -> None:
+def _event(rises: Floats, stays: Floats, falls: Floats, level: int, p: Floats, following: Floats) -> None:
     """``p`` has an empty level on either side."""
-    level, size = np.uint64(arrivals.shape[0] // 2), np.uint64(arrivals.shape[1])
-    rises, stays, falls = arrivals[0], arrivals[level], arrivals[level + level]
-    for k in range(size):
-        value = rises[k] * p[k] + stays[k] * p[k + level] + falls[k] * p[k + level + level]
-        following[k + level] = value if value > TINY else 0.0
-    for row in range(np.uint64(1), level + level):
-        for k in range(size if row != level else np.uint64(0)):
-            following[k + level] += arrivals[row, k] * p[k + row]
+    one, two = np.uint64(level), np.uint64(2 * level)
+    for k in range(np.uint64(stays.size)):
+        value = rises[k] * p[k] + stays[k] * p[k + one] + falls[k] * p[k + two]
+        following[k + one] = value if value > TINY else 0.0
+
+
+@summing
+def _flux(p: Floats, exits: Floats) -> float:
+    flux = 0.0
+    for k in range(np.uint64(exits.size)):
+        flux += p[k] * exits[k]
+    return flux
+
+
+@summing
+def _add_switches(arrivals: Floats, level: int, p: Floats, following: Floats) -> None:
+    for row in range(1, 2 * level):
+        for k in range(np.uint64(arrivals.shape[1] if row != level else 0)):
+            following[k + np.uint64(level)] += arrivals[row, k] * p[k + np.uint64(row)]
 
 
 @helper
@@ -84,15 +95,17 @@ def event_by_event(transitions: Transitions, span: float, fewer: float, p: Float
     for k in range(size):
         now[k + phases], p[k] = p[k], 0.0
     (first, weights), gone, exits = _poisson(pace * span, fewer, terms), np.zeros(terms + 1), leaving / pace
+    rises, stays, falls = arrivals[0], arrivals[phases], arrivals[2 * phases]
     for count in range(terms):
         if count >= first:
             for k in range(np.uint64(size)):
                 p[k] += weights[count - first] * now[k + np.uint64(phases)]
-        flux = 0.0
-        for k in range(np.uint64(first_exit), np.uint64(size)):
-            flux += now[k + np.uint64(phases)] * exits[k]
-        gone[count + 1] = gone[count] + flux
-        _event(arrivals, now, following)
+        gone[count + 1] = gone[count] + now[size - 1 + phases] * exits[size - 1]
+        if first_exit < size - 1:  # which birth and death are spared
+            gone[count + 1] += _flux(now[first_exit + phases :], exits[first_exit:-1])
+        _event(rises, stays, falls, phases, now, following)
+        if phases > 1:
+            _add_switches(arrivals, phases, now, following)
         now, following = following, now
     for point in range(1, left.size):
         mean = pace * span * point / (left.size - 1)

@@ -7,9 +7,9 @@ import numpy as np
 from adhesion.chains.chain import Chain
 from adhesion.chains.clusters import Beyond, beyond_the_chain, chosen, hold
 from adhesion.numerics.arrays import Array, Floats, Integers
-from adhesion.numerics.compiled import kernel
+from adhesion.numerics.compiled import kernel, lean
 from adhesion.numerics.parallel import interrupted
-from adhesion.numerics.random import exponential, stream, uniform
+from adhesion.numerics.random import State, exponential, stream, uniform
 from adhesion.passage.ensemble import Block
 
 _NO_BOND, _ARRESTED, _LAST_LEVEL = 1, 2, 4  # marks on the states that need more than the next event
@@ -39,6 +39,24 @@ class Events(NamedTuple):
             return cls(1 / total, *chances, switching, chain.velocity, marks, chain.start, chain.shares)
 
 
+@lean
+def _plain_events(
+    table: Events, state: State, k: int, t: float, x: float, until: float, watched: int
+) -> tuple[State, int, float, float, int]:
+    """Steps up and down, for as long as nothing else happens. What comes next is left in the stream."""
+    events, phases = 0, table.shares.size
+    while events < _BETWEEN_LOOKS and not table.marks[np.uint64(k)] & watched:
+        following, wait = exponential(state)
+        following, height = uniform(following)
+        here = np.uint64(k)
+        wait *= table.mean_wait[here]
+        if not (t + wait <= until and height < table.step[here]):
+            break
+        state, t, x, events = following, t + wait, x + table.velocity[here] * wait, events + 1
+        k += phases * (2 * (height < table.up[here]) - 1)
+    return state, k, t, x, events
+
+
 @kernel
 def paths(table: Events, beyond: Beyond, times: Floats, key: Array, first: int, out: Block, stop: Integers) -> int:
     """Fill in a block of cells, and count their events."""
@@ -49,6 +67,10 @@ def paths(table: Events, beyond: Beyond, times: Floats, key: Array, first: int, 
         k, j, t, x = start * phases + phase, 0, 0.0, 0.0
         watched = _NO_BOND | _ARRESTED | _LAST_LEVEL
         while j < times.size:
+            state, k, t, x, plain = _plain_events(table, state, k, t, x, times[j], watched)
+            events += plain
+            if interrupted(stop):
+                return events
             if marks[k] & watched:
                 if marks[k] & _NO_BOND and np.isnan(out.lost_at[cell]):
                     out.lost_at[cell] = t
@@ -76,6 +98,4 @@ def paths(table: Events, beyond: Beyond, times: Floats, key: Array, first: int, 
             else:
                 state, phase = chosen(state, switching[k])
                 k += phase - k % phases
-            if events & _BETWEEN_LOOKS == 0 and interrupted(stop):
-                return events
     return events

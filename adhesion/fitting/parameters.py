@@ -11,6 +11,7 @@ import numpy as np
 from adhesion.declarations import ACTIVATED, DECLARED, FLOW_VELOCITIES, OF_THE_BONDS, SCALES, is_of_activation
 from adhesion.errors import InputError, bad_key, bad_value, choices
 from adhesion.model import Law, Model
+from adhesion.model.changes import with_lengths
 from adhesion.model.laws import PAPER
 from adhesion.model.population import (
     INERT,
@@ -248,7 +249,9 @@ def with_scale(model: Model, velocity_per_bond: float) -> Model:
     """The model in µm/s, by its own ``velocity_per_bond`` or else by the option of that name."""
     if model.velocity_per_bond is None:
         scaled = {name: getattr(model, name) * velocity_per_bond for name in FLOW_VELOCITIES}
-        return model.replace(**scaled | model.laws_with_lengths(velocity_per_bond), velocity_per_bond=velocity_per_bond)
+        return model.replace(
+            **scaled | with_lengths(vars(model), velocity_per_bond), velocity_per_bond=velocity_per_bond
+        )
     if velocity_per_bond not in (1, model.velocity_per_bond):
         cause = f"the model has {model.velocity_per_bond:g}; give it once"
         raise bad_value("velocity_per_bond", velocity_per_bond, f"{cause}")

@@ -26,6 +26,7 @@ from adhesion.inputs.validation import (
     raising_input_errors,
 )
 from adhesion.model.activated import Activated, may_differ
+from adhesion.model.changes import NEEDS_A_LAW, with_changes, with_lengths
 from adhesion.model.chosen_law import Law
 from adhesion.model.laws import PAPER
 from adhesion.model.mechanics import Mechanics
@@ -37,7 +38,6 @@ from adhesion.numerics.arrays import Floats
 FORCES = ("force_per_bond", "drag")
 # Seeds are drawn from `to_dict`. It gives any other field only if that is set, so that a new one changes no seed.
 _ALWAYS_STATED = ("u", "c", "r", "d", "alpha", "a", "u_star", "n0", "formation", "growth", "dissociation", "flow")
-_NEEDS_A_LAW = "needs an `activation` law, as in {law: when_slow, rate: 0.01}"
 _PAPERS = {kind: Law.choose(kind, name) for kind, name in PAPER.items()}
 
 
@@ -190,7 +190,7 @@ class Model(Mechanics, Requirements):
         """Its values are checked, and read, as those of a model of their own."""
         stated = {name: getattr(self, name) for name in ("activated", *OF_ACTIVATION) if getattr(self, name)}
         for name, value in () if self.has_activation else stated.items():
-            raise bad_value(name, value, _NEEDS_A_LAW)
+            raise bad_value(name, value, NEEDS_A_LAW)
         if self.activated:
             try:
                 self.activated.refuse_what_cannot_differ(may_differ(vars(self)))
@@ -229,20 +229,7 @@ class Model(Mechanics, Requirements):
             return self
         own = {name: as_typed(getattr(self, name) / unit) for name in FLOW_VELOCITIES} | {"velocity_per_bond": None}
         own["drag"] = self.force_per_bond  # the force at the velocity that one bond takes away
-        return Model.unchecked(vars(self) | own | self.laws_with_lengths(1 / unit))
-
-    def laws_with_lengths(self, factor: float) -> dict[str, Mapping[str, Any]]:
-        """The laws that have a distance among their parameters, and `activated`, with each multiplied by a factor."""
-        laws = {kind: getattr(self, kind) for kind in PAPER if getattr(self, kind).plugin.lengths}
-        changed: dict[str, Mapping[str, Any]] = {
-            kind: Law(law.plugin, law.parameters | {name: factor * law[name] for name in law.plugin.lengths})
-            for kind, law in laws.items()
-        }
-        if self.has_activation:
-            lengths = {f"{kind}.{name}" for kind, law in laws.items() for name in law.plugin.lengths}
-            own = {name: factor * value for name, value in self.activated.items() if name in lengths}
-            changed["activated"] = Activated({**self.activated, **own})
-        return changed
+        return Model.unchecked(vars(self) | own | with_lengths(vars(self), 1 / unit))
 
     @property
     def phases(self) -> tuple["Model", ...]:
@@ -457,23 +444,3 @@ def stated_numbers(model: Model) -> list[str]:
     """Those of the `NUMBERS` that a model has."""
     unused = () if model.has_activation else OF_ACTIVATION
     return [name for name in NUMBERS if model.arguments[name] is not None and name not in unused]
-
-
-def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Arguments for `Model`, with changes that may name a law's parameter."""
-    result = dict(values)
-    for name, value in changes.items():
-        kind, _, parameter = name.partition(".")
-        if name.startswith(ACTIVATED):
-            chosen = result.get(kind)
-            result[kind] = {**Activated(chosen), parameter: value} if isinstance(chosen, Mapping | None) else chosen
-        elif parameter and kind in PAPER:
-            chosen = result.get(kind, PAPER[kind])
-            if kind == "activation" and chosen in (PAPER[kind], _PAPERS[kind]):
-                raise bad_value(name, value, _NEEDS_A_LAW)
-            if isinstance(chosen, Law):  # the same code, whatever its name has come to stand for
-                chosen = {**chosen, "law": chosen.plugin}
-            result[kind] = {**(chosen if isinstance(chosen, Mapping) else {"law": chosen}), parameter: value}
-        else:
-            result[name] = value
-    return result

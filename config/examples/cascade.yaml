@@ -15,7 +15,7 @@ studies:
       activation: {law: when_slow, rate: 0.15, v_max: 1}
       activated: {d: 0.05}
     stages:
-      simulate: {times: {start: 0, stop: 30, points: 601}, paths: 2000, keep: 6}
+      simulate: {times: {start: 0, stop: 30, points: 601}, paths: 2000, keep: 3}
 
   cascade_outcome:
     description: In a faster flow cells are seldom slow enough to be activated, so few arrest within a field of view.

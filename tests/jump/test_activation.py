@@ -47,7 +47,7 @@ MODELS = {
 GROWING = TWO_STATES.replace(activated={"r": 1.3, "d": 0.3}, arrest="reversible")
 
 
-@pytest.mark.parametrize("K", [1, 3])
+@pytest.mark.parametrize("K", [1, pytest.param(3, marks=pytest.mark.repeats)])
 @pytest.mark.parametrize("name", MODELS)
 def test_simulated_arrests_follow_the_exact_laws(name, K):
     model = MODELS[name]

@@ -48,10 +48,11 @@ def _examples(result: Dataset) -> Array:
     has_bonds = np.isin(names, result.spot_track.values[result.bonds.notnull().values])  # a stuck cell has none
     long = np.flatnonzero(has_bonds & (counts >= np.median(counts[has_bonds])) if has_bonds.any() else counts)
     chosen = long[np.argsort(velocities[long])][np.unique((_EXAMPLES * long.size).astype(int))]
-    if "activated_probability" in result:  # in place of the slow one, the cell that is most clearly activated in view
-        chances = result.activated_probability.values
-        rises = np.nan_to_num(chances[last] - chances[first]) * has_bonds * (last - first)
-        chosen[0] = chosen[0] if rises.argmax() in chosen else rises.argmax()
+    if "activated_probability" in result:  # in place of the slow one, the cell that shows most of both states
+        so_far = np.cumsum(np.nan_to_num(result.activated_probability.values))
+        activated = so_far[last] - so_far[first]
+        clearest = (np.minimum(activated, last - first - activated) * has_bonds).argmax()
+        chosen[0] = chosen[0] if clearest in chosen else clearest
     return names[chosen]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from adhesion.chains.chain import Transitions
 from adhesion.numerics.arrays import Floats
-from adhesion.numerics.compiled import helper, kernel
+from adhesion.numerics.compiled import helper, kernel, lean
 
 _SPARE_TERMS = 16  # of the series, past the one that first reaches the furthest state
 
@@ -30,26 +30,31 @@ def pace_of(transitions: Transitions) -> tuple[Floats, float]:
 
 
 @helper
-def _uniformised(transitions: Transitions, rates: Floats, pace: float, p: Floats, out: Floats) -> None:
-    """One event of the chain whose events all come at ``pace``. The last entry is for those that have left."""
-    (up, down, switching, leaving), size = transitions, rates.size
+def _chances(transitions: Transitions, rates: Floats, pace: float) -> tuple[Transitions, Floats]:
+    """Of each transition, and of none, at one event of the chain whose events all come at ``pace``."""
+    up, down, switching, leaving = transitions
+    return Transitions(up / pace, down / pace, switching / pace, leaving / pace), 1 - rates / pace
+
+
+@lean
+def _uniformised(chances: Transitions, stays: Floats, p: Floats, out: Floats) -> None:
+    """One such event. The last entry is for those that have left."""
+    (up, down, switching, leaving), size = chances, stays.size
     phases, left = switching.shape[1], p[size]
     for k in range(size):
-        out[k] = p[k] * (1 - rates[k] / pace)
-        if leaving[k]:
-            left += p[k] * (leaving[k] / pace)
+        out[k], left = p[k] * stays[k], left + p[k] * leaving[k]
     out[size] = left
     for k in range(size - phases):
-        out[k + phases] += p[k] * (up[k] / pace)
+        out[k + phases] += p[k] * up[k]
     for k in range(phases, size):
-        out[k - phases] += p[k] * (down[k] / pace)
+        out[k - phases] += p[k] * down[k]
     for k in range(size if phases > 1 else 0):
         for other in range(phases):
-            out[k - k % phases + other] += p[k] * (switching[k, other] / pace)
+            out[k - k % phases + other] += p[k] * switching[k, other]
 
 
 @helper
-def _series(transitions: Transitions, rates: Floats, pace: float, initial: Floats, events: Floats) -> Floats:
+def _series(chances: Transitions, stays: Floats, initial: Floats, events: Floats) -> Floats:
     """The probabilities (state, point) after times in which these numbers of events, below 1, are expected."""
     result, weights = np.zeros((initial.size, events.size)), np.exp(-events)
     p, following = initial.copy(), np.empty(initial.size)
@@ -59,7 +64,7 @@ def _series(transitions: Transitions, rates: Floats, pace: float, initial: Float
                 result[k, point] += p[k] * weights[point]
         for point in range(events.size):
             weights[point] *= events[point] / term
-        _uniformised(transitions, rates, pace, p, following)
+        _uniformised(chances, stays, p, following)
         p, following = following, p
     return result
 
@@ -81,13 +86,13 @@ def _squared(matrix: Floats) -> Floats:
 
 
 @helper
-def _one_step(transitions: Transitions, rates: Floats, pace: float, events: float) -> Floats:
+def _one_step(chances: Transitions, stays: Floats, events: float) -> Floats:
     """The transition matrix over a time in which so many events are expected."""
-    matrix, start = np.empty((rates.size + 1, rates.size + 1)), np.zeros(rates.size + 1)
-    for row in range(rates.size + 1):
+    matrix, start = np.empty((stays.size + 1, stays.size + 1)), np.zeros(stays.size + 1)
+    for row in range(stays.size + 1):
         start[row] = 1
-        ends = _series(transitions, rates, pace, start, np.full(1, events))
-        for column in range(rates.size + 1):
+        ends = _series(chances, stays, start, np.full(1, events))
+        for column in range(stays.size + 1):
             matrix[row, column] = ends[column, 0]
         start[row] = 0
     return matrix
@@ -97,10 +102,11 @@ def _one_step(transitions: Transitions, rates: Floats, pace: float, events: floa
 def by_squaring(transitions: Transitions, initial: Floats, at: Floats) -> Floats:
     rates, pace = pace_of(transitions)
     pace = max(pace, 1e-300)
+    chances, stays = _chances(transitions, rates, pace)
     step = 2.0 ** (math.floor(-math.log2(pace)) - 1)  # a power of two, so that each time is whole steps and a rest
     counts = np.floor(at / step)
-    p = _series(transitions, rates, pace, initial, (at - counts * step) * pace)
-    matrix, moved = _one_step(transitions, rates, pace, step * pace), np.empty(p.shape)
+    p = _series(chances, stays, initial, (at - counts * step) * pace)
+    matrix, moved = _one_step(chances, stays, step * pace), np.empty(p.shape)
     while True:
         moved[:] = 0
         for source in range(initial.size):

@@ -115,8 +115,9 @@ def test_the_chances_over_a_time_are_scipy_s(seed):
     random = np.random.default_rng(seed)
     up, down = np.exp(random.uniform(-3, 5, (2, random.integers(1, 40))))
     times = random.uniform(0, 2, 3)
-    generator = np.diag(up[:-1], 1) + np.diag(down[1:], -1) - np.diag(up + down)
-    assert np.abs(chances_over(up, down, up + down, times) - expm(times[:, None, None] * generator)).max() < 1e-11
+    rates = np.diag(up[:-1], 1) + np.diag(down[1:], -1)
+    expected = expm(times[:, None, None] * (rates - np.diag(up + down)))
+    assert np.abs(chances_over(rates, up + down, times) - expected).max() < 1e-11
 
 
 def test_a_fit_gives_the_same_bytes_on_one_core_and_on_two(monkeypatch):

@@ -149,7 +149,7 @@ def test_a_study_starts_from_its_population_and_the_next_takes_the_fitted_one(he
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda data: Population(ONE_BOND, {"u": 1}), "spread.u = 1.0: cannot spread from cell to cell"),
+        (lambda data: Population(ONE_BOND, {"u": 1}), "spread.u = 1: cannot spread from cell to cell"),
         (lambda data: Population(ONE_BOND, {"c": 1}), "cannot spread, since c = 0"),
         (lambda data: Population(TRUTH, {"c": 1, "r": 1, "d": 1}), "at most two"),
         (lambda data: Population(TRUTH, stuck_fraction=0.6, inert_fraction=0.5), "sum to less than 1"),

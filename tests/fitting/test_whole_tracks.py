@@ -86,14 +86,15 @@ def test_the_likelihood_of_cells_that_stop_for_good_is_the_integral_over_when_th
 def test_the_banded_exponentials_are_scipy_s(seed):
     random = np.random.default_rng(seed)
     size, times = random.integers(1, 40), random.uniform(0.01, 0.2, random.integers(1, 4))
-    up, down = np.exp(random.uniform(-3, 5, (2, size)))
+    width, apart = 1 + seed % 2, np.abs(np.subtract.outer(np.arange(size), np.arange(size)))
+    rates = np.exp(random.uniform(-3, 5, (size, size))) * ((apart > 0) & (apart <= width))
     moves = 1j * np.outer(np.maximum(size / 2 - np.arange(size), 0), np.linspace(0, 300, 11))
-    diagonals = -times[:, None, None] * ((up + down)[:, None] + moves)
-    found = exponentials(up, down, times, diagonals)
+    diagonals = -times[:, None, None] * (rates.sum(axis=1)[:, None] + moves)
+    found = exponentials(rates, width, times, diagonals)
     for lane in range(11):
         plain = np.eye(size)
         for time, diagonal in zip(times, diagonals[..., lane], strict=True):
-            plain = plain @ expm(time * (np.diag(up[:-1], 1) + np.diag(down[1:], -1)) + np.diag(diagonal))
+            plain = plain @ expm(time * rates + np.diag(diagonal))
         assert np.abs(found[..., lane] - plain).max() < 1e-10
 
 

@@ -56,7 +56,7 @@ def _calls():
     yield from (jump.sample_arrests, jump.spectrum)
 
 
-@pytest.mark.parametrize("call", _calls(), ids=lambda call: f"{call.__module__}.{call.__name__}")
+@pytest.mark.parametrize("call", list(_calls()), ids=lambda call: f"{call.__module__}.{call.__name__}")
 def test_every_other_call_refuses_it(call):
     required = [each for each in inspect.signature(call).parameters.values() if each.default is each.empty]
     with pytest.raises(InputError, match="activation"):

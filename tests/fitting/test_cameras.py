@@ -61,12 +61,6 @@ def test_fast_flights_under_an_open_shutter():
     truth = {"d": 2, "formation.spacing": 1}
     assert near(fast_flights(), truth) and fast_flights().converged
     assert not near(fast_flights(exposure=0), truth)
-    assert "The fault may be the fit's" in fast_flights().verdict  # for as long as the next test fails
-
-
-@pytest.mark.long
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="an exposure is followed only roughly in fast flights")
-def test_the_true_model_of_fast_flights_passes_under_an_open_shutter():
     assert fast_flights().status == "good"
 
 

@@ -15,6 +15,7 @@ from adhesion.plots.style import BLUE, GREY, RED, Axes, Figure, canvas, legend, 
 
 _FRAMES = 160  # of a track that are shown
 _EXAMPLES = np.array([0.4, 0.7, 0.95])  # quantiles of the velocity
+_SURE = 0.9  # the chance from which a frame's state counts as known
 _REJECTED = 0.01  # for the checks together
 _MISSES = {
     "velocity_histogram": "{:.1%} of the steps out of place",
@@ -49,9 +50,9 @@ def _examples(result: Dataset) -> Array:
     long = np.flatnonzero(has_bonds & (counts >= np.median(counts[has_bonds])) if has_bonds.any() else counts)
     chosen = long[np.argsort(velocities[long])][np.unique((_EXAMPLES * long.size).astype(int))]
     if "activated_probability" in result:  # in place of the slow one, the cell that shows most of both states
-        so_far = np.cumsum(np.nan_to_num(result.activated_probability.values))
-        activated = so_far[last] - so_far[first]
-        clearest = (np.minimum(activated, last - first - activated) * has_bonds).argmax()
+        chance = result.activated_probability.values
+        sure_so_far = np.cumsum([chance > _SURE, chance < 1 - _SURE], axis=1)  # frames in each state
+        clearest = ((sure_so_far[:, last] - sure_so_far[:, first]).min(axis=0) * has_bonds).argmax()
         chosen[0] = chosen[0] if clearest in chosen else clearest
     return names[chosen]
 

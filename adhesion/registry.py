@@ -21,6 +21,7 @@ from adhesion.inputs.plugins import load_file as load_file
 from adhesion.inputs.plugins import load_installed as load_installed
 from adhesion.inputs.plugins import module_of as module_of
 from adhesion.inputs.validation import hints_of, listed, schema_of
+from adhesion.traits import TRAITS, Traits
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -33,7 +34,7 @@ LAW_ARGUMENTS = {
 }
 SUPPLIED = ("seed", "threads", "swept")  # arguments of a stage that the workflow fills in
 DISTANCE = "distance"  # marks a parameter, as in Annotated[float, DISTANCE]
-_NEWCOMER, _TRAITS = "_gives_way", "_traits"  # attributes of a function
+_NEWCOMER = "_gives_way"  # an attribute of a function
 
 
 class Cost(NamedTuple):
@@ -73,20 +74,6 @@ class Mean(NamedTuple):
     stuck: _ValueFor = None
     inert: _ValueFor = None
     is_log10: bool = False
-
-
-class Traits(NamedTuple):
-    """What sets a built-in stage apart, so that a study need not know it by name. It decorates the stage's function."""
-
-    measures: bool = False  # its cells are data, so it has no draws or types of cell, and predicts nothing
-    is_a_fit: bool = False  # it starts from the study's population, and other studies can take their model from it
-    has_own_scales: bool = False  # it takes no K from a fit
-    # If it can do without the model's `u`: a function of its options, which raises an error where it cannot.
-    check_own_flows: Callable[[Mapping[str, Any]], None] | None = None
-
-    def __call__(self, function: Function) -> Function:
-        setattr(function, _TRAITS, self)
-        return function
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,7 +147,7 @@ class Stage(Plugin):
 
     @property
     def traits(self) -> Traits:
-        return getattr(self.function, _TRAITS, Traits())
+        return getattr(self.function, TRAITS, Traits())
 
     @cached_property
     def _model(self) -> inspect.Parameter | None:

@@ -9,7 +9,8 @@ from adhesion.model.lab_units import in_lab_units, in_own_units
 from adhesion.outputs.labels import Dataset
 from adhesion.passage.process import Converging
 from adhesion.processes import DEFAULT, choose, named
-from adhesion.registry import Cost, Traits, stage
+from adhesion.registry import Cost, stage
+from adhesion.traits import Traits
 
 
 def _is_fluid(process: str, scaling: str | None) -> bool:

@@ -10,8 +10,9 @@ from adhesion.kinds import KINDS, kind_to_fit
 from adhesion.model import Model
 from adhesion.model.population import Population, Spreads
 from adhesion.outputs.labels import Dataset
-from adhesion.registry import Cost, Traits, stage
+from adhesion.registry import Cost, stage
 from adhesion.tracks.entries import Entry
+from adhesion.traits import Traits
 
 
 def _check(model: Model, *, spread: Spreads | None, stuck_fraction: float, **given: Any) -> Cost:

@@ -21,7 +21,6 @@ from adhesion.numerics.random import (
     begin_exponential,
     draw,
     end_exponential,
-    exponential_of,
     stream,
     uniform,
 )
@@ -29,6 +28,7 @@ from adhesion.passage.ensemble import Block
 
 LANES = 128
 _FEW = 16
+_FIRST_AHEAD, _MOST_AHEAD = 8, 1 << 16  # events of one cell: that are drawn at first, and between two looks at Ctrl-C
 _U = np.uint64
 # The cells in progress are held in rows of two flat arrays. With constant offsets the compiler can see that
 # the rows do not overlap; the padding keeps them from sharing cache sets.
@@ -117,17 +117,37 @@ def _plain_events(steps: Steps, bond: float, live: int, words: Array, reals: Flo
 
 
 @lean
+def _draw_ahead(state: State, count: int, words: Array, reals: Floats) -> State:
+    """One cell's next directions and waits, in the rows that `_plain_events` fills anew; and the stream after them."""
+    for event in range(count):
+        state, words[_DIRECTION + event] = draw(state)
+    for event in range(count):
+        reals[_WAIT + event], reals[_SPARE + event] = begin_exponential(words[_DIRECTION + event])
+    for event in range(count):
+        reals[_WAIT + event] = end_exponential(reals[_WAIT + event], reals[_SPARE + event])
+    return state
+
+
+@lean
 def _run_ahead(steps: Steps, bond: float, lane: int, words: Array, reals: Floats) -> int:
-    """The same plain events for one cell alone, which is faster when too few are left to fill a vector."""
+    """The same plain events for one cell alone, when too few are left to fill a vector. Its waits fill it instead."""
     state, k, t, x = _stream(words, lane), words[_BONDS + lane], reals[_T + lane], reals[_X + lane]
-    events = 0
-    while events < 1 << 16:
-        following, bits = draw(state)
-        wait, margin = (steps.mean_wait[k] * exponential_of(bits), np.int64(bits & _U(4095)) - steps.up_whole[k])
-        if t + wait > reals[_UNTIL + lane] or margin == 0 or not _is_usual(k, words, lane):
+    events, count = 0, _FIRST_AHEAD
+    while events < _MOST_AHEAD:
+        following, taken = _draw_ahead(state, count, words, reals), 0
+        for event in range(count):
+            wait = steps.mean_wait[k] * reals[_WAIT + event]
+            margin = np.int64(words[_DIRECTION + event] & _U(4095)) - steps.up_whole[k]
+            if t + wait > reals[_UNTIL + lane] or margin == 0 or not _is_usual(k, words, lane):
+                break
+            t, x, k = t + wait, muladd(_velocity(steps, k, bond), wait, x), k - _U((margin >> 63) | 1)
+            taken += 1
+        events += taken
+        if taken < count:
+            for _ in range(taken):  # the rest stay in the stream
+                state = draw(state)[0]
             break
-        state, t, x, k = (following, t + wait, muladd(_velocity(steps, k, bond), wait, x), k - _U((margin >> 63) | 1))
-        events += 1
+        state, count = following, min(2 * count, LANES)
     _keep_stream(words, lane, state)
     words[_BONDS + lane], reals[_T + lane], reals[_X + lane] = k, t, x
     return events

@@ -70,7 +70,10 @@ def _as_text(cells: Any) -> Any:
     """A Categorical. The parser's own would take 1.10 for 1.1, and 007 for 7."""
     import pandas as pd
 
-    codes, distinct = pd.factorize(cells)
+    cells = cells.to_numpy()
+    starts = np.flatnonzero(np.append(cells.size > 0, cells[1:] != cells[:-1]))  # a name holds for many rows on end
+    codes, distinct = pd.factorize(cells[starts])
+    codes = codes.repeat(np.diff(starts, append=cells.size))
     return pd.Categorical.from_codes(codes, pd.Index(list(map(str, distinct)), dtype=object), validate=False)
 
 
@@ -90,13 +93,14 @@ def _parse(body: _Body, layout: Layout, types: Mapping[int, Any], room: int, *, 
     filled_rows, filled_columns = [], np.zeros(width, dtype=bool)
     with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
         for chunk in pd.read_csv(stream, **options):
-            held = chunk.notna().to_numpy()
-            if held[:, width:].any() and not is_scanned:
-                raise pd.errors.ParserError("a row is too long")
-            filled_rows.append(held[:, :width].any(axis=1))
-            filled_columns |= held[:, :width].any(axis=0)
             for place, kind in types.items():
                 parts[place].append(chunk[place].to_numpy(copy=True) if kind is float else _as_text(chunk[place]))
+            # By column, and text by its codes, which is many times quicker.
+            held = np.array([pd.notna(parts[place][-1] if place in types else chunk[place]) for place in range(room)])
+            if held[width:].any() and not is_scanned:
+                raise pd.errors.ParserError("a row is too long")
+            filled_rows.append(held[:width].any(axis=0))
+            filled_columns |= held[:width].any(axis=1)
             for place in list(others):
                 if chunk[place].nunique() > MOST_LABELS:
                     del others[place]

@@ -27,6 +27,8 @@ def _encoding(data: bytes, source: object, prose: bool) -> str:
     head = data[:200]
     if head.count(0) > len(head) / 3:  # UTF-16 with no mark: every other byte of plain text is zero
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if data.isascii():
+        return "utf-8"
     decoder, blocks = codecs.getincrementaldecoder("utf-8")(), range(0, len(data), _BLOCK)
     with suppress(UnicodeDecodeError):
         for at in blocks:  # a block at a time, since a table may be large

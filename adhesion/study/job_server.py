@@ -6,6 +6,7 @@ Where there is no server, as on a cluster's nodes, the command does the job itse
 """
 
 import atexit
+import gc
 import json
 import os
 import select
@@ -66,6 +67,7 @@ def submit(arguments: Sequence[str]) -> int | None:
 
 def serve(descriptor: int, warming: Iterator[str], work: Callable[[Sequence[str]], int]) -> None:
     """Until standard input closes, as it does however Snakemake ends. It warms up a step whenever no job is near."""
+    gc.disable()  # imports make little garbage, and seeking it takes a fifth of their time
     interrupt, jobs = signal.signal(signal.SIGINT, signal.SIG_IGN), set[int]()
     with socket.socket(fileno=descriptor) as listener:
         step, wait = next(warming, None), 0.0
@@ -76,6 +78,8 @@ def serve(descriptor: int, warming: Iterator[str], work: Callable[[Sequence[str]
             wait = _LULL
             with listener.accept()[0] as connection:
                 if (job := os.fork()) == 0:
+                    gc.freeze()  # or a job's search for garbage would copy every page that it shares with the server
+                    gc.enable()
                     listener.close()
                     signal.signal(signal.SIGINT, interrupt)
                     _do_job(connection, work)

@@ -38,3 +38,7 @@ def warm_up() -> Iterator[str]:
     yield "the fonts, and the parser of formulas"
 
     import_module("scipy.optimize")
+    yield "the optimisers"
+
+    for name in ("selection.choice", "tracks.choosing"):
+        import_module(f"adhesion.fitting.{name}")

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import re
 import reprlib
 import traceback
 import types
@@ -202,12 +203,25 @@ Points = Annotated[_Values, AfterValidator(_not_negative)]
 Times = Annotated[Points, AfterValidator(_increasing)]
 
 
+def _is_a_form(part: object) -> bool:
+    """Whether it is pydantic's name for one of the forms that a value may take, and no key of the user's."""
+    return bool(re.match(r"\[key\]$|(function-\w+|literal|dict|list)\[", str(part)))
+
+
+def _of_the_nearest_forms(errors: Sequence[Any]) -> list[Any]:
+    """Without the complaints that a value is no mapping, or no number, if it has failed as the other too."""
+    of_forms = [each for each in errors if any(map(_is_a_form, each["loc"]))]
+    is_told = any(not each["type"].endswith("_type") and not isinstance(each["input"], Mapping) for each in of_forms)
+    is_idle = [each["type"] == "dict_type" or isinstance(each["input"], Mapping) for each in errors]
+    return [each for each, idle in zip(errors, is_idle, strict=True) if not (is_told and idle and each in of_forms)]
+
+
 def explain(error: ValidationError, path: str = "") -> InputError:
     """One line for each fault: the key's path, the value, and what is allowed."""
     faults: list[Fault] = []
     kind = InputError
-    for fault in error.errors():
-        where = ".".join(str(part) for part in (path, *fault["loc"]) if part not in ("", "[key]"))
+    for fault in _of_the_nearest_forms(error.errors()):
+        where = ".".join(str(part) for part in (path, *fault["loc"]) if part != "" and not _is_a_form(part))
         cause = fault.get("ctx", {}).get("error")
         kind = LimitError if isinstance(cause, LimitError) else kind
         if isinstance(cause, InputError):

@@ -7,8 +7,8 @@ import pandas as pd
 from pydantic import TypeAdapter
 
 from adhesion import Model, Population, fit, jump
+from adhesion.fitting.tracks.dynamics import Dynamics
 from adhesion.fitting.tracks.likelihood import TrackLikelihood
-from adhesion.fitting.tracks.mixture import Dynamics
 from adhesion.tracks.detection import Detector
 from adhesion.tracks.entries import Sources, load_movies
 
@@ -219,3 +219,30 @@ def fit_activating(name, seed, *, is_activated=True, exposure=0.0):
     seen = jump.simulate(truth.replace(arrest="reversible"), [5], paths=100_000, seed=0).activated_fraction.item()
     start = start if is_activated else start.replace(initially_activated=0)
     return fit(start, data, of="track", free=free, starts=2), truth.replace(initially_activated=seen)
+
+
+_PLAIN_BONDS = Model(u=30, c=4, r=0, d=2.5, velocity_per_bond=12)
+_SWITCHING = {"activation": {"law": "when_slow", "rate": 0.3}, "activated": {"d": 0.3}, "deactivation": 0.05}
+# For a choice of model: the cells, the localisation error, the frames a second, the field, the frames, and the tracks.
+_FAMILIES = {
+    "fast flights": (ONE_BOND, ACTIVATING["fast flights"][0], (0.2, 1 / 1.2, 300, 70), 120),
+    "several bonds": (_PLAIN_BONDS, _PLAIN_BONDS.replace(**_SWITCHING), (0.5, 8, 250, 70), 80),
+}
+TRUE_TERMS = {"alike": [], "spread": ["spread.d"], "stuck": ["stuck_fraction"], "activated": ["activation"]}
+KINDS_OF_MOVIE = [(family, kind) for family in _FAMILIES for kind in TRUE_TERMS]
+
+
+def movie_to_choose_for(family, kind, seed, tracks=None):
+    """An entry of data, and the true cells as they are when first seen."""
+    plain, activating, movie, usual = _FAMILIES[family]
+    truth = {
+        "alike": Population(plain),
+        "spread": Population(plain, {"d": 0.5}),
+        "stuck": Population(plain, stuck_fraction=0.2),
+        "activated": Population(activating.replace(initially_activated=0.1)),
+    }[kind]
+    data, _ = differing_cells(truth, *movie, seed, tracks=tracks or usual, min_spots=10)
+    if kind == "activated":
+        seen = jump.simulate(truth.model.replace(arrest="reversible"), [5], paths=20_000, seed=0).activated_fraction
+        truth = truth.replace(initially_activated=seen.item())
+    return data, truth, movie[0]

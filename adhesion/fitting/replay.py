@@ -186,6 +186,7 @@ def replay(
         across=random.normal(0, tracks.noise(), time.size),
         starts=np.cumsum([0, *(spots[copy].shape[1] for copy in kept)]),
         names=np.arange(kept.size),
+        direction=tracks.direction[source[kept]],
         about={name: values[source[kept]] for name, values in tracks.about.items()},
     )
     return simulated, source[kept]

@@ -5,9 +5,16 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from adhesion.outputs.labels import Dataset, printed
+from adhesion.outputs.measures import (
+    OVER_ALL_THE_TIME,
+    READOUTS,
+    ROLLING_FRACTION,
+    Measure,
+    measures_in,
+    reference_first,
+)
 
 Rows = list[list[str]]  # the first is the header
-_MEASURES = {"velocity": "velocity", "stopped": "time stopped", "pause": "mean pause"}
 
 
 def _ends(lower: float, upper: float, digits: int) -> str:
@@ -23,41 +30,51 @@ def estimates_table(fit: Dataset) -> Rows | None:
     columns = (fit[name].values.tolist() for name in ("parameter", "estimate", "lower", "upper"))
     for unit, name, value, lower, upper in zip(units, *columns, strict=True):
         rows.append([name, f"{value:.4g}", "" if unit == "1" else printed(unit), _ends(lower, upper, 4)])
+    if has_range := "range_lower" in fit:
+        ranges = (_ends(*each, 4) for each in zip(fit["range_lower"].values, fit["range_upper"].values, strict=True))
+        rows = [[*row, cell] for row, cell in zip(rows, ["over the candidates", *ranges], strict=True)]
     if "ratio" in fit:
         columns = (fit[name].values.tolist() for name in ("comparison", "ratio", "ratio_lower", "ratio_upper"))
         rows += [
-            [name, f"{value:.4g}", "", _ends(low, high, 4)] for name, value, low, high in zip(*columns, strict=True)
+            [name, f"{value:.4g}", "", _ends(low, high, 4), *([""] if has_range else [])]
+            for name, value, low, high in zip(*columns, strict=True)
         ]
     return rows
 
 
-def _with_ends(value: float, lower: float, upper: float) -> str:
+def with_ends(value: float, lower: float, upper: float) -> str:
     if math.isnan(value):
         return "none seen"
-    return f"{value:.3g} ({_ends(lower, upper, 3)})" if math.isfinite(lower) else f"{value:.3g}"
+    shown = f"{value:.3g}".replace("inf", "∞")
+    return f"{shown} ({_ends(lower, upper, 3)})" if math.isfinite(lower) else shown
 
 
-def comparison_table(motion: Dataset) -> Rows | None:
-    """None for a sweep."""
-    if "interval_by" not in motion or motion["interval_by"].ndim != 1:
-        return None
+def comparison_table(motion: Dataset, measures: Sequence[Measure]) -> Rows:
+    def cells(names: Sequence[str]) -> list[tuple[str, ...]]:
+        ends = [[motion[name + end].values for end in ("", "_lower", "_upper")] for name in names]
+        return list(zip(*(map(with_ends, *each) for each in ends), strict=True))
 
-    def cells(names: Sequence[str], index: int) -> list[str]:
-        found = [[motion[name + end].values[index] for end in ("", "_lower", "_upper")] for name in names]
-        return [_with_ends(*each) for each in found]
-
-    own, ratios = [f"condition_{name}" for name in _MEASURES], [f"{name}_ratio" for name in _MEASURES]
-    units = [motion[name].attrs["units"] for name in own]
+    units = [motion[each.name].attrs["units"] for each in measures]
     titles = [
-        printed(title if unit == "1" else f"{title} ({unit})")
-        for title, unit in zip(_MEASURES.values(), units, strict=True)
+        each.title if unit == "1" else f"{each.title} ({unit})" for each, unit in zip(measures, units, strict=True)
     ]
     counts = (motion["class_count"].sum("class") + motion["too_short_count"]).values
-    rows = [["condition", "tracks", *titles]]
-    rows += [
-        [printed(name), f"{counts[k]:.0f}", *cells(own, k)] for k, name in enumerate(motion["condition_label"].values)
+    own = zip(motion["condition_label"].values, counts, cells([each.name for each in measures]), strict=True)
+    ratios = zip(motion["comparison"].values, cells([each.ratio for each in measures]), strict=True)
+    return [
+        ["condition", "tracks", *map(printed, titles)],
+        *([printed(name), f"{count:.0f}", *row] for name, count, row in own),
+        *([printed(name), "", *row] for name, row in ratios),
     ]
-    return rows + [[printed(name), "", *cells(ratios, k)] for k, name in enumerate(motion["comparison"].values)]
+
+
+def comparison_tables(motion: Dataset) -> list[Rows]:
+    """The readouts, and what is measured over all the time tracked. There are none for a sweep."""
+    if "interval_by" not in motion or motion["interval_by"].ndim != 1:
+        return []
+    readouts = [each for each in measures_in(motion, READOUTS) if each != ROLLING_FRACTION]
+    groups = readouts, measures_in(motion, OVER_ALL_THE_TIME)
+    return [comparison_table(reference_first(motion), measures) for measures in groups if measures]
 
 
 def verdict_of(attrs: Mapping[Any, Any]) -> str:

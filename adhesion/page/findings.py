@@ -8,6 +8,7 @@ import numpy as np
 
 from adhesion.numerics.arrays import Floats
 from adhesion.outputs.labels import DataArray, Dataset, printed
+from adhesion.outputs.measures import ROLLING_FRACTION, measures_in
 from adhesion.outputs.members import ENDS, POPULATION, SUMMARY, central
 from adhesion.plots.decades import quantity_of, value_of
 from adhesion.plots.style import settings
@@ -35,7 +36,6 @@ _WIDEST_IN_DECADES, _WIDEST_IN_CELLS = 0.2, 0.2  # the gap across which a median
 _TRUSTED = ("good", "open")  # of a fit's statuses
 _MOST_POINTS = 5  # of a sweep, that are named
 _OF_A_PLUGIN = 2  # of its variables that have one number at each point
-_MEASURES = {"velocity": "mean velocity", "stopped": "time stopped", "pause": "mean pause"}
 
 
 def _number(value: float, unit: str = "1") -> str:
@@ -89,6 +89,8 @@ def _sentence(name: str, result: Dataset, axes: list[str]) -> str:
 
 def _of_a_ratio(result: Dataset, name: str, index: int) -> str:
     ratio, lower, upper = (result[name + end].values[index] for end in ("", *ENDS))
+    if ratio == math.inf and lower > 0:
+        return f"is at least {lower:.3g}, since the reference shows none"
     if not np.isfinite([ratio, lower, upper]).all():
         return "has no 95% interval" if np.isfinite(ratio) else "cannot be given"
     verdict = "an increase" if lower > 1 else "a decrease" if upper < 1 else "no clear difference"
@@ -99,10 +101,13 @@ def _of_motion(result: Dataset) -> Iterator[str]:
     count = result.sizes["condition"]
     yield f"There are {result.sizes['track']:,} tracks" + (f", in {count} conditions." if count > 1 else ".")
     for index, comparison in enumerate(result["comparison"].values):
-        ratios = (f"of the {words} {_of_a_ratio(result, f'{name}_ratio', index)}" for name, words in _MEASURES.items())
+        measures = [each for each in measures_in(result) if each != ROLLING_FRACTION]
+        first, *others = (f"of the {each.title} {_of_a_ratio(result, each.ratio, index)}." for each in measures)
         pairs = int(result["pairs"].values[index])
         within = f", within {pairs} paired replicates" if pairs > 1 else ""
-        yield f"For {printed(comparison)}{within}, the ratio {'; that '.join(ratios)}."
+        yield f"For {printed(comparison)}{within}, the ratio {first}"
+        yield from (f"That {each}" for each in others)
+    yield from result.attrs.get("left_out", "").splitlines()
     if "track" in result["interval_by"].values:
         yield "With fewer than three replicates, intervals apply to these cells only."
 
@@ -161,7 +166,9 @@ def _with_median(law: Dataset) -> Dataset:
 def findings_of(stage: str, whole: Dataset) -> list[str]:
     result = central(whole)
     axes = list(settings(result)["sweep"])
-    if stage == "fit":
+    if stage == "select_model" and not axes:  # its verdict has them
+        return [f"The chosen model is: {result.attrs['chosen']}."]
+    if stage in ("fit", "select_model"):
         return list(_of_a_sweep_of_fits(result) if axes else _of_a_fit(result))
     if stage == "motion" and "interval_by" in result:
         return list(_of_motion(result.isel(dict.fromkeys(axes, 0))))

@@ -2,23 +2,22 @@
 
 from typing import Any
 
-import numpy as np
-
 from adhesion.chains.bonds import Scale
 from adhesion.chamber import Chamber
 from adhesion.errors import InputError
 from adhesion.inputs.spelling import as_spelt
-from adhesion.inputs.validation import Positive, Scaling
+from adhesion.inputs.validation import Fraction, Positive, Scaling
 from adhesion.model import Model
-from adhesion.outputs.labels import Dataset, Variables, dataset, variables_of
-from adhesion.registry import Cost, Traits, newcomer, stage
+from adhesion.model.population import Population, Spreads
+from adhesion.outputs.labels import Dataset, dataset, variables_of
+from adhesion.outputs.members import POPULATION
+from adhesion.registry import Cost, newcomer, stage
 from adhesion.tracks.entries import Label, Sources, load_movies
+from adhesion.tracks.extents import Extents
+from adhesion.tracks.firm import chosen_firm_after
 from adhesion.tracks.measuring import measure, names_and_labels
-from adhesion.tracks.movement import Axes, curves, motion_of
-from adhesion.tracks.paths import Tracks
-
-_MOST_COPIES = 50
-_SIMULATED_SPOTS = 200_000  # at least, for a smooth prediction
+from adhesion.tracks.movement import Field, Settings, motion_of
+from adhesion.traits import Traits
 
 
 def _detector(data: list[Any], radius: float | None, dwell: float | None) -> tuple[float, float]:
@@ -34,32 +33,9 @@ def _check(model: Model | None, *, data: list[Any], radius: Any, dwell: Any, cha
     spots = sum(tracks.time.size for tracks in movies)
     if given["reference"] is not None:
         as_spelt(given["reference"], names_and_labels(movies), "reference")
-    _detector(data, radius, dwell)
+    measured = measure(movies, *_detector(data, radius, dwell))
+    chosen_firm_after(given["firm_after"], measured.dwell, Extents.of(measured, given["field"], given["movie_length"]))
     return Cost(1 + 2e-5 * spots + 3 * (model is not None), 1e5 + 20 * spots, 400 * spots)
-
-
-def _predicted(
-    model: Model, movies: list[Tracks], detector: tuple[float, float], axes: Axes, seed: Any, scale: Scale
-) -> Variables:
-    """The model's cells, through the same experiment and the same detector."""
-    from adhesion.fitting.replay import Cell, replay
-
-    random, simulated = np.random.default_rng(seed), []
-    copies = 1 + min(_SIMULATED_SPOTS // sum(each.time.size for each in movies), _MOST_COPIES - 1)
-    for tracks in movies:
-        flows = tracks.about.get("u", np.full(tracks.names.size, model.u)).tolist()
-        cells = {
-            u: Cell.in_the_long_run(model.replace(u=u, arrest="reversible"), tracks.noise(), scale) for u in set(flows)
-        }
-        simulated.append(replay(tracks, [[cells[u]] * copies for u in flows], random, scale)[0])
-    found = curves(measure(simulated, *detector), axes)
-    for name in ("class_count", "too_short_count"):
-        dims, counts, attrs = found[name]
-        found[name] = (dims, counts / copies, attrs)
-    return {
-        f"model_{name}": (dims, values, attrs | {"long_name": f"{attrs['long_name']}, in the model"})
-        for name, (dims, values, attrs) in found.items()
-    }
 
 
 @stage(check=_check, lab_units=True, table=("track", "condition", "pause", "step", "comparison"))
@@ -71,16 +47,33 @@ def motion(
     data: Sources,
     radius: Positive | None = None,
     dwell: Positive | None = None,
+    firm_after: Positive | None = None,
+    field: Field | None = None,
+    movie_length: Positive | None = None,
     reference: Label | None = None,
     chamber: Chamber | None = None,
     K: Positive = 1.0,
     scaling: Scaling = "fluid",
+    spread: Spreads | None = None,
+    stuck_fraction: Fraction = 0.0,
+    inert_fraction: Fraction = 0.0,
     seed: int | None = None,
 ) -> Dataset:
-    """The velocities, pauses and steps of tracked cells, with those that the study's model predicts."""
-    movies, detector = load_movies(data, chamber), _detector(data, radius, dwell)
-    result, axes = motion_of(movies, *detector, chamber, reference)
+    """How tracked cells roll, pause and adhere, with what the study's model predicts."""
+    movies = load_movies(data, chamber)
+    found = motion_of(
+        movies, Settings(*_detector(data, radius, dwell), firm_after, field, movie_length, reference, chamber)
+    )
     if model is None:
-        return result
-    predicted = _predicted(model, movies, detector, axes, seed, Scale(K, scaling))
-    return dataset(variables_of(result) | predicted, **result.attrs)
+        return found.result
+    from adhesion.fitting.predicted_motion import predicted
+
+    cells, attrs = {"model_": (Population(model), "in the model")}, found.result.attrs
+    if any((population := Population(model, spread or {}, stuck_fraction, inert_fraction)).differences.values()):
+        cells = {"model_": (Population(model), "for the model's median cell"), POPULATION: (population, "in the model")}
+        attrs = attrs | {"caveat": f"The variables model_* are for the median cell; the figure shows {POPULATION}*."}
+    variables = variables_of(found.result)
+    for prefix, (own, whose) in cells.items():
+        for name, (dims, values, about) in predicted(own, movies, found, seed, Scale(K, scaling)).items():
+            variables[prefix + name] = (dims, values, about | {"long_name": f"{about['long_name']}, {whose}"})
+    return dataset(variables, **attrs)

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 
-from adhesion.outputs.estimates import aligned, comparison_table, estimates_table, verdict_of, warnings_of
+from adhesion.outputs.estimates import aligned, comparison_tables, estimates_table, verdict_of, warnings_of
 from adhesion.outputs.files import opened, read_result
 from adhesion.outputs.labels import Dataset
 from adhesion.study.jobs import PAGE, Job, Plan
@@ -23,17 +23,25 @@ def findings(result: Dataset) -> list[str]:
         if not (rows := estimates_table(result)):
             return ["There is a fit at each point of the sweep; see fit.csv."]
         return [*aligned(rows), *_wrapped(verdict_of(result.attrs))]
-    if not (rows := comparison_table(result)):
+    if not (tables := comparison_tables(result)):
         return []
     units = " or ".join(sorted(set(result.interval_by.values)))
     scope = " With fewer than three replicates, they apply to these cells only." if "track" in units else ""
-    pause = "The mean pause is the time stopped for each pause that is seen to end, so stuck cells lengthen it."
+    pause = (
+        "The velocity, the time stopped and the mean pause are over all the time tracked, so adherent cells weigh on"
+        " them."
+    )
     if (result.pairs > 1).any():
         scope += (
             " Replicates of one name are paired, so a ratio is the geometric mean of theirs; if they are different"
             " donors or animals, name them apart."
         )
-    return [*aligned(rows), *_wrapped(f"In brackets are 95% intervals, by {units}.{scope} {pause}")]
+    lines = [line for rows in tables for line in (*aligned(rows), "")]
+    remarks = [
+        f"In brackets are 95% intervals, by {units}.{scope} {pause}",
+        *result.attrs.get("left_out", "").splitlines(),
+    ]
+    return [*lines, *_wrapped(" ".join(remarks))]
 
 
 def remarks_on(path: Path) -> list[str]:

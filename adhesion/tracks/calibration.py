@@ -41,11 +41,13 @@ class _Steps(NamedTuple):
 
     @classmethod
     def by(cls, order: Floats, track: Integers) -> "_Steps":
-        rows = np.arange(track.size)
-        if ((np.diff(track) < 0) | ((np.diff(track) == 0) & (np.diff(order) < 0))).any():
+        is_within, passed = track[1:] == track[:-1], np.diff(order)
+        if (track[1:] < track[:-1]).any() or (is_within & (passed < 0)).any():
             rows = np.lexsort((order, track))
-        within = (np.diff(track[rows]) == 0) & (np.diff(order[rows]) > 0)
-        return cls(rows[:-1][within], rows[1:][within])
+            steps = cls.by(order[rows], track[rows])
+            return cls(rows[steps.earlier], rows[steps.later])
+        earlier = np.flatnonzero(is_within & (passed > 0))
+        return cls(earlier, earlier + 1)
 
     def of(self, values: Floats) -> Floats:
         return values[self.later] - values[self.earlier]
@@ -176,7 +178,8 @@ def seconds(table: Table, mark: str, track: Integers, frame_interval: float | No
         raise table.fault(row, f"the time is {time[row]:.3g} s, which no movie lasts")
     steps = _Steps.by(time, track)
     passed = steps.of(time)
-    if passed.size and passed.max() > _LONGEST_GAP * _usual(passed):
+    may_have_a_gap = passed.size and passed.max() > _LONGEST_GAP * passed.min()
+    if may_have_a_gap and passed.max() > _LONGEST_GAP * _usual(passed):
         line = table.lines[steps.later[passed.argmax()]]
         table.warn(f"the spot on line {line} comes {passed.max():.3g} s after the one before it in its track")
     return time

@@ -59,14 +59,14 @@ def counts_in(title: str, values: Floats, warn: Warn) -> Floats:
     return values
 
 
-def _answers(table: Table) -> Array:
-    cells, codes = table.text("arrested")
+def answers_in(table: Table, role: str) -> Array:
+    """A column of yes and no."""
+    cells, codes = table.text(role)
     known = np.isin(np.char.lower(cells), list(_ANSWERS))[codes]
     if not known.all():
-        cell = table.cell("arrested", int(known.argmin()))
-        raise table.fault(
-            int(known.argmin()), f"'arrested' is {cell!r}, and must be yes or no, true or false, or 1 or 0"
-        )
+        row = int(known.argmin())
+        cause = "must be yes or no, true or false, or 1 or 0"
+        raise table.fault(row, f"'{table.title(role)}' is {table.cell(role, row)!r}, and {cause}")
     return np.array([_ANSWERS[cell.lower()] for cell in cells.tolist()])[codes]
 
 
@@ -125,7 +125,7 @@ def read_cells(
     neither = np.isnan([variables[role][1] for role in ends]).all(axis=0)
     if neither.any():
         raise table.fault(int(neither.argmax()), "has neither a time nor a distance")
-    variables["arrested"] = ("cell", _answers(table))
+    variables["arrested"] = ("cell", answers_in(table, "arrested"))
     if "entry" in table.columns:  # without a unit of its own, it has that of the time, or else of the distance
         table.units["entry"] = table.units["entry"] or table.units[next(iter(ends))]
         kind = "length" if factor(table.units["entry"], "length") else next(iter(ends.values()))

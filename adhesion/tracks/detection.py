@@ -42,15 +42,20 @@ def completing(time: Floats, dwell: float, starts: Integers | None = None) -> In
     return np.where(last < starts[1:][owner], last, time.size)
 
 
-def still_frames(spots: Track | Tracks, radius: float, last: Integers) -> Integers:
-    """The frames from which a cell is seen to stay within the radius, up to the one `completing` its dwell."""
+def still_frames_with_reach(spots: Track | Tracks, radius: float, last: Integers) -> tuple[Integers, Floats]:
+    """The frames from which a cell is seen to stay within the radius, up to the one `completing` its dwell.
+
+    With each comes the furthest that the cell gets from it.
+    """
     x, y, frames = spots.along, spots.across, np.flatnonzero(last < last.size)
+    reach = np.zeros(frames.size)
     for lag in range(int((last[frames] - frames).max(initial=0)), 0, -1):
         later = np.minimum(frames + lag, last[frames])
-        frames = frames[np.hypot(x[later] - x[frames], y[later] - y[frames]) <= radius]
+        reach = np.maximum(reach, np.hypot(x[later] - x[frames], y[later] - y[frames]))
+        frames, reach = frames[reach <= radius], reach[reach <= radius]
         if not frames.size:
             break
-    return frames
+    return frames, reach
 
 
 def least_move(radius: float, noise: float) -> float:
@@ -144,7 +149,7 @@ def arrests_of(tracks: Tracks, radius: float, dwell: float) -> Dataset:
     for track in tracks.each():
         t, s = track.time - track.time[0], track.along - track.along[0]
         track = Track(t, s, track.across)
-        still = still_frames(track, radius, completing(track.time, dwell))
+        still = still_frames_with_reach(track, radius, completing(track.time, dwell))[0]
         end, risk = (t[still[0]], t[still[0]]) if still.size else (t[-1], max(t[-1] - dwell, 0.0))
         seen = (end, np.interp(end, t, s), still.size > 0, risk, np.interp(risk, t, s))
         rows.append((*seen, *_rest(track, still, radius, dwell, noise)))

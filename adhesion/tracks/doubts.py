@@ -36,10 +36,13 @@ def least_radius(noise: float, frames: float) -> float:
     return 2 * noise * math.sqrt(-math.log(1 - _SEEN_AS_STILL ** (1 / max(frames, 2))))
 
 
+def radius_for_the_noise(tracks: Tracks, dwell: float) -> float:
+    return least_radius(tracks.noise(), dwell / (tracks.frame_interval() or dwell))
+
+
 def check_radius(tracks: Tracks, radius: float, dwell: float) -> None:
-    noise = tracks.noise()
-    least = least_radius(noise, dwell / (tracks.frame_interval() or dwell))
-    if radius < least:
+    if radius < (least := radius_for_the_noise(tracks, dwell)):
+        noise = tracks.noise()
         tracks.notes.warn(
             f"radius = {radius:g} is within the tracks' noise of {noise:.2g} µm, so pauses are missed or cut short; "
             f"give at least {1.1 * least:.2g}"

@@ -57,6 +57,9 @@ def _flow(given: object) -> Any:
     return (given if isinstance(given, str) else str(measure(given, *FLOWS))) if has_unit(given) else float(size)
 
 
+Flow = Annotated[Any, PlainValidator(lambda u: None if u is None else _flow(u), json_schema_input_type=float | str)]
+
+
 class FileSource(Strict):
     decimal: Literal[".", ","] | None = None
     sheet: str | int | None = None
@@ -64,15 +67,18 @@ class FileSource(Strict):
     condition: Label | None = None
     replicate: Label | None = None
 
+    @staticmethod
+    def table_in_memory(given: Any) -> Any:
+        """What stands in place of an entry's files; None if it names files."""
+        return given if is_in_memory(given) or isinstance(given, Mapping) else None
+
 
 class TracksSource(FileSource):
     """Tracking exports, with the options of `tracks.read` and `tracks.arrests`."""
 
     tracks: Files
     frame_interval: Positive | None = None
-    u: Annotated[Any, PlainValidator(lambda u: None if u is None else _flow(u), json_schema_input_type=float | str)] = (
-        None
-    )
+    u: Flow = None
     u_is_a_guess: bool = False
     min_spots: Count | None = None
     exposure: NonNegative | None = None
@@ -100,9 +106,10 @@ def _source(given: Any) -> Any:
         return given
     given = {"tracks": given} if is_in_memory(given) or "track" in given else dict(given)
     kind = kind_of_entry(given) or (TRACKS if "radius" in given else ARRESTS)
-    if kind != ARRESTS and (is_in_memory(given.get(kind.key)) or isinstance(given.get(kind.key), Mapping)):
-        return validate(kind.part("entry").Source, given | {kind.key: "."}) | {kind.key: given[kind.key]}
-    return validate(kind.part("entry").Source, given)
+    source = kind.part("entry").Source
+    if kind != ARRESTS and (table := source.table_in_memory(given.get(kind.key))) is not None:
+        return validate(source, given | {kind.key: "."}) | {kind.key: table}
+    return validate(source, given)
 
 
 def _schema_of_any_source(_: object, handler: GetJsonSchemaHandler) -> dict[str, Any]:

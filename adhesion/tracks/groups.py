@@ -22,6 +22,7 @@ from adhesion.tracks.names import Origin, conditions_of, replicates_of
 LABELS = ("condition", "replicate")
 MOST_FLOWS = 50  # a column with more holds what was measured at each spot
 _UNEVEN = 0.15  # the share of a condition's data that belongs to other replicates than another condition's does
+POOLED = "are pooled; name what differs in `separate`"  # ends a warning about conditions
 _MOST_SHOWN = 4
 
 

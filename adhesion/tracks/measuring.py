@@ -1,6 +1,6 @@
 """Each track's velocity, pauses and steps, with no model."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +9,8 @@ from adhesion.errors import bad_key
 from adhesion.numerics.arrays import Array, Floats, Integers
 from adhesion.numerics.survival import kaplan_meier
 from adhesion.outputs.regimes import TRACK_CLASSES, regime_of
-from adhesion.tracks.detection import completing, still_frames
-from adhesion.tracks.paths import Tracks
+from adhesion.tracks.detection import completing, still_frames_with_reach
+from adhesion.tracks.paths import Tracks, codes_of
 
 TOO_SHORT = TRACK_CLASSES.index("too_short")
 
@@ -22,9 +22,27 @@ class Spells(NamedTuple):
     start: Floats
     duration: Floats
     distance: Floats
+    origin: Floats  # along the flow, where it starts
+    approach: Floats  # the distance from the spot before, and the time from it; 0 if there is none
+    approach_time: Floats
+    place: Array  # its mean position, along the flow and across it, as a complex number
     watched: Floats  # the distance over which a pause would have been seen: not that of the track's last dwell
     begun: Array  # before the track did
     unfinished: Array
+
+    @property
+    def end(self) -> Floats:
+        return self.start + self.duration
+
+    def total(self, values: Array, tracks: int) -> Floats:
+        """Of a value for each spell, by track."""
+        return np.bincount(self.track, values, tracks).astype(float)
+
+    def joined(self, carries_on: Array) -> "Spells":
+        """With some made part of the one before them."""
+        first, last = self.take(~carries_on), self.take(~np.roll(carries_on, -1))
+        distance = last.origin + last.distance - first.origin
+        return first._replace(duration=last.end - first.start, distance=distance, unfinished=last.unfinished)
 
     def take(self, rows: Array) -> "Spells":
         return Spells._make(column[rows] for column in self)
@@ -39,12 +57,6 @@ class Spells(NamedTuple):
         return np.where((at <= steps[-1]) | (survival == 0), survival, np.nan)
 
 
-def _stopped(spots: Tracks, radius: float, last: Integers) -> Array:
-    """For each frame, whether the step from it lies within a dwell for which the cell stands still."""
-    still = still_frames(spots, radius, last)
-    return np.cumsum(np.bincount(still, minlength=last.size) - np.bincount(last[still], minlength=last.size)) > 0
-
-
 class Measured(NamedTuple):
     """By track: its condition, free velocity, length in time, and so on. By frame: the velocities.
 
@@ -57,18 +69,28 @@ class Measured(NamedTuple):
     condition_name: Array
     label: Array  # its name and its flow as that was typed
     replicate: Array
+    condition_number: Integers
+    movie: Integers
     u: Floats
+    direction: Floats
+    frame_interval: Floats
+    start: Floats
     duration: Floats
+    first_place: Array  # along the flow and across it, as a complex number
+    last_place: Array
     mean_velocity: Floats
     stopped_fraction: Floats
     frame_track: Array
     frame_velocity: Floats
+    frame_duration: Floats
     pauses: Spells
     steps: Spells
+    radius: float
+    dwell: float
 
     @property
     def classes(self) -> Array:
-        regimes = list(map(regime_of, self.mean_velocity / self.u, self.stopped_fraction))
+        regimes = list(map(regime_of, (self.mean_velocity / self.u).tolist(), self.stopped_fraction.tolist()))
         return np.where(np.isnan(self.stopped_fraction), TOO_SHORT, regimes).astype(np.int8)
 
 
@@ -105,56 +127,115 @@ def track_names(movies: Sequence[Tracks]) -> Array:
     return np.array(numbered) if len(movies) > 1 else movies[0].names
 
 
-def _spells(spots: Tracks, owner: Integers, stopped: Array, could_pause: Array) -> tuple[Spells, Array]:
-    """The pauses and the steps, and which are pauses. ``could_pause`` marks the frames from which a dwell was seen."""
-    firsts, lasts = spots.starts[:-1][owner], spots.starts[1:][owner] - 1
-    frames = np.arange(owner.size)
-    begin = np.flatnonzero(((frames == firsts) | (stopped != np.roll(stopped, 1))) & (frames < lasts))
-    end = np.minimum(np.append(begin[1:], owner.size), lasts[begin])
-    last_start = firsts[begin] + np.bincount(owner, could_pause).astype(int)[owner[begin]] - 1
-    spells = Spells(
-        track=owner[begin],
-        start=spots.time[begin],
-        duration=spots.time[end] - spots.time[begin],
-        distance=spots.along[end] - spots.along[begin],
-        watched=spots.along[np.maximum(np.minimum(end, last_start), begin)] - spots.along[begin],
-        begun=begin == firsts[begin],
-        unfinished=end == lasts[begin],
-    )
-    return spells, stopped[begin]
-
-
-def _joined(movies: Sequence[Tracks]) -> Tracks:
+def joined_spots(movies: Sequence[Tracks]) -> Tracks:
     """Only their spots."""
     columns = {name: np.concatenate([getattr(each, name) for each in movies]) for name in ("time", "along", "across")}
     counts = np.concatenate([np.diff(each.starts) for each in movies])
     return movies[0]._replace(starts=np.append(0, np.cumsum(counts)), **columns)  # type: ignore[arg-type]
 
 
-@np.errstate(invalid="ignore")
-def measure(movies: Sequence[Tracks], radius: float, dwell: float) -> Measured:
-    """Every track of every entry, in order."""
-    spots = _joined(movies)
+class _Frames:
+    """What finding pauses needs of every spot, whatever the radius."""
+
+    def __init__(self, spots: Tracks, dwell: float, widest: float) -> None:
+        self.spots, self.dwell, self.owner = spots, dwell, spots.owner
+        self.completed = completing(spots.time, dwell, spots.starts)  # the frame that completes a dwell from each
+        self.still, self.reach = still_frames_with_reach(spots, widest, self.completed)
+        self._sums = np.append(0, np.cumsum(spots.along + 1j * spots.across))
+        # For each track, the last frame from which a dwell was seen.
+        self.last_start = spots.starts[:-1] + np.bincount(self.owner, self.completed < self.owner.size).astype(int) - 1
+
+    def _mean_place(self, first: Integers, last: Integers) -> Array:
+        return (self._sums[last + 1] - self._sums[first]) / (last + 1 - first)
+
+    def _bounds(self, begin: Integers) -> tuple[Integers, Integers]:
+        return begin, np.minimum(np.append(begin[1:], self.owner.size), self.spots.starts[1:][self.owner[begin]] - 1)
+
+    def _creeps(self, begin: Integers, end: Integers, radius: float) -> Integers:
+        """The frames at which a cell has crept a further radius since its pause began, so that another begins.
+
+        Its place is the mean over a dwell, which noise hardly moves. No part is shorter than a dwell.
+        """
+        time, counts = self.spots.time, end - begin
+        pause = np.arange(begin.size).repeat(counts)
+        frames = np.arange(pause.size) + (begin + counts - np.cumsum(counts))[pause]
+        has_room = self.completed[frames] <= end[pause]
+        pause, frames = pause[has_room], frames[has_room]
+        home = self._mean_place(begin, self.completed[begin])
+        radii = np.floor(np.abs(self._mean_place(frames, self.completed[frames]) - home[pause]) / radius)
+        so_far = np.maximum.accumulate(radii + pause * (radii.max(initial=0) + 1))
+        marks = np.flatnonzero(np.diff(so_far, prepend=-1))  # the first frame of each pause, too
+        is_a_cut = (np.diff(pause[marks]) == 0) & (np.diff(time[frames[marks]]) >= self.dwell)
+        return frames[marks[1:][is_a_cut]]
+
+    def spells(self, radius: float) -> tuple[Spells, Spells]:
+        """The pauses and the steps. A step from one frame to the next is paused if it lies within a still dwell."""
+        (time, along, _, starts, *_), still, size = self.spots, self.still[self.reach <= radius], self.owner.size
+        stopped = np.cumsum(np.bincount(still, minlength=size) - np.bincount(self.completed[still], minlength=size)) > 0
+        begins = stopped != np.roll(stopped, 1)
+        begins[starts[:-1][np.diff(starts) > 0]] = True
+        begins[starts[1:] - 1] = False
+        begin, end = self._bounds(np.flatnonzero(begins))
+        begins[self._creeps(begin[stopped[begin]], end[stopped[begin]], radius)] = True
+        begin, end = self._bounds(np.flatnonzero(begins))
+        track = self.owner[begin]
+        before = np.maximum(begin - 1, starts[track])
+        spells = Spells(
+            track=track,
+            start=time[begin],
+            duration=time[end] - time[begin],
+            distance=along[end] - along[begin],
+            origin=along[begin],
+            approach=along[begin] - along[before],
+            approach_time=time[begin] - time[before],
+            place=self._mean_place(begin, end),
+            watched=along[np.maximum(np.minimum(end, self.last_start[track]), begin)] - along[begin],
+            begun=begin == starts[track],
+            unfinished=end == starts[track + 1] - 1,
+        )
+        return spells.take(stopped[begin]), spells.take(~stopped[begin])
+
+
+def measure_at(movies: Sequence[Tracks], radii: Sequence[float], dwell: float) -> Iterator[Measured]:
+    """Every track of every entry, in order; once for each radius."""
+    spots = joined_spots(movies)
     if not spots.within.any():
         raise bad_key("spots", "no track has more than one spot")
     firsts, lasts = spots.starts[:-1], spots.starts[1:] - 1
-    owner, completed = np.arange(firsts.size).repeat(np.diff(spots.starts)), completing(spots.time, dwell, spots.starts)
-    stopped, could_pause = _stopped(spots, radius, completed), completed < completed.size
-    spells, is_pause = _spells(spots, owner, stopped, could_pause)
-    duration = spots.time[lasts] - spots.time[firsts]
-    time_stopped = np.bincount(spells.track, spells.duration * is_pause, firsts.size)
-    return Measured(
-        name=track_names(movies),
-        condition=np.concatenate([_conditions(tracks) for tracks in movies]),
-        condition_name=_texts(movies, "condition"),
-        label=np.concatenate([labels_as_typed(tracks) for tracks in movies]),
-        replicate=_texts(movies, "replicate"),
-        u=np.concatenate([tracks.about.get("u", np.full(tracks.names.size, np.nan)) for tracks in movies]),
-        duration=duration,
-        mean_velocity=(spots.along[lasts] - spots.along[firsts]) / duration,
-        stopped_fraction=np.where(could_pause[firsts], np.minimum(time_stopped / duration, 1), np.nan),
-        frame_track=owner[:-1][spots.within],
-        frame_velocity=np.diff(spots.along)[spots.within] / np.diff(spots.time)[spots.within],
-        pauses=spells.take(is_pause),
-        steps=spells.take(~is_pause),
-    )
+    frames, duration = _Frames(spots, dwell, max(radii)), spots.time[lasts] - spots.time[firsts]
+    entry = np.arange(len(movies)).repeat([tracks.names.size for tracks in movies])
+    condition, replicate = np.concatenate([_conditions(tracks) for tracks in movies]), _texts(movies, "replicate")
+    condition_number = np.unique(condition, return_inverse=True)[1]
+    movie = codes_of(entry, condition_number, replicate, _texts(movies, "movie"))
+    with np.errstate(invalid="ignore"):
+        whatever_the_radius: dict[str, Any] = {
+            "name": track_names(movies),
+            "condition": condition,
+            "condition_name": _texts(movies, "condition"),
+            "label": np.concatenate([labels_as_typed(tracks) for tracks in movies]),
+            "replicate": replicate,
+            "condition_number": condition_number,
+            "movie": np.unique(movie, return_inverse=True)[1],
+            "u": np.concatenate([tracks.about.get("u", np.full(tracks.names.size, np.nan)) for tracks in movies]),
+            "direction": np.concatenate([tracks.direction for tracks in movies]),
+            "frame_interval": np.array([tracks.frame_interval() for tracks in movies])[entry],
+            "start": spots.time[firsts],
+            "duration": duration,
+            "first_place": spots.along[firsts] + 1j * spots.across[firsts],
+            "last_place": spots.along[lasts] + 1j * spots.across[lasts],
+            "mean_velocity": (spots.along[lasts] - spots.along[firsts]) / duration,
+            "frame_track": frames.owner[:-1][spots.within],
+            "frame_velocity": np.diff(spots.along)[spots.within] / np.diff(spots.time)[spots.within],
+            "frame_duration": np.diff(spots.time)[spots.within],
+        }
+    could_pause = np.where(frames.last_start >= firsts, duration, np.nan)
+    for radius in radii:
+        pauses, steps = frames.spells(radius)
+        stopped = np.minimum(pauses.total(pauses.duration, firsts.size) / could_pause, 1)
+        yield Measured(
+            **whatever_the_radius, stopped_fraction=stopped, pauses=pauses, steps=steps, radius=radius, dwell=dwell
+        )
+
+
+def measure(movies: Sequence[Tracks], radius: float, dwell: float) -> Measured:
+    return next(measure_at(movies, [radius], dwell))

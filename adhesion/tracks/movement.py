@@ -1,4 +1,4 @@
-"""How tracked cells move: their velocities, their pauses and the steps between, with no model."""
+"""How tracked cells move and adhere, with no model: the public `motion`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -8,18 +8,45 @@ import numpy as np
 from adhesion.chamber import Chamber
 from adhesion.inputs.notes import Notes
 from adhesion.inputs.validation import Positive, Real, checked
-from adhesion.numerics.arrays import Array, Floats
 from adhesion.outputs.labels import Dataset, Variables, dataset, flags
+from adhesion.outputs.measures import ROLLING_FLUX
 from adhesion.outputs.regimes import DEFINITIONS, REGIMES, TRACK_CLASSES
-from adhesion.tracks.comparison import compared, condition_means
+from adhesion.tracks import radii
+from adhesion.tracks.comparison import Design, by_replicate, sums_of
+from adhesion.tracks.curves import Axes, curves
 from adhesion.tracks.direction import UNSTATED
-from adhesion.tracks.doubts import check_flow, check_radius
+from adhesion.tracks.doubts import check_flow, check_radius, radius_for_the_noise
 from adhesion.tracks.entries import Label, checked_entries, grouped, load_movies
-from adhesion.tracks.measuring import TOO_SHORT, Measured, Spells, measure
+from adhesion.tracks.extents import Extents, FieldSize
+from adhesion.tracks.firm import Adhesion, adhesion_of, chosen_firm_after
+from adhesion.tracks.groups import listing
+from adhesion.tracks.measuring import Measured, Spells, measure_at, names_and_labels
+from adhesion.tracks.mislinks import doubt_of, mislinks_of
 from adhesion.tracks.paths import Tracks, tracks_of
+from adhesion.tracks.readouts import Scales, of_each_track, warn_of_the_tracks, without_what_is_not_shown
+from adhesion.tracks.shown import in_the_image, shown_spots
 
-_BINS, _POINTS = 60, 200
-_FREE_WITHIN = 10.0  # times the fastest steps: a free velocity beyond that is left off the histogram
+Field = tuple[Positive, Positive]
+
+
+class Settings(NamedTuple):
+    radius: float
+    dwell: float
+    firm_after: float | None = None
+    field: FieldSize | None = None
+    movie_length: float | None = None
+    reference: str | None = None
+    chamber: Chamber | None = None
+
+
+class Motion(NamedTuple):
+    """A result, with what it takes to measure a model's cells in the same way."""
+
+    result: Dataset
+    measured: Measured
+    extents: Extents
+    axes: Axes
+    scales: Scales
 
 
 def definitions(measured: Measured) -> str:
@@ -28,81 +55,14 @@ def definitions(measured: Measured) -> str:
     return f"{DEFINITIONS}{unknown}; too short: tracked for less than a dwell"
 
 
-def measure_with_doubts(movies: Sequence[Tracks], radius: float, dwell: float) -> tuple[Measured, Notes]:
-    """With a warning of whatever would make the measures wrong, or a comparison unfair."""
-    for tracks in movies:
-        check_radius(tracks, radius, dwell)
-    measured, notes = measure(movies, radius, dwell), Notes(note for tracks in movies for note in tracks.notes)
-    unknown = np.isnan(measured.u)
+def _warn_of_what_is_unfair(measured: Measured, extents: Extents, firm_after: float, notes: Notes) -> None:
+    unknown, is_short = np.isnan(measured.u), extents.length[extents.of_track] < firm_after
     if unknown.any() and not unknown.all():
         names = ", ".join(np.unique(measured.condition[unknown]).tolist())
         notes.warn(f"{names}: has no `u`, so none of its cells is called free, though those of other conditions may be")
-    return measured, notes
-
-
-class Axes(NamedTuple):
-    """Where the curves of every condition are given."""
-
-    conditions: Array
-    names: Array  # of each, without its flow
-    labels: Array
-    velocity_edges: Floats
-    pause_time: Floats
-    step_length: Floats
-
-    @classmethod
-    def of(cls, measured: Measured, dwell: float) -> "Axes":
-        low, high = np.quantile(measured.frame_velocity, [0.002, 0.998])
-        free = np.nan_to_num(measured.u).max()
-        low, high = min(low, 0), max(high, free if free < _FREE_WITHIN * high else 0) or 1.0
-        width = (high - low) / (_BINS - 2)
-        edges = width * (np.floor(low / width) - 0.5 + np.arange(_BINS + 1))  # with 0 in the middle of a bin
-        first = np.unique(measured.condition, return_index=True)[1]
-        first = first[np.argsort(measured.u[first], kind="stable")]
-        words = (measured.condition[first], measured.condition_name[first], measured.label[first])
-        longest = measured.pauses.duration[~measured.pauses.begun].max(initial=2 * dwell)
-        furthest = measured.steps.distance[~measured.steps.begun].max(initial=width * dwell)
-        return cls(*words, edges, np.geomspace(dwell / 1.5, 1.02 * longest, _POINTS), np.linspace(0, furthest, _POINTS))
-
-    @property
-    def coordinates(self) -> Variables:
-        middles = (self.velocity_edges[1:] + self.velocity_edges[:-1]) / 2
-        return {
-            "condition": ("condition", self.conditions),
-            "condition_name": ("condition", self.names, {"long_name": "name of the condition, without its flow"}),
-            "condition_label": (
-                "condition",
-                self.labels,
-                {"long_name": "the condition, with its flow as it was typed"},
-            ),
-            "velocity": ("velocity", middles, {"long_name": "velocity from frame to frame", "units": "um/s"}),
-            "pause_time": ("pause_time", self.pause_time, {"long_name": "length of the pause", "units": "s"}),
-        }
-
-
-def curves(measured: Measured, axes: Axes) -> Variables:
-    """What is compared between conditions, and with a model."""
-    rows, classes = [], measured.classes
-    for condition in axes.conditions:
-        own = measured.condition == condition
-        velocities = measured.frame_velocity[own[measured.frame_track]]
-        density = (
-            np.histogram(velocities, axes.velocity_edges)[0] / max(velocities.size, 1) / np.diff(axes.velocity_edges)
-        )
-        pauses = measured.pauses.survival(measured.pauses.duration, own, axes.pause_time)
-        steps = measured.steps.survival(np.maximum(measured.steps.watched, 0), own, axes.step_length)
-        rows.append((np.bincount(classes[own], minlength=len(TRACK_CLASSES)), density, pauses, steps))
-    counts, density, pauses, steps = map(np.array, zip(*rows, strict=True))
-    means = condition_means(measured, axes.conditions)
-    return {
-        "class_count": (("condition", "class"), counts[:, :TOO_SHORT], {"long_name": "tracks of each class"}),
-        "too_short_count": ("condition", counts[:, TOO_SHORT], {"long_name": "tracks too short to show a pause"}),
-        "condition_velocity": ("condition", means["velocity"], {"long_name": "mean velocity", "units": "um/s"}),
-        "condition_stopped": ("condition", means["stopped"], {"long_name": "fraction of the time stopped"}),
-        "velocity_density": (("condition", "velocity"), density, {"long_name": "probability density", "units": "s/um"}),
-        "pause_survival": (("condition", "pause_time"), pauses, {"long_name": "fraction of pauses not yet over"}),
-        "step_survival": (("condition", "step_length"), steps, {"long_name": "fraction of steps that are longer"}),
-    }
+    if is_short.any() and not is_short.all():
+        names = listing(np.unique(measured.label[is_short]).tolist())
+        notes.warn(f"{names}: a movie is shorter than `firm_after`, {firm_after:.3g} s, so its cells are undecided")
 
 
 def _spell_variables(kind: str, spells: Spells, measured: Measured) -> Variables:
@@ -120,7 +80,24 @@ def _spell_variables(kind: str, spells: Spells, measured: Measured) -> Variables
     }
 
 
-def motion_variables(measured: Measured, axes: Axes, reference: str | None, notes: Notes) -> Variables:
+def _more_of_the_pauses(measured: Measured, adhesion: Adhesion) -> Variables:
+    """With all that a fit to their lifetimes needs, so that their table can stand alone."""
+    pauses, seconds = measured.pauses, {"units": "s"}
+    variables: Variables = {
+        "pause_begun": ("pause", pauses.begun, {"long_name": "whether it began before its track"}),
+        "pause_is_firm": ("pause", adhesion.is_firm, {"long_name": "whether the cell is firmly adherent"}),
+        "pause_shortest": ("pause", np.full(pauses.track.size, measured.dwell), {"long_name": "dwell"} | seconds),
+        "pause_frame_interval": ("pause", measured.frame_interval[pauses.track], seconds),
+        **in_the_image("pause", "pause", pauses.place, measured.direction[pauses.track]),
+    }
+    if not np.isnan(measured.u).all():
+        variables["pause_u"] = ("pause", measured.u[pauses.track], {"long_name": "free velocity", "units": "um/s"})
+    if (measured.replicate != "").any():
+        variables["pause_replicate"] = ("pause", measured.replicate[pauses.track])
+    return variables
+
+
+def _motion_variables(measured: Measured, axes: Axes) -> Variables:
     speed = {"units": "um/s"}
     free = [measured.u[measured.condition == each][0] for each in axes.conditions]
     return {
@@ -137,21 +114,53 @@ def motion_variables(measured: Measured, axes: Axes, reference: str | None, note
         "class": ("class", np.array(REGIMES)),
         "free_velocity": ("condition", np.array(free), speed),
         "step_length": ("step_length", axes.step_length, {"long_name": "distance between pauses", "units": "um"}),
-        **compared(measured, axes.conditions, reference, notes.warn),
-        **curves(measured, axes),
     }
 
 
-def motion_of(
-    movies: Sequence[Tracks], radius: float, dwell: float, chamber: Chamber | None, reference: str | None
-) -> tuple[Dataset, Axes]:
-    measured, notes = measure_with_doubts(movies, radius, dwell)
-    axes = Axes.of(measured, dwell)
-    variables = motion_variables(measured, axes, reference, notes)
-    if chamber and all("u" in tracks.about for tracks in movies):
-        shear = chamber.shear_at(variables["free_velocity"][1])
+def motion_of(movies: Sequence[Tracks], settings: Settings) -> Motion:
+    radius, dwell = settings.radius, settings.dwell
+    for tracks in movies:
+        check_radius(tracks, radius, dwell)
+    notes = Notes(note for tracks in movies for note in tracks.notes)
+    mislinks = [mislinks_of(tracks, radius) for tracks in movies]
+    if doubt := doubt_of(mislinks):
+        notes.warn(doubt)
+    trials = radius * np.array(radii.FACTORS if len(names_and_labels(movies)) > 1 else [1])
+    at_each_radius = measure_at([each.mended for each in mislinks], trials.tolist(), dwell)
+    measured = next(at_each_radius)
+    extents, axes = Extents.of(measured, settings.field, settings.movie_length), Axes.of(measured, dwell)
+    firm_after = chosen_firm_after(settings.firm_after, dwell, extents)
+    _warn_of_what_is_unfair(measured, extents, firm_after, notes)
+
+    design, adhesion = (
+        Design.of(measured, axes.conditions, settings.reference),
+        adhesion_of(measured, extents, firm_after),
+    )
+    found = by_replicate(sums_of(measured, adhesion, extents), design.members)
+    found, left_out = without_what_is_not_shown(found, design.labels)
+    warn_of_the_tracks(adhesion, extents, design, notes.warn)
+    if ROLLING_FLUX in found:
+        for doubt in extents.doubts(
+            measured, has_a_length=bool(settings.movie_length), has_a_field=bool(settings.field)
+        ):
+            notes.warn(doubt)
+    scales = Scales.of(adhesion, extents, firm_after)
+    variables = _motion_variables(measured, axes) | design.compared(found, notes.warn) | curves(measured, axes)
+    variables |= of_each_track(adhesion) | _more_of_the_pauses(measured, adhesion)
+    variables |= scales.coordinates | scales.curves(adhesion, extents, firm_after, design.members)
+    variables |= shown_spots(movies, mislinks, measured, adhesion)
+    if design.pairs:
+        sums = (sums_of(each, adhesion_of(each, extents, firm_after), extents) for each in at_each_radius)
+        others = [by_replicate(each, design.members) for each in sums]
+        least = max(radius_for_the_noise(tracks, dwell) for tracks in movies)
+        variables |= radii.by_radius(design, trials, [found, *others], least, notes.warn)
+    if settings.chamber and all("u" in tracks.about for tracks in movies):
+        shear = settings.chamber.shear_at(variables["free_velocity"][1])
         variables |= {name: ("condition", values) for name, values in shear.items()}
-    return dataset(variables, radius=radius, dwell=dwell, **notes.attribute), axes
+    attrs = {"radius": radius, "dwell": dwell, "firm_after": firm_after, **notes.attribute}
+    if left_out:
+        attrs["left_out"] = "\n".join(left_out)
+    return Motion(dataset(variables, **attrs), measured, extents, axes, scales)
 
 
 def _are_entries(given: object) -> bool:
@@ -168,6 +177,9 @@ def motion(
     u: Positive | None = None,
     chamber: Chamber | None = None,
     reference: Label | None = None,
+    firm_after: Positive | None = None,
+    field: Field | None = None,
+    movie_length: Positive | None = None,
 ) -> Dataset:
     """Measure how tracked cells move, and compare conditions, with no model.
 
@@ -189,14 +201,23 @@ def motion(
     reference
         The condition that the others are compared with. By default the one that is called ``control`` or the like, or
         else the first.
+    firm_after
+        In seconds. A cell is firmly adherent from the start of a pause that lasts this long. By default 30, or a third
+        of the movie if that is less.
+    field
+        The size of the field of view along x and y, in µm. By default its width is what the tracks span, and adherent
+        cells are not given for each mm².
+    movie_length
+        In seconds, of every movie. By default the time from each one's first spot to its last.
 
     Returns
     -------
     Dataset
-        Each track's ``mean_velocity``, ``stopped_fraction`` and ``track_class``, and each pause and step. For each
-        condition, ``condition_velocity``, ``condition_stopped`` and ``condition_pause``; and between conditions,
-        ``velocity_ratio``, ``stopped_ratio`` and ``pause_ratio``. Those six have 95% intervals, as ``_lower`` and
-        ``_upper``.
+        For each condition, ``rolling_velocity``, ``firm_fraction``, ``rolling_fraction``, ``arrest_rate`` and
+        ``rolling_flux``; and over all the time tracked, ``condition_velocity``, ``condition_stopped`` and
+        ``condition_pause``. Between conditions, ``rolling_velocity_ratio``, ``velocity_ratio`` and so on. All those
+        have 95% intervals, as ``_lower`` and ``_upper``. The attribute ``left_out`` says why any is missing. There are
+        also ``adherent_cells`` against the movie's time, and each track, pause and step.
 
     Examples
     --------
@@ -205,6 +226,7 @@ def motion(
     >>> tracks.motion(spots, radius=2, dwell=0.5).condition_velocity.values.round(1).tolist()
     [13.4, 28.1, 61.2]
     """
+    settings = Settings(radius, dwell, firm_after, field, movie_length, reference, chamber)
     if _are_entries(spots):
         shared = {"u": u, "direction": None if direction is UNSTATED else direction}
         entries = [
@@ -213,12 +235,12 @@ def motion(
             else entry
             for entry in checked_entries(spots)
         ]
-        return motion_of(load_movies(entries, chamber), radius, dwell, chamber, reference)[0]
+        return motion_of(load_movies(entries, chamber), settings).result
     tracks = tracks_of(spots, direction)
     if u is not None:
         tracks.about["u"] = np.full(tracks.names.size, u)
     check_flow(tracks)
-    result = motion_of(grouped([tracks]), radius, dwell, chamber, reference)[0]
+    result = motion_of(grouped([tracks]), settings).result
     in_own_units = "position" in getattr(spots, "data_vars", ()) and spots.position.attrs.get("units") == "1"
     if in_own_units:
         for variable in result.variables.values():

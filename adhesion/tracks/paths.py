@@ -66,6 +66,11 @@ class Tracks(NamedTuple):
             yield Track(self.time[first:end], self.along[first:end], self.across[first:end])
 
     @property
+    def owner(self) -> Integers:
+        """Each spot's track."""
+        return np.arange(self.starts.size - 1).repeat(np.diff(self.starts))
+
+    @property
     def within(self) -> Array:
         """Which steps from one spot to the next lie within a track."""
         within = np.ones(self.time.size + 1, dtype=bool)
@@ -92,7 +97,7 @@ def _spots_of_paths(paths: Dataset) -> dict[str, Any]:
     return {"track": track, "time": np.tile(paths.time.values, x.shape[0]), "x": x.ravel(), "y": np.zeros(x.size)}
 
 
-def _codes(*columns: Array) -> Integers:
+def codes_of(*columns: Array) -> Integers:
     """A number for each combination of values, in their order."""
     codes = np.zeros(columns[0].size, dtype=np.int64)
     for values in columns:
@@ -109,7 +114,7 @@ def _about(spots: Any, keys: Mapping[str, Any], count: int, notes: Notes) -> dic
         values = np.broadcast_to(np.asarray(spots[key]), count)
         about[name] = as_text(values) if values.dtype == object else values
         if name in LABELS and count:
-            codes = _codes(texts := as_text(values))
+            codes = codes_of(texts := as_text(values))
             distinct = texts[np.unique(codes, return_index=True)[1]].tolist()
             spellings = one_spelling(distinct, name, notes.warn)
             if values.dtype.kind not in "iub":
@@ -155,10 +160,10 @@ def _groups(
     if "u" in about and np.unique(about["u"]).size <= min(MOST_FLOWS, label.size / 2):
         groups.append(about["u"])
     if others:
-        parting = movie_columns(_codes(*groups, label), time, place, others, notes.warn)
+        parting = movie_columns(codes_of(*groups, label), time, place, others, notes.warn)
         groups += [np.asarray(others.pop(title)) for title in parting]
         kinds = [np.zeros(time.size), *(about[name] for name in (*LABELS, "flow", "u") if name in about)]
-        sorting_columns(_codes(*groups, label), _codes(*kinds), others, notes.warn)
+        sorting_columns(codes_of(*groups, label), codes_of(*kinds), others, notes.warn)
     return groups
 
 
@@ -189,7 +194,7 @@ def tracks_of(spots: Any, direction: float) -> Tracks:
 
     label = about.pop("track")
     groups = _groups(about, label, time, place, others, notes)
-    track = _codes(*groups, label)
+    track = codes_of(*groups, label)
     order = _in_order(track, time, place, label, notes)
     starts = np.flatnonzero(np.diff(track[order], prepend=-1, append=-2)) if order.size else np.zeros(1, dtype=np.int64)
     first, last = order[starts[:-1]], order[starts[1:] - 1]

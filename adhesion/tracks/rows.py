@@ -13,14 +13,18 @@ _JUMP = 2  # times a track's longest step: a spot that is further off belongs to
 _NO = ("0", "0.0", "0,0", "false")
 
 
+def _matching(pattern: str, names: Array) -> Array:
+    return np.array(list(map(re.compile(pattern).fullmatch, names.tolist())), dtype=bool)
+
+
 def leave_out_strays(table: Table, layout: str) -> int:
     """Drop what the tracker marks as no cell, or as not found. Returns how many spots had no track."""
     names, codes = table.text("track")
     # A lone word among track numbers heads no track, and nor does -1 where it is the only negative one.
-    is_number = np.array([bool(re.fullmatch(r"-?\d+([.,]\d*)?", name)) for name in names.tolist()])
-    is_branch = np.array([bool(re.fullmatch(r"\d+-\d+", name)) for name in names.tolist()])
+    is_number = _matching(r"-?\d+([.,]\d*)?", names)
+    is_branch = _matching(r"\d+-\d+", names)
     lone = (np.bincount(codes) == 1) & ~is_number & ~is_branch & (is_number.sum() >= names.size / 2)
-    minus_one = np.array([bool(re.fullmatch(r"[-−]1([.,]0*)?", name)) for name in names.tolist()])
+    minus_one = _matching(r"[-−]1([.,]0*)?", names)
     minus_one &= np.char.startswith(names[~minus_one], "-").sum() == 0
     no_track = np.isin(np.char.lower(names), _NO_TRACK) | lone | minus_one
     if layout == "ilastik":  # whose tracks begin with 2

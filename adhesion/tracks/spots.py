@@ -33,6 +33,7 @@ from adhesion.tracks.seams import movie_columns, sorting_columns
 ColumnNames = dict[str, Annotated[int, Field(ge=0, strict=True)] | str | None]
 Repeated = Literal["refuse", "first", "last"]
 _CORRECTED_BY_REPEATING = ("Manual Tracking", "ibidi")
+_WHOLE_NUMBER = re.compile(r"(-?\d{1,18})([.,]0*)?")
 _STAND_INS = {"pixel_size": 1.0, "frame_interval": 1.0, "repeated": "first"}
 
 
@@ -45,8 +46,9 @@ class _Text(NamedTuple):
 
 def _track_numbers(table: Table) -> _Text:
     names, codes = table.text("track")
-    if all(re.fullmatch(r"-?\d{1,18}([.,]0*)?", name) for name in names.tolist()):
-        names, merged = np.unique([int(re.split("[.,]", name)[0]) for name in names.tolist()], return_inverse=True)
+    numbers = list(map(_WHOLE_NUMBER.fullmatch, names.tolist()))
+    if all(numbers):
+        names, merged = np.unique([int(number[1]) for number in numbers if number], return_inverse=True)
         codes = merged[codes]
     return _Text(names, codes)
 
@@ -189,12 +191,13 @@ def _spots_of(table: Table, layout: str, options: ReaderOptions) -> _Spots:
     x, y = (micrometres(table, role, mark, options.pixel_size) for role in "xy")
     are_named = bool({"movie", "flow"} & {*(options.columns or ())})
     keys = _groups(table, mark, are_named) | {"number": _track_numbers(table)}
-    keys = _with_other_movies(table, keys, x + 1j * y, mark, options.columns or {})
+    place = x + 1j * y
+    keys = _with_other_movies(table, keys, place, mark, options.columns or {})
     track = _combined(keys.values())
     time = seconds(table, mark, track, options.frame_interval, int(layout in COUNTS_FROM_ONE))
     is_manual = layout in _CORRECTED_BY_REPEATING
     repeated = options.repeated or ("last" if is_manual else "refuse")
-    order, left_out["repeated_spots"] = in_order(table, track, time, x + 1j * y, repeated, may_split=not is_manual)
+    order, left_out["repeated_spots"] = in_order(table, track, time, place, repeated, may_split=not is_manual)
     firsts = np.append(0, np.flatnonzero(np.diff(track[order])) + 1)
     for role in {"condition", "flow"} & keys.keys():
         if (stray := np.bincount(keys[role].codes)[keys[role].codes] == 1).any() and stray.size > 1:

@@ -56,6 +56,7 @@ def test_a_ratio_is_to_the_control_or_else_to_the_first(names, expected):
     assert tracks.motion(entries, **DETECTOR).comparison.item() == expected
 
 
+@pytest.mark.long
 def test_by_replicate_a_ratio_covers_the_truth_where_by_track_it_would_not():
     def covers(entries, truth):
         result = tracks.motion(entries, **DETECTOR).sel(comparison="blocked / control")
@@ -100,6 +101,7 @@ def exports(here):
     return sorted(map(str, Path().glob("run_*.csv")))
 
 
+@pytest.mark.long
 def test_one_message_lists_all_that_is_missing_with_a_command_that_works(exports, capsys):
     with pytest.raises(InputError, match=r"pixel_size.*frame_interval.*repeated"):
         tracks.read(exports[0])

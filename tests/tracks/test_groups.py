@@ -2,6 +2,7 @@
 
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from adhesion.cli import main
 from adhesion.study.config import read_config
 from adhesion.tracks.names import Origin, conditions_of, replicates_of
 from tests.movies import as_spots
-from tests.support import ROOT
+from tests.support import ROOT, first_few
 
 FAULTS = ROOT / "tests/data/faults"
 DETECTOR = {"radius": 0.5, "dwell": 0.4}
@@ -37,7 +38,9 @@ def save(spots, name):
 
 def look(*arguments):
     """The ratios of the velocities, by their names."""
-    assert main(["look", *map(str, arguments)]) == 0
+    drawing = {"_draw": mock.Mock(return_value=[]), "_page": mock.Mock(return_value="")}  # which takes most of the time
+    with mock.patch.multiple("adhesion.study.look_output", **drawing):
+        assert main(["look", *map(str, arguments)]) == 0
     table = pd.read_csv("look/motion.comparison.csv")
     return dict(zip(table.comparison, table.velocity_ratio, strict=True))
 
@@ -275,7 +278,7 @@ def scattered(movies, random):
         yield f"{file}.xlsx"
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", first_few(6, range(24)))
 def test_however_the_cells_are_split_the_comparison_is_the_same(here, seed):
     from adhesion.study.look import look_at
 

@@ -36,7 +36,7 @@ def test_classes_pauses_and_censoring_of_tracks_worked_by_hand():
         tracks.motion(by_hand(a=[]), radius=1, dwell=1)
 
 
-@pytest.mark.long
+@pytest.mark.repeats
 def test_the_stage_draws_the_true_model_on_the_data_and_a_wrong_one_off_it(here):
     model, movie = TRUTH.replace(**ROLLING, arrest="reversible"), Movie(cells=150, field=400, length=40, entering=15)
     data = [movie.write(here / f"{u}.csv", model.replace(u=u), u) for u in (30, 45)]
@@ -47,6 +47,8 @@ def test_the_stage_draws_the_true_model_on_the_data_and_a_wrong_one_off_it(here)
         result = load("results", name, "motion.nc")
         error = result.mean_velocity.groupby(result.track_condition).std().values / np.sqrt(150)
         off = abs(result.condition_velocity - result.model_condition_velocity).values
+        assert (off < z_bound(2) * error).all() == agrees
+        off = abs(result.rolling_velocity - result.model_rolling_velocity).values
         assert (off < z_bound(2) * error).all() == agrees
     assert "model_pause_survival" not in load("results/none/motion.nc")
     tables = {len(pd.read_csv(file)) for file in (here / "results/none").glob("motion*.csv")}

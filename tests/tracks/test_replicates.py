@@ -56,7 +56,7 @@ def experiment(seed, is_paired):
     return entries
 
 
-@pytest.mark.long
+@pytest.mark.repeats
 @pytest.mark.parametrize("is_paired", [True, False])
 def test_intervals_cover_with_few_unequal_replicates_and_a_missing_partner(is_paired):
     results = [tracks.motion(experiment(seed, is_paired), **DETECTOR) for seed in range(REPEATS)]
@@ -67,7 +67,7 @@ def test_intervals_cover_with_few_unequal_replicates_and_a_missing_partner(is_pa
         assert np.sum((lower < 1.5 * truth) & (1.5 * truth < upper)) < _LEAST
 
 
-@pytest.mark.long
+@pytest.mark.repeats
 def test_so_does_the_ratio_of_a_fit():
     guess, found = Model(u=10, c=1, r=0, d=1, velocity_per_bond=10), []  # one bond arrests, after a time of mean 1 / c
     for seed in range(REPEATS):

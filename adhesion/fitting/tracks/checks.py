@@ -21,9 +21,9 @@ from adhesion.fitting.tracks.advice import advice
 from adhesion.fitting.tracks.hidden import Hidden
 from adhesion.numerics.arrays import Array, Floats
 from adhesion.outputs.labels import Variables
+from adhesion.tracks.curves import Axes, curves
 from adhesion.tracks.detection import Detector
 from adhesion.tracks.measuring import Measured, measure
-from adhesion.tracks.movement import Axes, curves
 
 _REJECTED = 0.01  # for the checks together
 _LAGS = np.array([1, 2, 3, 4, 6, 8, 11, 16, 23, 32])  # frames

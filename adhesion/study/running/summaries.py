@@ -204,7 +204,7 @@ def summarise(file: netCDF4.Dataset, grid: Grid, stage: Stage) -> str:
     errors = {name: _add_the_others(file, name, grid, jumps, is_log10=mean.is_log10) for name, mean in means.items()}
     doubt = caveat = _doubt(errors, stage, grid)
     if (
-        not stage.traits.is_a_fit
+        not stage.traits.measures
         and not means
         and (grid.members.has_means or any(grid.members.population.get("spread", {}).values()))
     ):

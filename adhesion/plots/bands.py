@@ -33,13 +33,15 @@ def as_curves(result: Dataset) -> Dataset:
 
 def without_summaries(result: Dataset) -> Dataset:
     """A single number keeps them as its attributes ``band`` and ``population``, for a plot that prints it."""
-    plain = result.drop_vars(summaries_of(result))
+    if not (summaries := summaries_of(result)):
+        return result
+    plain = result.drop_vars(summaries)
     for name in [str(name) for name, variable in plain.data_vars.items() if variable.size == 1]:
         for key, names in (
             ("band", [name + end for end in ENDS]),
             ("population", [POPULATION + name + end for end in ("", *ENDS)]),
         ):
-            if values := [result[each].item() for each in names if each in summaries_of(result)]:
+            if values := [result[each].item() for each in names if each in summaries]:
                 plain[name] = plain[name].assign_attrs({key: values})
     return plain
 

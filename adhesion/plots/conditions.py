@@ -14,6 +14,9 @@ from adhesion.outputs.labels import CONTROL, Dataset, printed
 from adhesion.plots.style import BLUE, COLOURS, GREY, literal
 
 _FOR_OTHERS = 3  # colours after the control's that are given out first, since they are the furthest apart
+# Once those that all readers can tell apart are used up: Tol's muted colours, and then others.
+_FURTHER = ["#332288", "#999933", "#882255", "#44AA99", "#000000", "#AA4499", "#117733", "#DDCC77", "#8C564B"]
+_FURTHER += ["#FF4D6D", "#7FD13B", "#9B8AFB", "#999999", "#B22222"]
 _PALEST = 0.6  # the share of white in a condition's fastest flow
 
 
@@ -25,7 +28,7 @@ def colours_of(conditions: Iterable[str]) -> dict[str, str]:
     colours: dict[str, str] = {}
     for name in names:
         own = 0 if CONTROL.fullmatch(name) else 1 + zlib.crc32(name.lower().encode()) % _FOR_OTHERS
-        choices = [COLOURS[own], *COLOURS[1 : 1 + _FOR_OTHERS], *COLOURS]
+        choices = [COLOURS[own], *COLOURS[1 : 1 + _FOR_OTHERS], *COLOURS, *_FURTHER]
         colours[name] = min(choices, key=list(colours.values()).count)
     return colours | {"": GREY if names else BLUE}
 
@@ -36,7 +39,7 @@ def shades_of(names: Iterable[str]) -> list[Any]:
 
     names = list(map(str, names))
     if not any(names):
-        return [colour for colour, _ in zip(cycle(COLOURS), names)]
+        return [colour for colour, _ in zip(cycle([*COLOURS, *_FURTHER]), names)]
     colours, shades = colours_of(names), []
     for index, name in enumerate(names):
         white = _PALEST * names[:index].count(name) / max(names.count(name) - 1, 2)

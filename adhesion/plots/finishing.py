@@ -3,7 +3,7 @@
 import io
 import json
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +14,20 @@ from adhesion.inputs.units import FLOWS, factor, size_of
 from adhesion.outputs.files import read_result
 from adhesion.outputs.labels import AS_TYPED, Dataset
 from adhesion.outputs.members import MEMBERS, central
-from adhesion.plots import bands, decades, default, plot_for
+from adhesion.plots import bands, decades, default, flows, plot_for, tracks
 from adhesion.plots.conditions import colours_of
 from adhesion.plots.headings import add_caveat, add_parameters
-from adhesion.plots.style import COLOURS, STYLE, Figure, settings
+from adhesion.plots.style import COLOURS, STYLE, Figure, Panel, legend, settings
 
 _TEXT_AS_TEXT: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "adhesion"}
 _NO_DATES = {"png": {"Software": None}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
+_FOR_OTHER_SCRIPTS = ["Noto Sans CJK SC", "Noto Sans CJK JP", "Source Han Sans SC", "WenQuanYi Micro Hei"]
+_FOR_OTHER_SCRIPTS += ["WenQuanYi Zen Hei", "Droid Sans Fallback", "Microsoft YaHei", "Yu Gothic", "Malgun Gothic"]
+_FOR_OTHER_SCRIPTS += ["PingFang SC", "Hiragino Sans GB", "Apple SD Gothic Neo", "Arial Unicode MS"]
+_PANEL_HEIGHT, _PANEL_MARGIN = 3.4, 0.1  # inches
 # A variable that tells which stage's figure suits the result of a call.
 _TELLING = {
+    "range_lower": "select_model",
     "estimate": "fit",
     "track_class": "motion",
     "captured": "vessels",
@@ -38,11 +43,20 @@ _TELLING = {
 }
 
 
+@cache
+def _style() -> Any:
+    """With any of this machine's fonts that has the letters which the usual one lacks."""
+    from matplotlib.font_manager import fontManager
+
+    others = [name for name in _FOR_OTHER_SCRIPTS if name in fontManager.get_font_names()]
+    return STYLE | {"font.family": ["sans-serif", *others]}
+
+
 def _save(figure: Any, target: Any, **options: Any) -> None:
     import matplotlib
 
     kind = options.get("format") or Path(str(target)).suffix.lower()[1:] or "png"
-    with matplotlib.rc_context(STYLE | _TEXT_AS_TEXT):
+    with matplotlib.rc_context(_style() | _TEXT_AS_TEXT):
         type(figure).savefig(figure, target, **({"metadata": _NO_DATES[kind]} if kind in _NO_DATES else {}) | options)
 
 
@@ -92,13 +106,34 @@ def _with_x(result: Dataset, x: str) -> Dataset:
     return result.assign_attrs(settings=json.dumps(known | {"x": x if x in axes else "u"}))
 
 
+def _for_a_table(result: Dataset) -> Callable[..., Any]:
+    if result.sizes.get("spot") and {"track", "time", "x", "y"} <= result.variables.keys():
+        return tracks.draw_spots
+    if result.sizes.get("track") and {"arrested", "time_at_risk", "distance_at_risk"} <= result.variables.keys():
+        return tracks.draw_first_arrests
+    return flows.draw if {"wall_stress", "from_pressure"} <= result.variables.keys() else default.draw
+
+
+def save_alone(panel: Panel, target: Path) -> None:
+    """A panel as a figure of its own, with a legend if it has curves."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    with matplotlib.rc_context(_style()):
+        figure = Figure((panel.width, _PANEL_HEIGHT))
+        panel.draw(axes := figure.subplots())
+        if not axes.get_legend():
+            legend(axes, loc="upper left", bbox_to_anchor=(1, 1))
+        _save(figure, target, bbox_inches=figure.get_tightbbox().padded(_PANEL_MARGIN))
+
+
 def finished(draw: Callable[..., Any], result: Dataset) -> Figure:
     import matplotlib
     from matplotlib.collections import QuadMesh
 
     is_built_in = draw.__module__.startswith("adhesion.")
     result = bands.as_curves(central(result)) if is_built_in else central(result)
-    with matplotlib.rc_context(STYLE | _colours_for(result)):
+    with matplotlib.rc_context(_style() | _colours_for(result)):
         figure = _drawn(draw, bands.without_summaries(result))
         bands.add_summaries(figure, result, partial(_drawn, draw))
         if is_built_in:
@@ -106,8 +141,8 @@ def finished(draw: Callable[..., Any], result: Dataset) -> Figure:
             for axes in figure.axes:
                 decades.relabel(axes.xaxis)
                 decades.relabel(axes.yaxis)
-            for mesh in figure.findobj(QuadMesh):  # as shapes, a map would be megabytes with hairlines between them
-                mesh.set_rasterized(True)
+                for mesh in (each for each in axes.collections if isinstance(each, QuadMesh)):
+                    mesh.set_rasterized(True)  # as shapes, a map would be megabytes with hairlines between them
         add_caveat(figure, result)
     # The style holds whenever it is saved, and a notebook shows it without pyplot.
     figure.savefig, figure._repr_png_ = partial(_save, figure), partial(_as_png, figure)
@@ -115,7 +150,7 @@ def finished(draw: Callable[..., Any], result: Dataset) -> Figure:
 
 
 @plainly_signed
-def figure(result: Any, *, x: str | None = None) -> Figure:
+def figure(result: Any, *, x: str | None = None, part: str | None = None) -> Figure:
     """Draw any result.
 
     Parameters
@@ -126,6 +161,10 @@ def figure(result: Any, *, x: str | None = None) -> Figure:
         What to put on the x axis of a sweep: one of its axes; or for the flow, ``"u"``, ``"shear_rate"``,
         ``"shear_stress"`` or a unit such as ``"dyn/cm2"``. By default the flow as it was typed, or else the longest
         axis.
+    part
+        ``"tracks"``, for a result of ``motion``: its fields, some cells against time, and how its ratios move with the
+        radius. ``"terms"``, for one of `select_model`: what each term gains. By default the result's main
+        figure.
 
     Returns
     -------
@@ -152,4 +191,7 @@ def figure(result: Any, *, x: str | None = None) -> Figure:
         (_TELLING[name] for name in _TELLING if name in result.data_vars), None
     )
     whole = "settings" not in result.attrs or len(result.data_vars) > 1
-    return finished(plot_for(stage) if stage and whole else default.draw, result if x is None else _with_x(result, x))
+    draw = plot_for(stage or "", part) if part or (stage and whole) else _for_a_table(result)
+    if part == "tracks" and "shown_track" not in result:
+        raise bad_value("part", part, "needs the spots, which an earlier release did not keep; run `motion` again")
+    return finished(draw, result if x is None else _with_x(result, x))

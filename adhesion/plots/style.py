@@ -4,7 +4,7 @@ import json
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -41,6 +41,14 @@ STYLE: Any = {
 }
 
 
+class Panel(NamedTuple):
+    """A part of a figure that can also stand alone."""
+
+    name: str  # of its file
+    draw: Callable[[Any], None]  # on some axes
+    width: float = 3.6  # inches
+
+
 def canvas(rows: int, columns: int, *, width: float = 4.2, height: float = 3.3, **options: Any) -> tuple[Figure, Any]:
     """A figure and a 2-D array of axes, each of about the given size in inches."""
     from matplotlib.figure import Figure
@@ -67,8 +75,9 @@ def gallery(count: int, **options: Any) -> tuple[Figure, list[Any]]:
 
 
 def literal(text: object) -> str:
-    """Text that matplotlib will not take for a formula."""
-    return str(text).replace("$", r"\$")
+    """Text that matplotlib will not take for a formula, nor hide from a legend."""
+    escaped = str(text).replace("$", r"\$")
+    return f"\N{ZERO WIDTH SPACE}{escaped}" if escaped.startswith("_") else escaped
 
 
 def with_unit(name: str, unit: str = "1", width: int = 38) -> str:
@@ -192,7 +201,8 @@ def plain_ticks(axis: Any, *extent: float) -> None:
     """Label a logarithmic axis of a few decades with plain numbers."""
     low, high = extent or axis.get_view_interval()
     axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter(lambda x, _: f"{x:g}" if high < 100 * low and f"{x:e}"[0] in "25" else "")
+    firsts = "123456789" if high < 4 * low else "25" if high < 100 * low else ""
+    axis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:e}"[0] in firsts else "")
 
 
 def marker(count: int) -> str:

@@ -11,7 +11,7 @@ from adhesion.plots.finishing import finished
 from adhesion.study.jobs import PAGE
 
 
-def _without_remarks(result: Dataset) -> Dataset:
+def without_remarks(result: Dataset) -> Dataset:
     """The page has them in full. A figure may travel alone, so one that is in doubt says where to look."""
     attrs = {name: value for name, value in result.attrs.items() if name not in ("warnings", "verdict", "caveat")}
     if result.attrs.get("status", "good") != "good":
@@ -26,6 +26,6 @@ def run(spec: Mapping[str, Any], target: Path, threads: int) -> None:
 
     matplotlib.use("agg")
     with lazily(spec["inputs"][0]) as result:
-        finished(plot_for(spec["stage"]), _without_remarks(result)).savefig(
+        finished(plot_for(spec["stage"], spec.get("part")), without_remarks(result)).savefig(
             target, format=Path(spec["output"]).suffix[1:]
         )

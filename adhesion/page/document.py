@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from adhesion.outputs.estimates import Rows, comparison_table, estimates_table, verdict_of, warnings_of
+from adhesion.outputs.estimates import Rows, comparison_tables, estimates_table, verdict_of, warnings_of
 from adhesion.outputs.labels import Dataset
 from adhesion.page.findings import findings_of
 from adhesion.page.methods import CITATION
@@ -38,7 +38,7 @@ class Part(NamedTuple):
     stage: str
     file: str
     findings: list[str]
-    estimates: Rows | None
+    estimates: list[Rows]
     verdict: str
     is_good: bool
     warnings: list[str]
@@ -76,7 +76,7 @@ def part_of(stage: str, name: str, result: Dataset, files: Mapping[str, Path]) -
         stage=stage,
         file=name,
         findings=findings_of(stage, result),
-        estimates=estimates_table(result) or comparison_table(result),
+        estimates=[rows] if (rows := estimates_table(result)) else comparison_tables(result),
         verdict=verdict_of(result.attrs),
         is_good=result.attrs.get("status") == "good",
         warnings=warnings_of(result.attrs),

@@ -1,12 +1,13 @@
 """A study's methods in words, from the settings that its results record."""
 
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from adhesion.declarations import ACTIVATED, has_scale, needs_mention, symbol_of
-from adhesion.kinds import ARRESTS, kind_fitted, kind_of_entry
+from adhesion.kinds import ARRESTS, LIFETIMES, kind_fitted, kind_of_entry
 from adhesion.model import FIELDS
 from adhesion.model.laws import PAPER
 from adhesion.model.typed_flow import TypedFlow
@@ -21,7 +22,7 @@ CITATION = (
     "arXiv:1701.06466. In it, a cell in a flow of velocity u is slowed by each of its bonds, and stops once they hold "
     "it. Bonds form at the rate c, each gives rise to another at the rate r, and each breaks at a rate that is d at "
     "rest and changes with the cell's velocity by the sensitivity α. A velocity with no unit is in units of what one "
-    "bond takes away, γf."
+    "bond takes away, which is the velocity per bond, or the paper's γf."
 )
 _PROCESSES = {
     "jump": "the jump process",
@@ -148,16 +149,53 @@ def _calibration(options: Settings) -> Iterator[str]:
         yield f"Tracks with fewer than {least} spots were left out."
 
 
-def _motion(result: Dataset, options: Settings) -> Iterator[str]:
+def _readouts(result: Dataset, options: Settings) -> Iterator[str]:
+    yield f"It was firmly adherent from the start of a pause of {result.firm_after:.3g} s or more."
+    if result["mislinks"].any():
+        yield "Any spot that jumped away from its track and straight back was put in line with it."
+    if "firm_fraction" in result:
+        free = "Cells that kept to over half the free velocity were not counted as touching the wall, and n"
+        free = free if result["free_velocity"].notnull().any() else "N"
+        yield f"{free}o cell was classed by a pause that the end of its movie cut short."
+    if "rolling_velocity" in result:
+        yield "The rolling velocity is the mean over cells of each one's velocity while it was not firmly adherent."
+    if "arrest_rate" in result:
+        yield "The arrest rate is the arrests seen to begin, over the time in which rolling cells could have shown one."
+    if "rolling_flux" in result:
+        field = options.get("field")
+        width = f"a field of {field[0]:g} by {field[1]:g} µm" if field else "the field, whose width the tracks gave"
+        yield f"The rolling flux counts the cells that rolled across the middle of {width}."
+
+
+def of_motion(result: Dataset, options: Settings) -> Iterator[str]:
     yield f"Tracks were read from {_files(options)}."
     yield from _calibration(options)
     yield f"A cell was paused while it stayed within {result.radius:g} µm for at least {result.dwell:g} s."
+    if "firm_after" in result.attrs:
+        yield from _readouts(result, options)
     if "batch_replicate" in result:
         yield "A condition's value is the mean of its replicates' own."
     if (result["pairs"] > 0).any():
         yield "Conditions that share replicates were compared by the geometric mean of the ratios within each."
     units = " or ".join(np.unique(result["interval_by"].values))
     yield f"The 95% intervals are the jackknife's by {units}, on the logarithm, with Student's quantile."
+    if "firm_fraction" in result:
+        yield "Those of fractions of cells are on the logit, and counts of crossings or of no event are Poisson's."
+
+
+def _lifetimes(result: Dataset) -> Iterator[str]:
+    def values(name: str) -> str:
+        return " or ".join(dict.fromkeys(_value(each) for each in np.unique(result[name]).tolist() if each > 0))
+
+    counts = result[["lifetimes", "ended"]].sum("group").max()  # a sweep has the same at each point
+    total, ended = int(counts["lifetimes"]), int(counts["ended"])
+    yield f"Each of the {total:,} lifetimes was taken as that of one bond which holds a stopped cell."
+    if ended < total:
+        yield f"Of those, {total - ended:,} were censored."
+    if entry := values("group_entry"):
+        yield f"The likelihood was conditional on outlasting {entry} s, since shorter lifetimes were not seen."
+    if frame := values("group_frame_interval"):
+        yield f"A lifetime of k frames lay between k − 1 and k intervals of {frame} s."
 
 
 def _fit(result: Dataset, options: Settings) -> Iterator[str]:
@@ -169,11 +207,38 @@ def _fit(result: Dataset, options: Settings) -> Iterator[str]:
     yield from _calibration(options)
     if kind == ARRESTS and (radius := _of_entries(options, "radius")):
         yield f"A cell was arrested once it stayed within {radius} µm for {_of_entries(options, 'dwell')} s."
+    if kind == LIFETIMES:
+        yield from _lifetimes(result)
     if options["start"] == "rolling":
         yield "Cells were taken to be rolling already when first seen."
     if options["velocity_per_bond"] != 1:
         yield f"The model's unit of velocity was taken as {options['velocity_per_bond']:g} µm/s."
     yield f"The 95% intervals follow the profile likelihood, and were widened if {kind.unit} disagreed."
+
+
+def _choice(result: Dataset) -> Iterator[str]:
+    if "term" in result.dims:
+        yield (
+            f"Terms were added to the simplest model in turn, of {_value(result['term'].values.tolist())}. Each "
+            f"candidate was fitted to one half of the {result.attrs['held_out']} and tried on the other, both ways. A "
+            "term was kept if the held-out log-likelihood gained over two standard errors by it."
+        )
+    yield f"The chosen model was “{result.attrs['chosen']}”."
+    fitted = {"u", "a", *result["parameter_name"].values.ravel().tolist()}
+    yield from _model({"model": json.loads(result.attrs["starting_model"]), "sweep": {}}, fitted)
+
+
+def _flows(given: Settings) -> Iterator[str]:
+    yield "Flows were Poiseuille's, and balanced at each node."
+    if given.get("viscosity", "blood") == "blood":
+        yield "The viscosity followed the law in vivo of Pries and colleagues (Circ Res 75:904, 1994)."
+        yield (
+            "Red cells divided unevenly at bifurcations."
+            if given.get("separation", True)
+            else "Red cells divided evenly."
+        )
+    if given:
+        yield f"Pressures are in mmHg, inflows in nl/min, viscosities in cP and lengths in µm: {_value(given)}."
 
 
 def _stage(stage: str, result: Dataset, known: Settings) -> Iterator[str]:
@@ -182,8 +247,11 @@ def _stage(stage: str, result: Dataset, known: Settings) -> Iterator[str]:
     match stage:
         case "fit":
             yield from _fit(result, options)
+        case "select_model" if "fitted_with" in result.attrs:
+            yield from _choice(result)
+            yield from _fit(result, json.loads(result.attrs["fitted_with"]) | {"data": options["data"]})
         case "motion" if "interval_by" in result:
-            yield from _motion(result, options)
+            yield from of_motion(result, options)
         case "simulate" if options["process"] == "ode":
             yield "The deterministic limit was integrated numerically."
         case "simulate":
@@ -205,6 +273,8 @@ def _stage(stage: str, result: Dataset, known: Settings) -> Iterator[str]:
         case "vessels" if "captured" in result:
             yield f"Arrests in {_value(options['network'])} were computed without simulation for {process}."
             yield "Each segment had its own flow and any parameters that the network states, in place of the model's."
+            if options.get("solve") is not None:
+                yield from _flows(options["solve"])
             for patch in options["patches"] or ():
                 yield f"A patch had {_value(patch)}."
         case _:
@@ -215,7 +285,7 @@ def _stage(stage: str, result: Dataset, known: Settings) -> Iterator[str]:
 def methods_of(results: Mapping[str, Dataset], source: str | None) -> str:
     """For the results of one study, by their stages; and the study or the file whose fit it takes its model from."""
     known, stages = settings(results["grid"]), [name for name in results if name != "grid"]
-    unused = {"u"} if stages and {*stages} <= {"fit", "motion"} else set()
+    unused = {"u"} if stages and {*stages} <= {"fit", "select_model", "motion"} else set()
     options = [settings(results[stage])["options"] for stage in stages]
     if not any({each.get("process"), each.get("scaling")} & {"diffusion", "cir", "diffusive"} for each in options):
         unused.add("a")

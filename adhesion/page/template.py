@@ -56,7 +56,7 @@ summary { cursor: pointer; }
 <h3>{{ part.stage }}</h3>
 {% endif %}
 <p>{{ part.findings | join(" ") }}</p>
-{% if part.estimates %}{{ table(part.estimates) }}{% endif %}
+{% for rows in part.estimates %}{{ table(rows) }}{% endfor %}
 {% if part.verdict %}
 <p{% if not part.is_good %} class="doubt"{% endif %}>{{ part.verdict }}</p>
 {% endif %}
@@ -66,7 +66,7 @@ summary { cursor: pointer; }
 {% for figure in part.figures %}
 <figure>
 <img src="data:image/png;base64,{{ figure.content }}" width="{{ figure.width }}" alt="{{ figure.name }}">
-<figcaption>{{ figure.name }}, from {{ part.file }}</figcaption>
+<figcaption>{{ figure.name }}{% if part.file %}, from {{ part.file }}{% endif %}</figcaption>
 </figure>
 {% endfor %}
 {% for each in part.tables %}

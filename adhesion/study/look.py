@@ -1,5 +1,6 @@
-"""From a tracker's files to a summary, a figure and tables, with no config; and to a study that gives the same."""
+"""From a tracker's files to their readouts, with no config; and to a study that gives the same."""
 
+import json
 import os
 import re
 import warnings
@@ -15,18 +16,13 @@ from adhesion.errors import DataWarning, InputError, MissingOptions
 from adhesion.inputs.files import matching
 from adhesion.inputs.spelling import key_of_name
 from adhesion.numerics.arrays import Floats
-from adhesion.outputs.estimates import aligned, warnings_of
-from adhesion.outputs.labels import Dataset, printed
+from adhesion.outputs.labels import Dataset
 from adhesion.outputs.terminal import to_copy
-from adhesion.plots.finishing import figure
-from adhesion.study.running.tables import write_table
-from adhesion.study.summary import findings
 from adhesion.tracks import read
-from adhesion.tracks.doubts import least_radius
+from adhesion.tracks.doubts import radius_for_the_noise
 from adhesion.tracks.entries import batches_in, checked_entries, grouped, load_entry, load_movies
-from adhesion.tracks.groups import LABELS, Batch, listing
-from adhesion.tracks.measuring import labels_as_typed
-from adhesion.tracks.movement import motion_of
+from adhesion.tracks.groups import LABELS, Batch
+from adhesion.tracks.movement import Settings, motion_of
 from adhesion.tracks.paths import Tracks
 from adhesion.tracks.spots import ReaderOptions
 
@@ -34,16 +30,16 @@ _PLACEHOLDERS = {"pixel_size": "MICRONS", "frame_interval": "SECONDS", "repeated
 _FEW_REPEATS = 0.03  # of the rows. More may be several movies in one file.
 _DWELL_FRAMES, _RADIUS_MARGIN = 3.9, 1.5
 _LEAST_RADIUS = 0.02  # of a long step, for tracks that show no noise
-_TABLES = {"track": "motion.csv", "condition": "motion.condition.csv", "comparison": "motion.comparison.csv"}
 _FAR_SLOWER, _JERKY = 10, 4  # than the flow; and the long steps over the mean one
-_LEAST_SPOTS = 10
+_SIZES = ("firm_after", "field", "movie_length")
+LEAST_SPOTS = 10
 Entries = list[dict[str, Any]]
 
 
 class Look(NamedTuple):
     entries: Entries
     chamber: Mapping[str, str]
-    reference: str | None
+    stated: dict[str, Any]  # those of the stage's further options that were given
     movies: list[Tracks]
     result: Dataset
     choices: list[str]  # what was chosen for the user, in words
@@ -53,6 +49,16 @@ def _one_for_each(files: Sequence[Path], name: str, values: Sequence[Any] | None
     if values and len(values) not in (1, len(files)):
         raise InputError(f"--{name}: has {len(values)} values for {len(files)} files; give one, or one for each")
     return list(values or [None]) * (len(files) // len(values or [None]))
+
+
+def entries_of(key: str, files: Sequence[Path], options: Mapping[str, Any]) -> Entries:
+    """One for each file, from the flags that belong in an entry."""
+    files, shared = matching(list(files)), dict(options)
+    own = {name: _one_for_each(files, name, shared.pop(name, None)) for name in ("condition", "replicate", "u")}
+    return [
+        {key: file, **shared, **{name: values[index] for name, values in own.items() if values[index] is not None}}
+        for index, file in enumerate(files)
+    ]
 
 
 def _has_few_repeats(entry: Mapping[str, Any]) -> bool:
@@ -103,26 +109,6 @@ def _grouped_by_name(entries: Entries, movies: list[Tracks], chamber: Chamber | 
     return named, movies if len(named) == len(entries) else load_movies(checked_entries(named), chamber)
 
 
-def _whereabouts(look: Look) -> list[str]:
-    """A table of which files went where, unless there is one movie."""
-    rows = []
-    for entry, tracks in zip(look.entries, look.movies, strict=True):
-        name = f"{entry['tracks']}, sheet {entry['sheet']}" if "sheet" in entry else str(entry["tracks"])
-        pairs = list(zip(labels_as_typed(tracks).tolist(), batches_in(tracks), strict=True))
-        for label in dict.fromkeys(label for label, _ in pairs):
-            own = [batch for its, batch in pairs if its == label]
-            replicates, movies = sorted({batch.replicate for batch in own}), {batch.movie for batch in own}
-            rows.append([name, printed(label), listing(replicates), str(len(movies)), str(len(own))])
-    if sum(int(count) for *_, count, _ in rows) == 1:
-        return []
-    columns = zip(["file", "condition", "replicate", "movies", "tracks"], *rows, strict=True)
-    filled = [column for column in columns if any(column[1:])]
-    advice = (
-        "To change that, give --condition or --replicate a name for each file; --reference chooses what ratios are to."
-    )
-    return [*aligned(list(map(list, zip(*filled, strict=True)))), advice]
-
-
 def _steps(movies: Sequence[Tracks]) -> Floats:
     """Their lengths and their times."""
     return np.hstack([np.diff([tracks.along, tracks.time])[:, tracks.within] for tracks in movies])
@@ -141,9 +127,7 @@ def _detector(movies: Sequence[Tracks], radius: float | None, dwell: float | Non
         choices.append(f"A pause lasts at least {dwell:g} s, which is four frames (--dwell).")
     if radius is None:
         noise = max(tracks.noise() for tracks in movies)
-        least = max(
-            least_radius(tracks.noise(), dwell / (frame or dwell)) for tracks, frame in zip(movies, frames, strict=True)
-        )
+        least = max(radius_for_the_noise(tracks, dwell) for tracks in movies)
         radius = float(
             f"{max(_RADIUS_MARGIN * least, _LEAST_RADIUS * np.quantile(np.abs(_steps(movies)[0]), 0.9)) or 1:.2g}"
         )
@@ -156,36 +140,24 @@ def _detector(movies: Sequence[Tracks], radius: float | None, dwell: float | Non
 
 def look_at(files: Sequence[Path], options: Mapping[str, Any], command: Sequence[str]) -> Look:
     """``options`` are the flags that were given, and ``command`` the words that were typed."""
-    files, shared = matching(list(files)), dict(options)
-    own = {name: _one_for_each(files, name, shared.pop(name, None)) for name in ("condition", "replicate", "u")}
+    shared = dict(options)
     radius, dwell, chamber = shared.pop("radius", None), shared.pop("dwell", None), shared.pop("chamber", {})
-    reference = shared.pop("reference", None)
-    entries: Entries = [
-        {"tracks": file, **shared, **{name: values[index] for name, values in own.items() if values[index] is not None}}
-        for index, file in enumerate(files)
-    ]
+    stated: dict[str, Any] = {name: shared.pop(name) for name in ("reference", *_SIZES) if name in shared}
+    for name in _SIZES:
+        if not all(0 < value < np.inf for value in np.ravel(stated.get(name, 1))):
+            raise InputError(f"--{name.replace('_', '-')}: must be positive")
+    entries = entries_of("tracks", files, shared)
     walls = Chamber(**chamber) if chamber else None
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # the result holds them all
         movies, choices = _loaded(entries, walls, command)
         entries, movies = _grouped_by_name(entries, movies, walls)
         radius, dwell, chosen = _detector(movies, radius, dwell)
-        result = motion_of(movies, radius, dwell, walls, reference)[0]
-    return Look(entries, chamber, reference, movies, result, choices + chosen)
-
-
-def report(look: Look, folder: Path) -> str:
-    """Write the figure and the tables, and return what is to be printed."""
-    folder.mkdir(parents=True, exist_ok=True)
-    figure(look.result).savefig(folder / "motion.png")
-    for dimension, name in _TABLES.items():
-        write_table(look.result, dimension, folder / name)
-    doubts = [f"Warning: {each}" for each in warnings_of(look.result.attrs)]
-    files = [
-        f"Figure: {folder / 'motion.png'}",
-        f"Tables: {', '.join(str(folder / name) for name in _TABLES.values())}",
-    ]
-    parts = (_whereabouts(look), look.choices, findings(look.result), doubts, files)
-    return "\n\n".join("\n".join(part) for part in parts if part)
+        result = motion_of(movies, Settings(radius, dwell, chamber=walls, **stated)).result
+    if "firm_after" not in stated:
+        chosen.append(
+            f"A cell is firmly adherent from the start of a pause of {result.firm_after:.3g} s (--firm-after)."
+        )
+    return Look(entries, chamber, stated, movies, result, choices + chosen)
 
 
 def _first_fit(look: Look, data: Entries) -> dict[str, Any]:
@@ -208,13 +180,13 @@ def _first_fit(look: Look, data: Entries) -> dict[str, Any]:
     flows = [{} if "u" in tracks.about else {"u": u, "u_is_a_guess": True} for tracks in look.movies]
     options: dict[str, Any] = {
         "of": "track",
-        "data": [{"min_spots": _LEAST_SPOTS, **entry, **flow} for entry, flow in zip(data, flows, strict=True)],
+        "data": [{"min_spots": LEAST_SPOTS, **entry, **flow} for entry, flow in zip(data, flows, strict=True)],
         "free": free,
     }
     names = set(look.result.condition_name.values.tolist())
     if len(names) > 1 and "" not in names:
         options["separate"] = [differs]
-        references = [name for name in names if key_of_name(name) == key_of_name(look.reference or "")]
+        references = [name for name in names if key_of_name(name) == key_of_name(look.stated.get("reference", ""))]
         options |= {"reference": references[0]} if references else {}
     return {"description": "A first fit, from rough starting values.", "model": model, "stages": {"fit": options}}
 
@@ -227,18 +199,28 @@ def _below_what_they_share(paths: Sequence[Path]) -> list[str]:
     return [path.relative_to(shared).as_posix() for path in paths]
 
 
-def study_files(look: Look) -> dict[str, bytes]:
-    """Of a study folder: copies of the data, a config that gives the same result, and one for a fit."""
-    paths = [entry["tracks"].resolve() for entry in look.entries]
+def copies_of(entries: Entries, key: str) -> tuple[Entries, dict[str, bytes]]:
+    """The entries of a study folder, and its copies of their files."""
+    paths = [entry[key].resolve() for entry in entries]
     copies = [f"data/{name}" for name in _below_what_they_share(paths)]
-    data = [entry | {"tracks": copy} for entry, copy in zip(look.entries, copies, strict=True)]
-    options = {"data": data, "radius": look.result.radius, "dwell": look.result.dwell}
-    if look.reference is not None:
-        options["reference"] = look.reference
-    studies = {"config": ("look", {"stages": {"motion": options}}), "fit": ("bonds", _first_fit(look, data))}
-    files = {f"config/{copy}": path.read_bytes() for copy, path in zip(copies, paths, strict=True)}
-    for file, (name, study) in studies.items():
-        config = {"studies": {name: ({"chamber": dict(look.chamber)} if look.chamber else {}) | study}}
-        text = yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120)
-        files[f"config/{file}.yaml"] = f"# yaml-language-server: $schema=config.schema.json\n{text}".encode()
-    return files
+    data = [entry | {key: copy} for entry, copy in zip(entries, copies, strict=True)]
+    return data, {f"config/{copy}": path.read_bytes() for copy, path in zip(copies, paths, strict=True)}
+
+
+def config_of(studies: Mapping[str, dict[str, Any]], chamber: Mapping[str, str]) -> bytes:
+    studies = {name: ({"chamber": dict(chamber)} if chamber else {}) | study for name, study in studies.items()}
+    plain = json.loads(json.dumps({"studies": studies}))  # which shares nothing, and so needs no anchors
+    text = yaml.safe_dump(plain, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120)
+    return f"# yaml-language-server: $schema=config.schema.json\n{text}".encode()
+
+
+def motion_study(look: Look, data: Entries) -> dict[str, Any]:
+    options = {"data": data, "radius": look.result.radius, "dwell": look.result.dwell} | look.stated
+    return {"title": "The tracks", "stages": {"motion": options}}
+
+
+def study_files(look: Look) -> dict[str, bytes]:
+    """Of a study folder: copies of the data, a config that gives the same result, and one for a first fit."""
+    data, files = copies_of(look.entries, "tracks")
+    studies = {"config": {"look": motion_study(look, data)}, "fit": {"bonds": _first_fit(look, data)}}
+    return files | {f"config/{name}.yaml": config_of(each, look.chamber) for name, each in studies.items()}

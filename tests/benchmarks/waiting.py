@@ -42,6 +42,29 @@ def reading():
             yield cost(f"The memory to read {what}", ours / theirs, f"{ours:.0f} MB")
 
 
+def looking():
+    """Two conditions of 10,000 tracks with 100 spots, which stop and go."""
+    random, shape = np.random.default_rng(0), (10_000, 100)
+    with tempfile.TemporaryDirectory() as folder:
+        for name, velocity in (("control", 5), ("drug", 8)):
+            is_moving = (random.random(shape) < 0.1).cumsum(axis=1) % 2
+            x, y = random.uniform(0, 500, (2, shape[0], 1))
+            columns = {
+                "track": np.indices(shape)[0],
+                "time (s)": (np.arange(shape[1]) + random.integers(1000, size=(shape[0], 1))) / 2,
+                "x (um)": random.normal(x + np.cumsum(is_moving * velocity / 2, axis=1), 0.2),
+                "y (um)": random.normal(y, 0.2, shape),
+            }
+            table = pd.DataFrame({title: values.ravel() for title, values in columns.items()})
+            table.round(3).to_csv(Path(folder, f"{name}.csv"), index=False)
+        runs = [process(folder, "-m", "adhesion", "look", "control.csv", "drug.csv") for _ in range(3)]
+        size = Path(folder, "look/index.html").stat().st_size
+    seconds, megabytes = np.median(runs, axis=0)
+    yield Row("`look` at two million spots, seconds", seconds, most=10)
+    yield Row("its peak memory, MB", megabytes, most=1000)
+    yield Row("its page, MB", size / 1e6, most=10)
+
+
 def hard_models():
     window, pulse = {"law": "velocity_window", "v_min": 1}, {"law": "pulsatile", "amplitude": 0.2, "period": 1}
     sliding = Model(u=3, c=10, r=0, d=1, formation=window, flow=pulse)

@@ -2,7 +2,7 @@
 
 import csv
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,14 +26,21 @@ def _inert(text: str) -> str:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")) else text
 
 
-def _cells(values: Array, meanings: list[str]) -> Iterator[str]:
-    for value in values.ravel().tolist():
-        if value != value:
-            yield ""
-        elif isinstance(value, str):
-            yield _inert(value)
-        else:
-            yield _inert(meanings[int(value)]) if meanings else str(value).lower()
+def _cells(values: Array, meanings: list[str]) -> Iterable[str]:
+    """A table may have a million rows, so each text is looked at once."""
+    listed = values.ravel().tolist()
+    if values.dtype.kind == "f" and not meanings:
+        return [repr(value) if value == value else "" for value in listed]
+    texts = {value: _cell(value, meanings) for value in set(listed)}
+    return map(texts.__getitem__, listed)
+
+
+def _cell(value: Any, meanings: list[str]) -> str:
+    if value != value:
+        return ""
+    if isinstance(value, str):
+        return _inert(value)
+    return _inert(meanings[int(value)]) if meanings else str(value).lower()
 
 
 def _has_no_width(result: Dataset, name: str) -> bool:
@@ -66,6 +73,9 @@ def write_table(whole: Dataset, dimension: str, target: Path) -> None:
     swept = json.loads(result.attrs.get("settings", "{}")).get("sweep", ())
     axes = [str(name) for name in result.coords if name in swept]
     along = [dim for dim in (dimension, f"{dimension}_index") if dim in result.dims][:1]
+    if dimension and not along:  # as where a choice of model has compared no conditions
+        target.write_text(f"{_inert(dimension)}\n", encoding="utf-8")
+        return
     rows = [*axes, *along]
     sizes = {dim: result.sizes[dim] for dim in rows}
     real = np.ones(list(sizes.values()), dtype=bool)  # padding makes no row

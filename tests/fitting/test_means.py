@@ -62,6 +62,7 @@ def test_stated_errors_set_the_intervals_and_can_reject_the_model():
     assert "standard errors" in strict.verdict
 
 
+@pytest.mark.long
 def test_a_law_that_misses_the_trend_is_rejected():
     forces = np.linspace(10, 200, 30)
     dip = {"force": forces, "off_rate": np.exp(0.08 * forces / KT) + 50 * np.exp(-0.08 * forces / KT)}
@@ -109,7 +110,7 @@ def covers(seed, factor=1.0):
     return ((result.lower <= truth) & (truth <= result.upper)).values
 
 
-@pytest.mark.long
+@pytest.mark.repeats
 def test_intervals_cover_the_truth_and_not_a_wrong_rate():
     assert np.sum([covers(seed) for seed in range(30)], axis=0).min() >= stats.binom.ppf(0.001, 30, 0.95)
     assert not any(covers(seed, 1.3)[0] for seed in range(3))
@@ -180,7 +181,7 @@ def test_as_many_parameters_as_values_leave_every_interval_open(tmp_path):
     assert not fit_text(tmp_path, "force,off_rate\n50,9\n100,12\n", free=SLIP).identifiable.any()
 
 
-@pytest.mark.long
+@pytest.mark.repeats
 def test_chen_and_springers_velocities_with_several_forces_that_fit():
     result = published.fitted("chen_springer")
     assert result.rms_miss.sel(quantity="mean_velocity") < 0.07
@@ -192,7 +193,7 @@ def test_chen_and_springers_velocities_with_several_forces_that_fit():
     assert published.chen_held_out() < 0.15
 
 
-@pytest.mark.long
+@pytest.mark.repeats
 def test_yagos_velocities_dip_where_the_bonds_last_longest():
     result = published.fitted("yago")
     assert (result.rms_miss < 0.19).all()

@@ -15,9 +15,16 @@ from adhesion.inputs.units import fold, split_header
 from adhesion.numerics.arrays import Floats
 from adhesion.tracks.formats import GROUPS
 
-OFF_RATE, STOPPED = "off_rate", "stopped_fraction"
+OFF_RATE, LIFETIME, STOPPED = "off_rate", "mean_lifetime", "stopped_fraction"
+OF_A_LONE_BOND = (OFF_RATE, LIFETIME)  # which need a force, and no flow
 # What can be measured, with the kind of its unit.
-QUANTITIES = {"mean_velocity": "velocity", STOPPED: "fraction", "mean_pause": "time", OFF_RATE: "shear rate"}
+QUANTITIES = {
+    "mean_velocity": "velocity",
+    STOPPED: "fraction",
+    "mean_pause": "time",
+    OFF_RATE: "shear rate",
+    LIFETIME: "time",
+}
 _OF_A_ROW = {
     "flow": f"{GROUPS['flow']} freevelocity",
     "force": "force tetherforce",
@@ -29,6 +36,7 @@ _NAMES = _OF_A_ROW | {
     STOPPED: "stoppedfraction fractionstopped",
     "mean_pause": "meanpause meanpausetime pausetime pauseduration",
     OFF_RATE: "offrate koff dissociationrate",
+    LIFETIME: "meanlifetime meanbondlifetime",
 }
 _ERRORS = {f"{name}_{statistic}": (name, statistic) for name in QUANTITIES for statistic in (SEM, SD)}
 ROLES = (*_NAMES, *_ERRORS, COUNT)

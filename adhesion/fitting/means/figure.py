@@ -14,6 +14,7 @@ _NAMES = {
     "stopped_fraction": "fraction of the time stopped",
     "mean_pause": "mean pause",
     "off_rate": "off-rate of a lone bond",
+    "mean_lifetime": "mean lifetime of a lone bond",
 }
 _PROFILES_IN_A_ROW = 4
 _WIDE = 20  # the ratio of the largest value to the least, from which an axis is logarithmic

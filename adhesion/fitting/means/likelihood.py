@@ -13,7 +13,7 @@ from adhesion.declarations import is_of_activation
 from adhesion.errors import InputError, bad_key, bad_value
 from adhesion.fitting.effort import THOROUGH
 from adhesion.fitting.likelihood import Checks, Likelihood
-from adhesion.fitting.means.columns import OFF_RATE
+from adhesion.fitting.means.columns import LIFETIME, OF_A_LONE_BOND, OFF_RATE
 from adhesion.fitting.means.errors import FEW_REPLICATES, LEAST_SCATTER, Errors, rms
 from adhesion.fitting.means.predictions import Predictor, axis_of, force_on, series_of
 from adhesion.fitting.means.table import Mean
@@ -32,7 +32,7 @@ _REJECTED = 1e-3
 _PATTERN, _HARDLY_BETTER = 0.01, 0.7  # the p-value of misses that go together, and a share of a constant's miss
 _WORSE, _GROSS = 0.01, math.log(2)  # the p-value of a miss beyond a constant's, and a miss that needs none
 _SECONDS_A_ROW, _EVALUATIONS_A_PARAMETER = 2e-4, 1000
-_UNITS = {"mean_velocity": "um/s", "stopped_fraction": "1", "mean_pause": "s", OFF_RATE: "1/s"}
+_UNITS = {"mean_velocity": "um/s", "stopped_fraction": "1", "mean_pause": "s", OFF_RATE: "1/s", LIFETIME: "s"}
 _ADVICE = "Check the fixed values and the units, and try another law, or to free more parameters."
 _ALIKE = (
     "The residuals of neighbouring rows are correlated, so they come from the model, and the intervals are too narrow."
@@ -69,9 +69,10 @@ def _bears_on_off_rates(name: str) -> bool:
 
 
 def _conditions(means: Sequence[Mean], separate: Sequence[str]) -> list[str]:
-    """An off-rate needs no condition, unless what is separate bears on it."""
+    """A lone bond needs no condition, unless what is separate bears on it. Activation does so on its lifetime."""
+    shared = [OFF_RATE] if any(map(is_of_activation, separate)) else OF_A_LONE_BOND
     is_shared = not any(map(_bears_on_off_rates, separate))
-    named = [mean for mean in means if not (is_shared and mean.quantity == OFF_RATE)]
+    named = [mean for mean in means if not (is_shared and mean.quantity in shared)]
     for mean in named if separate else ():
         if not mean.condition:
             raise bad_value("separate", list(separate), f"needs a `condition` for every row; {mean.place} has none")
@@ -95,8 +96,8 @@ class MeansLikelihood(Likelihood):
         if any(population.differences.values()):
             raise InputError("a table of means cannot tell how cells differ; fit a model with no spread or fractions")
         for mean in means:
-            if not self.model.has_forces and (mean.quantity == OFF_RATE or math.isfinite(mean.force)):
-                what = "give `off_rate`" if mean.quantity == OFF_RATE else "use a `force`"
+            if not self.model.has_forces and (mean.quantity in OF_A_LONE_BOND or math.isfinite(mean.force)):
+                what = f"give `{mean.quantity}`" if mean.quantity in OF_A_LONE_BOND else "use a `force`"
                 raise InputError(f"{mean.place}: the model cannot {what} without `force_per_bond` and `drag`")
         allowed = [name for name in model_names(self.model) if name != "a" or predictor.scale.has_noise]
         separate = chosen_names(separate, allowed, "separate")
@@ -173,7 +174,7 @@ class MeansLikelihood(Likelihood):
         for quantity in dict.fromkeys(self._quantities.tolist()):
             rows = np.flatnonzero(self._quantities == quantity)
             means = [self.means[row] for row in rows]
-            if quantity == OFF_RATE:
+            if quantity in OF_A_LONE_BOND:
                 forces = (force_on(self._model_for(x, row), self.means[row]) for row in rows.tolist())
                 means = [mean._replace(force=force) for mean, force in zip(means, forces, strict=True)]
             axis, at = axis_of(means)
@@ -227,7 +228,7 @@ class MeansLikelihood(Likelihood):
         for index, each in enumerate(series):
             owner[each.rows], at[each.rows] = index, each.at
             means = [self.means[row] for row in each.rows]
-            if each.quantity == OFF_RATE:
+            if each.quantity in OF_A_LONE_BOND:
                 means = [mean._replace(force=force) for mean, force in zip(means, each.at, strict=True)]
             curves.append(self.predictor.curve(self._model_for(x, each.rows[0]), means, each.at))
         in_its_unit = {"comment": "In the unit of its quantity, which series_unit gives."}

@@ -9,7 +9,8 @@ import numpy as np
 
 from adhesion.chains.bonds import Scale
 from adhesion.errors import InputError
-from adhesion.fitting.means.columns import OFF_RATE
+from adhesion.fitting.lone_bond import LoneBond
+from adhesion.fitting.means.columns import OF_A_LONE_BOND, OFF_RATE
 from adhesion.fitting.means.table import Mean
 from adhesion.inputs.units import FLOWS, measure, number_and_unit
 from adhesion.jump.long_run import rolling_variables
@@ -36,10 +37,9 @@ class Predictor(NamedTuple):
         }
 
     @staticmethod
-    def _off_rate(model: Model, force: float) -> float:
-        """Of a lone bond that bears the whole force, and so holds the cell still."""
-        held = model.with_numbers({"u": force / model.value("drag"), "force_per_bond": force})
-        return float(held.rate("dissociation", 1.0))
+    def _of_a_lone_bond(model: Model, mean: Mean) -> float:
+        bond = LoneBond.of(model, np.array([force_on(model, mean)]))
+        return (bond.off if mean.quantity == OFF_RATE else bond.mean_lifetime).item()
 
     def values(self, model: Model, means: Sequence[Mean]) -> Floats:
         """Rows at one flow share a solution."""
@@ -47,8 +47,8 @@ class Predictor(NamedTuple):
         values = np.empty(len(means))
         for index, mean in enumerate(means):
             try:
-                if mean.quantity == OFF_RATE:
-                    values[index] = self._off_rate(model, force_on(model, mean))
+                if mean.quantity in OF_A_LONE_BOND:
+                    values[index] = self._of_a_lone_bond(model, mean)
                 else:
                     flow = (mean.u, 0.0 if math.isnan(mean.force) else mean.force)
                     solved[flow] = solved.get(flow) or self._rolling(model, mean.u, mean.force)
@@ -90,7 +90,7 @@ def series_of(means: Sequence[Mean]) -> Iterator[tuple[str, list[int]]]:
     """The rows of one quantity that lie on one curve, since they share a condition and a drag; with a label."""
     for condition in dict.fromkeys(mean.condition for mean in means):
         rows = np.flatnonzero([mean.condition == condition for mean in means])
-        drags = np.nan_to_num([mean.force / mean.u * (mean.quantity != OFF_RATE) for mean in means])[rows]
+        drags = np.nan_to_num([mean.force / mean.u * (mean.quantity not in OF_A_LONE_BOND) for mean in means])[rows]
         order = np.argsort(drags, kind="stable")
         parts = np.split(order, 1 + np.flatnonzero(drags[order][1:] > _SAME_DRAG * drags[order][:-1]))
         for part in parts:

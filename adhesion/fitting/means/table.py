@@ -9,7 +9,7 @@ import numpy as np
 
 from adhesion.chamber import Chamber
 from adhesion.errors import InputError
-from adhesion.fitting.means.columns import OFF_RATE, QUANTITIES, ROLES, Columns, Measured, role_at, vocabulary_of
+from adhesion.fitting.means.columns import OF_A_LONE_BOND, QUANTITIES, ROLES, Columns, Measured, role_at, vocabulary_of
 from adhesion.fitting.means.titles import COUNT
 from adhesion.fitting.means.values import positive, split_at_plus_minus, values_of
 from adhesion.inputs.delimited import read_table
@@ -53,7 +53,9 @@ def _flows(table: Table, mark: str, chamber: Chamber | None, is_needed: Array) -
     u, typed = np.full(is_needed.size, math.nan), np.full(is_needed.size, "", dtype=object)
     lacking = is_needed & (table.is_missing("flow") if "flow" in table.columns else True)
     if lacking.any():
-        raise table.fault(int(lacking.argmax()), "has no flow; only an off-rate with its `force` can do without one")
+        raise table.fault(
+            int(lacking.argmax()), "has no flow; only an off-rate or a lifetime with its `force` can do without one"
+        )
     if is_needed.any():
         table = table.part(is_needed)
         u[is_needed], typed[is_needed] = velocities_of(table, mark, chamber), np.take(*flows_of(table, mark))
@@ -115,7 +117,9 @@ def _means_in(document: Document, source: Mapping[str, Any], chamber: Chamber | 
     found = [(each, place, values_of(table, each, place, mark)) for each in measured for place in each.places]
     _say_what_was_inferred(table, measured)
     force = positive(table, "force", "force", mark)
-    is_rolling = np.isfinite([values.mean for each, _, values in found if each.quantity != OFF_RATE]).any(axis=0)
+    is_rolling = np.isfinite([values.mean for each, _, values in found if each.quantity not in OF_A_LONE_BOND]).any(
+        axis=0
+    )
     u, flows = _flows(table, mark, chamber, is_rolling | np.isnan(force))
     conditions, replicates = _labels(table, source)
     in_titles = _labels_in([each.title.condition for each in measured])
@@ -138,8 +142,8 @@ def _means_in(document: Document, source: Mapping[str, Any], chamber: Chamber | 
 
 
 def _settled(means: list[Mean], origins: list[Origin | None], warn: Warn) -> list[Mean]:
-    """An off-rate may belong to every condition, so one that has none is left so. Quantities are never pooled."""
-    rows = [row for row, mean in enumerate(means) if mean.condition or mean.quantity != OFF_RATE]
+    """A lone bond may belong to every condition, so one that has none is left so. Quantities are never pooled."""
+    rows = [row for row, mean in enumerate(means) if mean.condition or mean.quantity not in OF_A_LONE_BOND]
     batches = [Batch(origins[row], "", means[row].quantity, means[row].condition, means[row].replicate) for row in rows]
     labels = dict(zip(rows, settled([batches], warn)[0], strict=True))
     return [

@@ -4,7 +4,8 @@ Each has a folder in `fitting`, whose modules are imported only when they are ne
 
 - ``entry`` has ``Source``, which checks an entry of ``data`` that has the kind's key;
 - ``loading`` has ``likelihood_of``, which reads such entries, and the ``OPTIONS`` that only some kinds take;
-- ``figure`` has ``draw``.
+- ``figure`` has ``draw``;
+- ``choosing`` has ``space_of``, with its candidates, if `select_model` takes that kind.
 """
 
 from collections.abc import Mapping, Sequence
@@ -33,7 +34,9 @@ class Kind(NamedTuple):
 
 TRACKS = Kind("tracks", "tracks", "whole tracks", "every frame of the tracks", "tracks or replicates")
 ARRESTS = Kind("arrests", "table", "first arrests", "the first arrests")
+LIFETIMES = Kind("lifetimes", "lifetimes", "lifetimes", "the lifetimes", "tracks or replicates")
 KINDS = (
+    LIFETIMES,
     Kind("means", "means", "tables of means", "the means"),
     TRACKS,
     ARRESTS,

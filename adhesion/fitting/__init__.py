@@ -1,1 +1,1 @@
-"""Maximum likelihood for first arrests, whole tracks and tables of means, with profile-likelihood intervals."""
+"""Maximum likelihood for first arrests, whole tracks, lifetimes and tables of means, with profile intervals."""

@@ -36,16 +36,16 @@ def fit(
     separate: Names | None = None,
     reference: Label | None = None,
 ) -> "Fit":
-    """Estimate the bonds from first arrests, whole tracks or tables of means, by maximum likelihood.
+    """Estimate the bonds from first arrests, whole tracks, lifetimes or tables of means, by maximum likelihood.
 
     Parameters
     ----------
     model
         A `Model`, or a `Population` of cells that differ. It gives the fixed values, and the starting values of the
-        free ones. Its ``u`` is replaced by the data's flows.
+        free ones. Its ``u`` is replaced by the data's flows. Lifetimes need none, and it may be 0.
     data
-        A list of entries, each ``{"tracks": file, "u": ...}``, ``{"table": file}`` or ``{"means": file}``; or of cells
-        in memory. The manual's page on data has an entry's other keys.
+        A list of entries, each ``{"tracks": file, "u": ...}``, ``{"table": file}``, ``{"lifetimes": file}`` or
+        ``{"means": file}``; or of cells in memory. The manual's page on each has an entry's other keys.
     free
         The parameters to estimate: ``c``, ``r``, ``d``, ``alpha``, ``a``; a law's, such as ``dissociation.x_slip``;
         ``velocity_per_bond``, or ``force_per_bond`` and ``drag``; ``stuck_fraction``, ``inert_fraction``, and a spread

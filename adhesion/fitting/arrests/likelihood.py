@@ -7,7 +7,6 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import chdtrc, xlogy
 
 from adhesion.declarations import RATES, SCALES
 from adhesion.errors import InputError, bad_key, bad_value
@@ -15,6 +14,7 @@ from adhesion.fitting.arrests import curves
 from adhesion.fitting.arrests.cells import Data, Group
 from adhesion.fitting.arrests.law import ArrestLaw
 from adhesion.fitting.effort import THOROUGH
+from adhesion.fitting.hazards import deviance_test, seen_and_expected
 from adhesion.fitting.likelihood import Checks, Likelihood
 from adhesion.fitting.parameters import (
     SCALE,
@@ -174,27 +174,19 @@ class ArrestLikelihood(Likelihood):
         return points
 
     def _seen_and_expected(self, x: Floats) -> Floats:
-        """Arrests in bins of each flow's fitted cumulative hazard.
-
-        Under the model that hazard is a censored exponential variate of mean 1, on any clock. An arrest that is known
-        only to within a frame is put at a seeded random place in it.
-        """
+        """Arrests in bins of each flow's fitted cumulative hazard."""
         counts: dict[tuple[str, float], Floats] = {}
         random = np.random.default_rng(0)
         for group, (points, places) in zip(self.data.groups, self._readings, strict=True):
             law = self.law.of(self.population_of(x, group.condition), group.u, points, group.clock, group.crossing)
-            entry, after, at = law.survival[places]
-            hazard = entry - after - np.log1p(random.random(at.size) * np.expm1(at - after))
-            seen = np.histogram(np.maximum(hazard[group.cells.arrested], 0), _HAZARDS)[0]
-            expected = np.clip(hazard[:, None] - _HAZARDS[:-1], 0, np.diff(_HAZARDS)).sum(axis=0)
-            counts[group.condition, group.u] = counts.get((group.condition, group.u), 0) + np.array([seen, expected])
+            own = seen_and_expected(law.survival[places], group.cells.arrested, _HAZARDS, random)
+            counts[group.condition, group.u] = counts.get((group.condition, group.u), 0) + own
         both = np.concatenate(list(counts.values()), axis=1)
         return both[:, both[1] > 0]
 
     def check(self, x: Floats) -> Checks:
         seen, expected = self._seen_and_expected(x)
-        deviance, freedom = 2 * np.sum(xlogy(seen, seen / expected) - seen + expected), expected.size - x.size
-        p_value = float(chdtrc(freedom, deviance)) if freedom > 0 else math.nan
+        p_value = deviance_test(seen, expected, x.size)
         share = float(np.abs(seen - expected).sum() / max(seen.sum() + expected.sum(), 1e-300))
         misses = f"when cells are arrested, with {share:.0%} of the arrests out of place (p = {p_value:.1g})"
         likely = (scales_of(self.population.model)[0], INERT, f"{SPREAD}c")

@@ -11,12 +11,12 @@ import matplotlib
 import numpy as np
 from tqdm import tqdm
 
-from adhesion import DataWarning, Model, Population, fit, tracks
+from adhesion import DataWarning, Model, Population, fit, select_model, tracks
 from adhesion.fitting.climbing import climb, highest
 from adhesion.fitting.progress import Progress
 from adhesion.fitting.tracks.figure import show_checks
 from adhesion.plots.style import STYLE, canvas
-from tests import published
+from tests import published, real_lifetimes, real_vessels
 from tests.movies import ONE_BOND, likelihood_of
 from tests.support import ROOT
 
@@ -176,8 +176,23 @@ def rlnek():
     timed(fit, alike.model, data, of="track", free=["d", "spread.d", "stuck_fraction"], noise=noise, starts=1)
 
 
-PARTS = {"car-t": whole_files, "exposure": exposures, "rlnek": rlnek, **published.PARTS} | {
-    f"held-out-{name}": lambda name=name: held_out(name) for name in CONDITIONS
+def chosen(name):
+    """As `adhesion fit` has it, with no flow."""
+    entry = car_t(name)
+    del entry["u"]
+    return timed(select_model, [entry])
+
+
+PARTS = {
+    "car-t": whole_files,
+    "chosen": lambda: [chosen(name) for name in CONDITIONS],
+    "exposure": exposures,
+    "rlnek": rlnek,
+    **published.PARTS,
+    **real_lifetimes.PARTS,
+    **{f"held-out-{name}": lambda name=name: held_out(name) for name in CONDITIONS},
+    "mesentery": real_vessels.flows,
+    "car-t-in-the-mesentery": lambda: real_vessels.arrests(chosen("control")),
 }
 
 if __name__ == "__main__":

@@ -179,11 +179,18 @@ def _is_nearly_there(gain: float, promise: float, tolerance: float, as_promised:
 
 
 def climb(
-    likelihood: Likelihood, here: Peak, progress: Progress, tolerance: float, rounds: int, held: int | None = None
+    likelihood: Likelihood,
+    here: Peak,
+    progress: Progress,
+    tolerance: float,
+    rounds: int,
+    held: int | None = None,
+    *,
+    only: Array | None = None,
 ) -> Peak:
-    """Until a step promises less than the tolerance, over all coordinates or with one held."""
+    """Until a step promises less than the tolerance, over all coordinates, with one held, or over only some."""
     size, is_a_profile = here.x.size, held is not None
-    free = np.arange(size) != held
+    free = np.arange(size) != held if only is None else only.copy()
     curvature = _Curvature(np.eye(size) if here.relative is None or is_a_profile else here.relative)
     as_promised = likelihood.effort.as_promised if is_a_profile else 0.0
     for _ in range(rounds):

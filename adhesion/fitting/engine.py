@@ -13,7 +13,7 @@ from adhesion.fitting.intervals import Profile
 from adhesion.fitting.likelihood import Checks, Likelihood
 from adhesion.fitting.progress import Progress
 from adhesion.fitting.sampling import Sampler, ridge_of
-from adhesion.fitting.search import Branch, by_height, rises, search
+from adhesion.fitting.search import NEAR, Branch, by_height, rises, search
 from adhesion.fitting.uncertainty import Uncertainty, uncertainty_at
 from adhesion.fitting.verdict import Judgement
 from adhesion.numerics.arrays import Floats
@@ -130,9 +130,13 @@ def estimate(likelihood: Likelihood, starts: int, progress: Progress) -> Estimat
         raise AccuracyError(f"the likelihood cannot be computed at any start: {cause}")
     branches[0].scan()
     inaccuracy, checked, checks = _refined_and_checked(branches, progress)
-    if checks.misses or not checked.is_settled:
+    if (checks.misses and not (starts == NEAR and branches[0].is_confirmed)) or not checked.is_settled:
         progress.begin("searching from more starts")
         branches[0].widen(_HARDER)
+    if branches[0].top.height > checked.height + _MOVED:
+        inaccuracy, checked, checks = _refined_and_checked(branches, progress)
+    if not checks.misses:
+        branches[0].open_up()
     if branches[0].top.height > checked.height + _MOVED:
         inaccuracy, checked, checks = _refined_and_checked(branches, progress)
 

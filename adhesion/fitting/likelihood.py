@@ -88,6 +88,10 @@ class Likelihood(ABC):
         """Its smooth parts, each with its own ranges."""
         return [self]
 
+    def wider(self) -> "Likelihood | None":
+        """The same over the whole of its range, if a search has kept to a part of that until the checks pass."""
+        return None
+
     def neighbours(self, x: Floats) -> list[Floats]:
         """Points near a top at which the likelihood may have another."""
         return []
@@ -108,9 +112,18 @@ class Likelihood(ABC):
         """Cheaper stand-ins for the search, the cheapest first."""
         return []
 
+    def adapted(self, x: Floats) -> "Likelihood":
+        """With whatever it learns from the data at a point, apart from its parameters; or else itself."""
+        return self
+
     def finer(self, x: Floats) -> tuple["Likelihood", str] | None:
         """The same with any approximation made finer, and a sentence for the case that it still matters."""
         return None
+
+    @property
+    def is_provisional(self) -> bool:
+        """Whether it serves only to find the top, so that the `finer` one must take its place there."""
+        return False
 
     @property
     def tolerance(self) -> float:

@@ -90,6 +90,12 @@ class Parameters(tuple[Parameter, ...]):
     def box(self) -> tuple[Floats, Floats]:
         return self._coordinates(lambda each: each.low), self._coordinates(lambda each: each.high)
 
+    def starting_at(self, values: Mapping[str, float]) -> "Parameters":
+        """By their labels, or else by their names."""
+        return Parameters(
+            replace(each, start=values.get(each.label, values.get(each.name, each.start))) for each in self
+        )
+
     def named(self, *names: str) -> Array:
         return np.array([each.name in names for each in self], dtype=bool)
 

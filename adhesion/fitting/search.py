@@ -10,6 +10,7 @@ from adhesion.fitting.likelihood import Likelihood
 from adhesion.fitting.progress import Progress
 from adhesion.numerics.arrays import Floats
 
+NEAR = 0  # in place of a count of starts: other searches have shown that the given one lies near the top
 _ROUNDS, _TRIAL_ROUNDS, _MOST_TRIALS = 60, 3, 8
 _TOGETHER = 0.05  # in every coordinate
 _ROUGH_TOLERANCE = 0.05
@@ -20,6 +21,7 @@ _DIP = 0.05
 _MOST_HOPS, _HOPS_CLIMBED = 8, 2
 _BRANCHES_SEARCHED = 6  # from more than one start
 _SCAN_TOLERANCE, _SCAN_ROUNDS, _HOPELESS = 0.005, 20, 25.0  # the last is the drop at which a scan gives up
+_UNMOVED = 0.125  # the gain over half a standard error
 _NEGLIGIBLE, _REFINEMENTS = 0.5, 2  # the change in height that a finer likelihood may make, and how many are tried
 
 
@@ -56,7 +58,7 @@ class Branch:
         self.scans: dict[int, list[Peak]] = {}  # the ridge along each rugged coordinate, in order
         self._rough = likelihood.rough()
         self._scouts: list[Peak] = []  # the climbs from every start, on the roughest likelihood
-        self._random = np.random.default_rng(0)
+        self._random, self._began_near = np.random.default_rng(0), False
 
     @property
     def top(self) -> Peak:
@@ -65,6 +67,8 @@ class Branch:
     @property
     def is_confirmed(self) -> bool:
         """Whether climbs from two starts agree on the best."""
+        if self._began_near:
+            return True
         return len(self._scouts) > 1 and self._scouts[1].height > self._scouts[0].height - 2 * _SAME
 
     def _climbs(
@@ -102,6 +106,15 @@ class Branch:
         for likelihood in finer:
             self.progress.begin("optimising on more of the data")
             found = _rivals(self._climbs(likelihood, found, _ROUNDS))
+        self._add(found)
+
+    def begin_near(self) -> None:
+        """At the given start, with no others."""
+        self._add(self._climbs(self.likelihood, [self.top], _ROUNDS))
+        self._began_near = bool(self.peaks)
+
+    def _add(self, found: list[Peak]) -> None:
+        """And try the neighbours of each new top."""
         before, self.peaks = self.top.height, _ranked(self.peaks + found)
         for _ in range(_MOST_HOPS):
             if not self.top.height > before + _SAME:
@@ -141,12 +154,31 @@ class Branch:
             self.scans[index] = sorted(_ranked(ridge + tops), key=lambda peak: peak.x[index])
             self.peaks = _ranked(tops + self.peaks + ridge)
 
+    def open_up(self) -> None:
+        """Go on over the whole of the likelihood's range."""
+        if wider := self.likelihood.wider():
+            self.likelihood, self._rough = wider, wider.rough()
+            if self.top.is_at_edge:
+                self.climb_from([self.top.x])
+
+    def _is_unmoved(self, finer: Likelihood, there: Peak) -> bool:
+        """Whether a finer likelihood has the same height at the top; or failing that, about the same top."""
+        if abs(there.height - self.top.height) < _NEGLIGIBLE:
+            return True
+        if there.terms is None or not finer.cheap_coordinates().any():
+            return False
+        moved = climb(finer, there, self.progress, finer.tolerance, _ROUNDS, only=finer.cheap_coordinates())
+        return moved.height - there.height < _UNMOVED
+
     def refine(self) -> str:
         """Make the likelihood finer for as long as that matters. Returns a sentence if it still does."""
+        if (adapted := self.likelihood.adapted(self.top.x)) is not self.likelihood:
+            points, self.likelihood, self.peaks = [peak.x for peak in _rivals(self.peaks)], adapted, []
+            self.climb_from(points)
         for attempt in range(_REFINEMENTS + 1):
             finer, doubt = self.likelihood.finer(self.top.x) or (None, "")
             there = self.top._replace(terms=finer.terms([self.top.x])[0], is_settled=False) if finer else self.top
-            if finer is None or abs(there.height - self.top.height) < _NEGLIGIBLE:
+            if finer is None or (not self.likelihood.is_provisional and self._is_unmoved(finer, there)):
                 break
             if attempt == _REFINEMENTS or there.terms is None:
                 return doubt
@@ -164,7 +196,10 @@ def search(likelihood: Likelihood, starts: int, progress: Progress) -> list[Bran
     progress.begin("searching")
     branches = [Branch(each, progress) for each in likelihood.branches()]
     for branch in branches:
-        branch.widen(starts if len(branches) == 1 else 1)
+        if starts == NEAR:
+            branch.begin_near()
+        if not branch.peaks:
+            branch.widen(max(starts, 1) if len(branches) == 1 else 1)
     branches = by_height(branches)
     if len(branches) > 1 and branches[0].top.height > -math.inf:
         for branch in branches[:_BRANCHES_SEARCHED]:

@@ -21,6 +21,7 @@ NORMAL_QUANTILE = float(stdtrit(math.inf, _UPPER))
 _FLAT = 1e-3  # the least curvature
 _LONGEST_DIFFERENCE = 0.12  # in any coordinate
 _OVERSTEP = 1e-3  # of an edge of the box
+_AT_AN_EDGE = 0.02
 _MOST_LEVERAGE = 0.9
 
 
@@ -96,6 +97,14 @@ def _turned_into(axes: Floats, chosen: Array) -> tuple[Floats, Floats]:
     return rotation, turned
 
 
+def _along_the_edges(likelihood: Likelihood, x: Floats, whitening: Floats) -> Floats:
+    """Turned so that few axes move a coordinate that lies at an edge of the box. The others can then be measured."""
+    low, high = likelihood.parameters.box
+    is_known, turned = np.linalg.norm(whitening, axis=0) < 1, whitening.copy()
+    turned[:, is_known] = _turned_into(whitening[:, is_known], np.minimum(x - low, high - x) > _AT_AN_EDGE)[1]
+    return turned
+
+
 def _curvature(likelihood: Likelihood, top: Peak, whitening: Floats) -> Floats:
     """As a multiple of the outer product, by central differences along its axes.
 
@@ -143,7 +152,7 @@ def uncertainty_at(likelihood: Likelihood, top: Peak) -> Uncertainty:
     scores = scores - scores.mean(axis=1, keepdims=True)
     sensitivities = likelihood.sensitivities(top.x, scores)
     information, axes = np.linalg.eigh(sensitivities @ sensitivities.T)
-    whitening = axes / np.sqrt(np.abs(information) + _FLAT)
+    whitening = _along_the_edges(likelihood, top.x, axes / np.sqrt(np.abs(information) + _FLAT))
     curvatures, turned = np.linalg.eigh(_curvature(likelihood, top, whitening))
     # Differences that show no top along some direction have met a bend of the ridge.
     relative = turned / np.where(curvatures < CURVATURES[0], 1, np.minimum(curvatures, CURVATURES[1])) @ turned.T

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 from adhesion.errors import InputError
 from adhesion.fitting.parameters import Parameters, population_at
-from adhesion.fitting.tracks.mixture import FLOW_FACTOR, CellType, Dynamics, Mixture
+from adhesion.fitting.tracks.dynamics import FLOW_FACTOR, CellType, Dynamics
+from adhesion.fitting.tracks.mixture import Mixture
 from adhesion.fitting.tracks.steps import Group
 from adhesion.fitting.tracks.transitions import Noise
 from adhesion.model.population import Population, is_of_the_population
@@ -35,7 +36,7 @@ class TrackedCells:
         noise = self.noise._replace(**{name: values.pop(name) for name in Noise._fields if name in values})
         u = group.u * values.pop(FLOW_FACTOR, 1.0)
         of_the_model = {name: value for name, value in values.items() if not is_of_the_population(name)}
-        return Mixture(population_at(self.population, values), of_the_model, u, noise, self.dynamics.step)
+        return Mixture(population_at(self.population, values), of_the_model, u, noise, self.dynamics)
 
     def _compute(self, task: Task) -> Floats | InputError:
         group = self.groups[task[0]]

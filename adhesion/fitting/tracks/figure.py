@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -11,10 +10,11 @@ from adhesion.outputs.estimates import estimates_table
 from adhesion.outputs.labels import Dataset
 from adhesion.plots.headings import add_verdict
 from adhesion.plots.motion import compare, pauses, velocities
-from adhesion.plots.style import BLUE, GREY, RED, Axes, Figure, canvas, legend, literal
+from adhesion.plots.style import BLUE, GREY, RED, Axes, Figure, legend, literal, stacked
 
 _FRAMES = 160  # of a track that are shown
 _EXAMPLES = np.array([0.4, 0.7, 0.95])  # quantiles of the velocity
+_WIDEST, _INCHES_A_LINE = 30, 0.2  # letters in a cell of the table
 _SURE = 0.9  # the chance from which a frame's state counts as known
 _REJECTED = 0.01  # for the checks together
 _MISSES = {
@@ -25,19 +25,30 @@ _MISSES = {
 }
 
 
+def _table(result: Dataset) -> list[list[str]]:
+    """Up to the intervals, for which there is room."""
+    return [list(row[:4]) for row in estimates_table(result) or []]
+
+
+def _lines_of(result: Dataset) -> list[int]:
+    """That each row of the table of estimates takes."""
+    return [max(len(textwrap.wrap(cell, _WIDEST)) for cell in row) for row in _table(result)]
+
+
 def _estimates(axes: Axes, result: Dataset) -> None:
     """As a table, since no one axis suits them all."""
-    header, *rows = estimates_table(result) or [[]]
+    header, *rows = _table(result) or [[]]
     axes.set_axis_off()
-    cells = [[literal(textwrap.fill(cell, 30)) for cell in row] for row in rows]
+    cells = [[literal(textwrap.fill(cell, _WIDEST)) for cell in row] for row in rows]
+    lines = _lines_of(result)
     table = axes.table(cells, colLabels=header, loc="center", edges="open", cellLoc="left", colLoc="left")
     table.auto_set_font_size(False)
     table.set_fontsize(9)
     table.auto_set_column_width(range(len(header)))
     for (row, _), cell in table.get_celld().items():
-        cell.set_height(min(0.09, 1 / (len(rows) + 1)))
+        cell.set_height(lines[row] * min(0.09, 1 / sum(lines)))
         cell.set_text_props(
-            weight="bold" if row == 0 else "normal", color=RED if row and "open" in rows[row - 1][-1] else "black"
+            weight="bold" if row == 0 else "normal", color=RED if row and "open" in rows[row - 1][3] else "black"
         )
 
 
@@ -93,10 +104,7 @@ def show_checks(panels: Sequence[Axes], result: Dataset) -> None:
 
 
 def draw(result: Dataset, _: str) -> Figure:
-    figure = canvas(1, 1, width=13, height=9.2)[0]
-    figure.clear()
-    rows: Any = figure.subfigures(2, 1, height_ratios=(1, 1.25))
-    top, bottom = rows
+    figure, (top, bottom) = stacked(13, [3.9, max(4.9, _INCHES_A_LINE * sum(_lines_of(result)))])
     show_checks(top.subplots(1, result.sizes["check"]), result)
     left, right = bottom.subfigures(1, 2, width_ratios=(1, 1.6))
     _estimates(left.subplots(), result)

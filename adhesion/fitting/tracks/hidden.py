@@ -10,9 +10,9 @@ from scipy.special import logsumexp
 from adhesion.chains.chain import Chain
 from adhesion.fitting.replay import Cell, Losses
 from adhesion.fitting.tracks.cells import TrackedCells
+from adhesion.fitting.tracks.dynamics import CellType, own_lengths
 from adhesion.fitting.tracks.filter import smoothed
-from adhesion.fitting.tracks.mixture import CellType, own_lengths
-from adhesion.fitting.tracks.states import first_laws, long_run
+from adhesion.fitting.tracks.states import first_laws, long_run, start_weights
 from adhesion.fitting.tracks.steps import Group
 from adhesion.fitting.tracks.transitions import Noise
 from adhesion.numerics.arrays import Floats, Integers
@@ -21,7 +21,6 @@ from adhesion.tracks.measuring import track_names
 from adhesion.tracks.paths import Tracks
 
 _GRAIN = 0.2  # to which the logarithms of a type's values are rounded, to follow or to simulate its bonds
-_EM_ROUNDS = 200
 _BONDS = {
     "bonds": "mean number of bonds, given the whole track",
     "bonds_sd": "standard deviation of the bonds",
@@ -87,7 +86,7 @@ class Hidden:
 
     def _likeliest(self, index: int) -> Integers:
         """Each track's type: of the likeliest kind, and the likeliest within it."""
-        posterior, count = self.posteriors[index], self.mixtures[index].lattice.weights.size
+        posterior, count = self.posteriors[index], self.mixtures[index].types.weights.size
         kind = np.vstack([posterior[:count].sum(axis=0), posterior[count:]]).argmax(axis=0)
         return np.where(kind == 0, posterior[:count].argmax(axis=0), count + kind - 1)
 
@@ -113,7 +112,7 @@ class Hidden:
         """A stuck or an inert cell is not activated, so this counts the chance that the track's is neither."""
         chances = np.full(self._starts[-1], np.nan)
         for index, (mixture, posterior) in enumerate(zip(self.mixtures, self.posteriors, strict=True)):
-            adhering = posterior[: mixture.lattice.weights.size]
+            adhering = posterior[: mixture.types.weights.size]
             for track, _, _, p in self._smoothed(index, adhering.argmax(axis=0)):
                 chances[self._spots_of(index, track)] = p[:, 1::2].sum(axis=1) * adhering[:, track].sum()
         return np.minimum(chances, 1)
@@ -124,7 +123,7 @@ class Hidden:
             return [None] * len(self.movies)
         is_held = np.nan_to_num(self._activated_probability)
         for index, (mixture, posterior) in enumerate(zip(self.mixtures, self.posteriors, strict=True)):
-            for cell, chances in zip(mixture.others, posterior[mixture.lattice.weights.size :], strict=True):
+            for cell, chances in zip(mixture.others, posterior[mixture.types.weights.size :], strict=True):
                 for track, chance in enumerate(chances if cell.kind == "stuck" else ()):
                     is_held[self._spots_of(index, track)] += chance
         parts = np.split(np.minimum(is_held, 1), np.cumsum([tracks.time.size for tracks in self.movies])[:-1])
@@ -138,11 +137,7 @@ class Hidden:
             spots[:] = _summary(p, chain, dynamics.scale.K)
             spots[:-1] *= np.nan if cell.kind == "stuck" else 1
             evidence.append(laws @ (p[0] / (dynamics.first_weights @ laws + 1e-300)))
-        weights = dynamics.first_weights
-        for _ in range(_EM_ROUNDS):
-            shares = weights * evidence
-            weights = np.mean(shares / shares.sum(axis=1, keepdims=True), axis=0)
-        return weights
+        return start_weights(np.array(evidence))
 
     def busiest_rate(self) -> float:
         """The bonds that form or break in a second, in the long run, for a median cell of the busiest group."""
@@ -176,9 +171,9 @@ class Hidden:
         columns: dict[str, list[Floats]] = {"track_log_likelihood": self.heights}
         about = {"track_log_likelihood": label("track_log_likelihood")}
         for mixture, posterior in zip(self.mixtures, self.posteriors, strict=True):
-            count = mixture.lattice.weights.size
+            count = mixture.types.weights.size
             own = [mixture.values_of(each) for each in posterior[:count].argmax(axis=0).tolist()]
-            for name in mixture.lattice.names:
+            for name in mixture.types.names:
                 columns.setdefault(f"track_{name}", []).append(np.exp([each[name] for each in own]))
                 about[f"track_{name}"] = label(name) | {"long_name": f"the track's most likely {name}, if it adheres"}
             for cell, chances in zip(mixture.others, posterior[count:], strict=True):

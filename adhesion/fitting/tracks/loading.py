@@ -6,8 +6,8 @@ import numpy as np
 
 from adhesion.fitting.likelihood import Likelihood
 from adhesion.fitting.options import Options
+from adhesion.fitting.tracks.dynamics import Dynamics
 from adhesion.fitting.tracks.likelihood import TrackLikelihood
-from adhesion.fitting.tracks.mixture import Dynamics
 from adhesion.inputs.notes import Notes
 from adhesion.model.population import Population
 from adhesion.tracks.detection import Detector

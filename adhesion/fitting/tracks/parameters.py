@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from adhesion.declarations import SCALES
 from adhesion.errors import bad_key, bad_value
 from adhesion.fitting.parameters import (
     SCALE,
@@ -19,13 +20,14 @@ from adhesion.fitting.parameters import (
     population_names,
     started,
 )
-from adhesion.fitting.tracks.mixture import FLOW_FACTOR, Dynamics
+from adhesion.fitting.tracks.dynamics import FLOW_FACTOR, Dynamics
 from adhesion.fitting.tracks.steps import Group
 from adhesion.fitting.tracks.transitions import Noise
 from adhesion.model.population import SPREAD, Population, scales_of
 
 ERROR = "localisation_error"
 MOST_BONDS_TO_STOP = 80  # that a free velocity_per_bond may ask for, unless its start asks for more
+_FEW_BONDS, _BEYOND_THE_START = 16, 1.5  # and that it may at first; or so many times as many as its start
 _LEAST_TRACKS_A_SPREAD = 10
 _LEAST_ERROR = 1 / 3000  # of the longest step
 _HARDLY_ONE = 0.05  # switches in all the tracks: a rate that gives fewer is as good as 0
@@ -100,3 +102,16 @@ def free_parameters(
         known[name] = replace(switch, low=min(max(switch.low, _HARDLY_ONE / seconds), switch.start))
     shared = [known.get(name) or parameter_of(population, name, one_bond / dynamics.scale.K / scale) for name in names]
     return population, Parameters.by_condition(shared, separate, conditions)
+
+
+def with_few_bonds(parameters: Parameters, population: Population, one_bond: float) -> Parameters:
+    """Without the range in which many bonds are needed to stop a cell. It is slow, and a wrong model runs into it."""
+    if not (name := parameters.scale):
+        return parameters
+    least = min(one_bond / _FEW_BONDS, population.value(SCALE) / _BEYOND_THE_START)
+    edge = giving_scale(population.model, name, least)
+
+    def narrowed(each: Parameter) -> Parameter:
+        return replace(each, low=max(each.low, edge)) if SCALES[name] > 0 else replace(each, high=min(each.high, edge))
+
+    return Parameters(narrowed(each) if each.name == name else each for each in parameters)

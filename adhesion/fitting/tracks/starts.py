@@ -15,7 +15,7 @@ from adhesion.declarations import SCALES, is_of_activation
 from adhesion.errors import InputError
 from adhesion.fitting.parameters import SCALE, giving_scale
 from adhesion.fitting.tracks.cells import TrackedCells
-from adhesion.fitting.tracks.mixture import FLOW_FACTOR
+from adhesion.fitting.tracks.dynamics import FLOW_FACTOR
 from adhesion.fitting.tracks.parameters import MOST_BONDS_TO_STOP
 from adhesion.fitting.tracks.states import long_run
 from adhesion.fitting.tracks.steps import Group

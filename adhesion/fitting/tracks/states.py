@@ -6,6 +6,7 @@ from adhesion.chains.chain import Chain
 from adhesion.numerics.arrays import Floats
 
 _SPARE_LEVELS = 3
+_EM_ROUNDS, _UNSEEN = 200, 0.1  # the second in tracks, that each way to start is given
 _LEAST_RATE = 1e-100  # that stands for 0, so that the bonds have a single long run
 
 
@@ -37,3 +38,12 @@ def first_laws(chain: Chain) -> Floats:
     return np.array(
         [np.outer(levels == chain.start, chain.shares).ravel(), long_run(chain), np.outer(broad, chain.shares).ravel()]
     )
+
+
+def start_weights(evidence: Floats) -> Floats:
+    """The likeliest shares of the `first_laws`, from each track's likelihood (track, law). None is ruled out."""
+    weights = np.full(evidence.shape[1], 1 / evidence.shape[1])
+    for _ in range(_EM_ROUNDS):
+        shares = weights * evidence
+        weights = (_UNSEEN + np.sum(shares / shares.sum(axis=1, keepdims=True), axis=0)) / len(evidence)
+    return weights / weights.sum()

@@ -54,19 +54,29 @@ class Group(NamedTuple):
     def by_track(self, terms: Floats) -> Floats:
         return np.add.reduceat(terms, self.starts[:-1])
 
+    def part(self, kept: Array) -> "Group":
+        """Some of its tracks, with the tables of them all."""
+        counts = np.diff(self.starts)
+        rows, starts = kept.repeat(counts), np.cumsum([0, *counts[kept]])
+        return self._replace(
+            tracks=self.tracks[kept], starts=starts, lengths=self.lengths[rows], kinds=self.kinds[rows]
+        )
+
+    def without_rare_gaps(self) -> "Group":
+        """The tables are most of the cost of a few tracks, so only the common intervals keep theirs."""
+        counts = np.bincount(self.kinds, minlength=self.used.size)
+        return self._replace(used=self.used & (counts >= _COMMON * counts.max()))
+
     def sample(self, steps: int, least_tracks: int) -> "Group":
         """About so many steps, from the beginnings of evenly spread tracks."""
         counts = np.minimum(np.diff(self.starts), max(_SAMPLED_STEPS, steps // self.tracks.size))
         chosen = np.arange(0, counts.size, max(min(round(counts.sum() / steps), counts.size // least_tracks), 1))
         rows = np.concatenate([self.starts[k] + np.arange(counts[k]) for k in chosen])
         starts, lengths, kinds = np.cumsum([0, *counts[chosen]]), self.lengths[rows], self.kinds[rows]
-        counts, longest = np.bincount(kinds, minlength=self.used.size), np.zeros(self.used.size)
+        longest = np.zeros(self.used.size)
         np.maximum.at(longest, kinds, np.abs(lengths))
-        # The tables are most of a sample's cost, so it has only those of the common intervals.
-        sample = self._replace(
-            used=self.used & (counts >= _COMMON * counts.max()), longest=np.minimum(self.longest, longest)
-        )
-        return sample._replace(tracks=self.tracks[chosen], starts=starts, lengths=lengths, kinds=kinds)
+        sample = self._replace(tracks=self.tracks[chosen], starts=starts, lengths=lengths, kinds=kinds)
+        return sample._replace(longest=np.minimum(self.longest, longest)).without_rare_gaps()
 
 
 def _intervals(times: Floats, starts: Integers) -> tuple[Integers, Floats, Array]:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from adhesion.chamber import Chamber
     from adhesion.fitting.estimation import fit
     from adhesion.fitting.saved import load
+    from adhesion.fitting.selection.public import select_model
     from adhesion.model import Model
     from adhesion.model.population import Population
     from adhesion.plots.finishing import figure
@@ -43,6 +44,7 @@ __all__ = [
     "load",
     "ode",
     "plot",
+    "select_model",
     "stage",
     "sweep",
     "tracks",
@@ -56,6 +58,7 @@ _HOMES = {
     "figure": "plots.finishing",
     "sweep": "study.in_memory",
     "fit": "fitting.estimation",
+    "select_model": "fitting.selection.public",
     "load": "fitting.saved",
     "law": "registry",
     "plot": "registry",

@@ -17,6 +17,7 @@ _EVERY = 5.0  # seconds
 class Progress:
     def __init__(self, bar: tqdm) -> None:
         self._bar, self._phase, self._best = bar, "", -math.inf
+        self.subject = "fit"
         self._begun = self._said = time.monotonic()
 
     def begin(self, phase: str) -> None:
@@ -26,7 +27,7 @@ class Progress:
     def step(self, height: float = -math.inf) -> None:
         self._best = max(self._best, height)
         text = f"{self._phase}, log-likelihood {self._best:.1f}" if math.isfinite(self._best) else self._phase
-        self._bar.set_description_str(f"fit: {text}", refresh=False)
+        self._bar.set_description_str(f"{self.subject}: {text}", refresh=False)
         self._bar.update()
         if time.monotonic() - self._said > _EVERY:
             self._said = time.monotonic()

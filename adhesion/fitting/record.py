@@ -16,6 +16,7 @@ from adhesion.numerics.arrays import Array, Floats
 Status = Literal["good", "open", "unconverged", "rejected"]
 STATUSES: tuple[Status, ...] = get_args(Status)
 _NEEDED = ("parameter", "estimate", "identifiable")
+_NOT_ROLLING = ("off_rate", "mean_lifetime", "")  # quantities of a row
 _A_PART = "this is only a part of a fit; take the model from the whole, before `sel` or the like"
 
 
@@ -38,6 +39,11 @@ class Record(NamedTuple):
     def settings(self) -> dict[str, Any]:
         """Those of the workflow or of `sweep`; none for a plain call."""
         return json.loads(self.attrs.get("settings", "{}"))
+
+    @property
+    def is_of_a_fit(self) -> bool:
+        stage = self.settings.get("stage", "fit")
+        return stage in ("fit", "select_model") and {"estimate", "identifiable"} <= self.variables.keys()
 
     @property
     def point(self) -> dict[str, float]:
@@ -66,7 +72,7 @@ class Record(NamedTuple):
     @property
     def model(self) -> dict[str, Any] | None:
         """The arguments of the starting model, if it is recorded. A study's may have no scale."""
-        if "model" not in self.settings:
+        if "model" not in self.settings or "chosen" in self.attrs:
             return json.loads(self.attrs.get("starting_model", "null"))
         swept = {name: value for name, value in self.point.items() if name not in ("K", "replicate", "flow_factor")}
         return with_changes(self.settings["model"], swept)
@@ -136,7 +142,7 @@ class Record(NamedTuple):
     def drags(self, condition: str | None) -> Floats:
         """That the rows of rolling cells state, by their forces and their flows; NaN for one with no force."""
         forces, flows = (self._of_the_data(name, condition, math.nan) for name in ("force", "u"))
-        return (forces / flows)[~np.isin(self._of_the_data("quantity", condition, ""), ("off_rate", ""))]
+        return (forces / flows)[~np.isin(self._of_the_data("quantity", condition, ""), _NOT_ROLLING)]
 
     def scope(self, condition: str | None, drag: float | None) -> Scope:
         factors = [row.estimate for row in self.rows if row.name == "flow_factor" and row.condition in ("", condition)]

@@ -232,6 +232,8 @@ def fitted(given: Model | Population, data: Sequence[Entry], options: Options, s
         "starting_model": json.dumps(start.model.to_dict(), default=str),
         "starting_values": json.dumps(numbers | start.differences),
     }
+    if found.judgement.checks.misses:
+        attrs["misses"] = found.judgement.checks.misses
     if any(map(has_guessed_flow, data)):
         attrs["guessed_flow"] = 1
     variables = _estimates(found) | _comparisons(found, options.reference) | report | found.variables

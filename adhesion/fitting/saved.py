@@ -11,13 +11,9 @@ from adhesion.outputs.files import read_result
 from adhesion.outputs.labels import Dataset
 
 
-def is_a_fit(result: Dataset) -> bool:
-    stage = Record(result.attrs, result.variables).settings.get("stage", "fit")
-    return stage == "fit" and {"estimate", "identifiable"} <= result.data_vars.keys()
-
-
 def as_returned(result: Dataset) -> Dataset:
-    return Fit(result.data_vars, result.coords, result.attrs) if is_a_fit(result) else result
+    is_a_fit = Record(result.attrs, result.variables).is_of_a_fit
+    return Fit(result.data_vars, result.coords, result.attrs) if is_a_fit else result
 
 
 @checked

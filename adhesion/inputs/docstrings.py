@@ -30,7 +30,9 @@ def with_options_of(public: Callable[..., object]) -> Callable[[T], T]:
 
     def sign(stage: Any) -> Any:
         model, *own, _ = inspect.signature(stage).parameters.values()
-        _, *theirs = inspect.signature(inspect.unwrap(public)).parameters.values()
+        theirs = [
+            each for each in inspect.signature(inspect.unwrap(public)).parameters.values() if each.name != "model"
+        ]
         theirs.sort(key=lambda each: each.kind != each.KEYWORD_ONLY)
         options = [each.replace(kind=each.KEYWORD_ONLY, default=_as_checked(each)) for each in (*theirs, *own)]
         stage.__signature__ = inspect.Signature([model, *options])

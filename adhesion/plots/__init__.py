@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from adhesion import registry
+from adhesion.errors import bad_value, choices
 from adhesion.plots import (
     arrests,
     convergence,
@@ -11,10 +12,12 @@ from adhesion.plots import (
     fit,
     motion,
     rolling,
+    select_model,
     simulate,
     spectrum,
     stationary,
     stop_time,
+    tracks,
     vessels,
 )
 
@@ -25,16 +28,31 @@ __all__ = [
     "motion",
     "plot_for",
     "rolling",
+    "select_model",
     "simulate",
     "spectrum",
     "stationary",
     "stop_time",
     "vessels",
 ]
+# By stage, the figures that it has beside its own.
+_FURTHER = {"motion": {"tracks": tracks.draw}, "select_model": {"terms": select_model.draw_terms}}
 
 
-def plot_for(stage: str) -> Callable[..., Any]:
+def _is_ours(stage: str) -> bool:
+    """Unless a plugin has taken its name."""
+    return stage not in registry.stages or registry.stages[stage].is_built_in
+
+
+def further_parts(stage: str) -> list[str]:
+    return list(_FURTHER.get(stage, ())) if _is_ours(stage) else []
+
+
+def plot_for(stage: str, part: str | None = None) -> Callable[..., Any]:
     """The function that draws a stage's result: its own, or the default."""
-    own, drawn = registry.plots.get(stage), registry.stages.get(stage)
-    displaced = own and own.is_built_in and drawn and not drawn.is_built_in  # a plugin has taken the stage's name
-    return own.function if own and not displaced else default.draw
+    if part:
+        if part not in further_parts(stage):
+            raise bad_value("part", part, f"is no figure of this result; {choices(part, further_parts(stage))}")
+        return _FURTHER[stage][part]
+    own = registry.plots.get(stage)
+    return own.function if own and (_is_ours(stage) or not own.is_built_in) else default.draw

@@ -35,6 +35,8 @@ def _unused(known: dict[str, Any]) -> set[str]:
 def add_parameters(figure: Figure, result: Dataset) -> None:
     """Head a figure with the process and the values that are the same throughout it."""
     known = settings(result)
+    if known.get("stage") == "select_model":  # any model of its study was only a start
+        return
     options, unused = known["options"], _unused(known)
     if "step_attached_fraction" in result and (result.attached_fraction > 0).any():  # the figure draws the flow
         unused |= {"u", "flow.times", "flow.factors"}

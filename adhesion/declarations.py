@@ -35,7 +35,7 @@ DECLARED = {
     "u_star": Declaration("formation threshold u*", symbol="u*", quantity="velocity", is_flow=True, unstated="inf"),
     "n0": Declaration("initial bonds n₀", symbol="n₀", unstated=0),
     "velocity_per_bond": Declaration(
-        "velocity that one bond takes away", "um/s", symbol="γf", quantity="velocity", scale_power=1
+        "velocity that one bond takes away", "um/s", symbol="velocity per bond", quantity="velocity", scale_power=1
     ),
     "force_per_bond": Declaration("most force that one bond bears", "pN", quantity="force", scale_power=1),
     "drag": Declaration("force on a held cell, for each unit of u", "pN s/um", scale_power=-1),
@@ -72,6 +72,8 @@ def symbol_of(name: str) -> str:
     """A law's parameter goes by its own name, without its law's, if that is telling enough."""
     if name.startswith(ACTIVATED):
         return f"activated {symbol_of(name.removeprefix(ACTIVATED))}"
+    if name.startswith("solve.") and name.count(".") > 1:
+        return name.removeprefix("solve.").replace("s.", " at node ", 1)
     if name == "activation.rate":
         return "activation rate"
     return (DECLARED[name].symbol if name in DECLARED else None) or name.rpartition(".")[2]

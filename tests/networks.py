@@ -75,3 +75,21 @@ def expm_arrests(model, result):
         laws[row["to"]] = np.bincount(np.append(np.arange(before.size), np.arange(n.size)), np.append(before, p[:-1]))
         arrested[index] = p[-1]
     return arrested
+
+
+def traced_mesh(side, seed=0):
+    """Capillaries between the points of a shaken grid, most of which join three; with no flows.
+
+    Returns the segments, and the pressures at the nodes of its left and right edges.
+    """
+    random, node = np.random.default_rng(seed), np.arange(side * side).reshape(side, side)
+    is_rung = np.add.outer(np.arange(side - 1), np.arange(side)) % 2 == 0
+    is_rung[:, [0, -1]] = False
+    start = np.concatenate([node[:, :-1].ravel(), node[:-1][is_rung]])
+    end = np.concatenate([node[:, 1:].ravel(), node[1:][is_rung]])
+    x, y = (
+        100 * (along + random.uniform(-0.3, 0.3, node.size)) for along in (node.ravel() % side, node.ravel() // side)
+    )
+    columns = {"from": start, "to": end, "x1": x[start], "y1": y[start], "x2": x[end], "y2": y[end]}
+    pressures = dict.fromkeys(node[:, 0].tolist(), 15.0 + side) | dict.fromkeys(node[:, -1].tolist(), 15.0)
+    return pd.DataFrame(columns | {"diameter": random.lognormal(np.log(10), 0.25, start.size)}), pressures

@@ -163,6 +163,14 @@ LABELS: dict[str, tuple[str, str]] = {
     "law_order": ("fitted order of the Wasserstein distance", "1"),
 }
 
+_OF_SOLVE = {
+    "pressures": ("pressure", "mmHg"),
+    "inflows": ("inflow", "nl/min"),
+    "haematocrit": ("haematocrit that comes in", "1"),
+    "viscosity": ("viscosity", "cP"),
+    "cell_radius": ("radius of the cell", "um"),
+}
+
 # With `velocity_per_bond`: the power of it in each variable that has one, and the units that result.
 _VELOCITIES = (
     *FLOW_VELOCITIES,
@@ -207,6 +215,10 @@ def flags(meanings: tuple[str, ...]) -> dict[str, Any]:
 def label(name: str) -> dict[str, Any]:
     if name.startswith("spread."):
         return {"long_name": f"standard deviation of the logarithm of {name.removeprefix('spread.')}", "units": "1"}
+    if name.startswith("solve."):
+        _, key, *node = name.split(".", 2)
+        meaning, unit = _OF_SOLVE.get(key, (key.replace("_", " "), "1"))
+        return {"long_name": " at node ".join([meaning, *node]), "units": unit}
     if name.startswith(ACTIVATED):
         resting = label(name.removeprefix(ACTIVATED))
         return resting | {"long_name": f"{resting['long_name']} of an activated cell"}
@@ -239,4 +251,4 @@ def variables_of(result: Dataset) -> Variables:
 def printed(text: str) -> str:
     """With its units as a reader expects them: µm² for um^2."""
     text = re.sub(r"\bu(?=[mlL]\b|[mlL]\d)", "µ", text)
-    return re.sub(r"(?<=[µc]m)\^?([23])\b", lambda power: "²³"[power[1] == "3"], text)
+    return re.sub(r"(?<=[µcm]m)\^?([23])\b", lambda power: "²³"[power[1] == "3"], text)

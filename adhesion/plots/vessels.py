@@ -8,6 +8,7 @@ import numpy as np
 from adhesion.declarations import is_of_activation, symbol_of
 from adhesion.numerics.arrays import Floats
 from adhesion.outputs.labels import DataArray, Dataset
+from adhesion.plots.flows import coloured, lines_of, show_flows
 from adhesion.plots.style import (
     BLUE,
     GREY,
@@ -24,6 +25,7 @@ from adhesion.plots.style import (
     marker,
     plain_ticks,
     slices,
+    stacked,
     swept,
     with_bands,
 )
@@ -31,7 +33,10 @@ from adhesion.registry import newcomer, plot
 
 _DECADES = 4  # of the colour scale
 _MOST_ARROWS, _MOST_NAMES = 60, 30
+_SOLVED = ("segment_pressure", "segment_haematocrit", "segment_wall_stress")
+_ARROW = {"arrowstyle": "-|>", "facecolor": "black", "edgecolor": "white", "linewidth": 0.4, "shrinkB": 0}
 _COLOURS = "YlOrRd"
+_PLAIN_FROM = 0.01  # fractions from which an axis has no powers of ten
 _LEAST = 1e-280  # fraction of the cells, for which a logarithmic axis has room
 
 
@@ -39,27 +44,12 @@ def _percent(fraction: float) -> str:
     return f"{100 * fraction:.3g}%"
 
 
-def _laid_out(result: Dataset) -> Floats:
-    """The ends (segment, end, axis), with the nodes in columns by their distance from the inlets."""
-    nodes, ends = np.unique([result["from"].values, result["to"].values], return_inverse=True)
-    ends, x, y = ends.reshape(2, -1), np.zeros(nodes.size), np.zeros(nodes.size)
-    np.maximum.at(x, ends[1], (result.depth + result.length).values)
-    rank = np.zeros(nodes.size, dtype=int)
-    for start, end in ends.T[np.argsort(result.depth.values, kind="stable")].tolist():
-        rank[end] = max(rank[end], rank[start] + 1)
-    for level in range(rank.max() + 1):
-        own = np.flatnonzero(rank == level)
-        pull = np.bincount(ends[1], y[ends[0]], nodes.size) / np.maximum(np.bincount(ends[1], minlength=nodes.size), 1)
-        y[own[np.argsort(pull[own], kind="stable")]] = np.arange(own.size) - (own.size - 1) / 2 + 0.15 * (-1) ** level
-    return np.stack([x[ends.T], y[ends.T]], axis=-1)
-
-
 def _mark_patches(axes: Axes, result: Dataset, lines: Floats, widths: Floats) -> None:
     """The segments whose wall differs from the most common one."""
     from matplotlib.collections import LineCollection
 
     walls = [str(name) for name in result.data_vars if str(name).startswith("wall_")]
-    if not walls:
+    if not (walls := [name for name in walls if name != "wall_drag" or _SOLVED[0] not in result]):  # the flows set that
         return
     _, kinds, counts = np.unique(
         [result[name].values for name in walls], axis=1, return_inverse=True, return_counts=True
@@ -79,7 +69,7 @@ def _arrows_and_names(axes: Axes, result: Dataset, lines: Floats) -> None:
     lengths = np.hypot(*ways.T) * (result.segment_flow.values > 0)
     for index in [index for index in np.argsort(-lengths)[:_MOST_ARROWS] if lengths[index]]:
         tail, head = (lines[index, 0] + share * ways[index] for share in (0.7, 0.75))
-        axes.annotate("", head, tail, arrowprops={"arrowstyle": "-|>", "color": "black", "linewidth": 0, "shrinkB": 0})
+        axes.annotate("", head, tail, arrowprops=_ARROW)
     look: dict[str, Any] = {
         "ha": "center",
         "va": "center",
@@ -93,28 +83,15 @@ def _arrows_and_names(axes: Axes, result: Dataset, lines: Floats) -> None:
 
 
 def _network(figure: Figure, axes: Axes, result: Dataset) -> None:
-    from matplotlib.collections import LineCollection
     from matplotlib.colors import LogNorm
 
-    if "from_y" in result:
-        lines = np.array([[result[f"{end}_{axis}"].values for axis in "xy"] for end in ("from", "to")]).transpose(
-            2, 0, 1
-        )
-        axes.set(aspect="equal", xlabel="x (µm)", ylabel="y (µm)")
-    else:
-        lines = _laid_out(result)
-        axes.set(xlabel=axis_label(result.depth).replace(" to the segment", ""), yticks=[])
-        axes.spines.left.set_visible(False)
-    heat = result.get("capture_density", result.arrested)
-    values = np.nan_to_num(heat.values)
-    top, size = values.max() or 1.0, np.sqrt(np.nan_to_num(result.get("diameter", result.segment_flow).values))
-    widths, order = (0.4 + size / size.max()) * np.clip(40 / np.sqrt(values.size), 1.6, 5), np.argsort(values)
-    axes.add_collection(LineCollection(list(lines), colors="#bbbbbb", linewidths=widths + 0.7, capstyle="round"))
-    norm = LogNorm(top / 10**_DECADES, top)
-    hot = LineCollection(list(lines[order]), linewidths=widths[order], cmap=_COLOURS, norm=norm, capstyle="round")
-    hot.set_array(np.maximum(values[order], top / 10**_DECADES))
-    axes.add_collection(hot)
-    axes.autoscale()
+    lines, heat = lines_of(axes, result), result.get("capture_density", result.arrested)
+    top, sizes = np.nan_to_num(heat.values).max() or 1.0, result.get("diameter", result.segment_flow).values
+    values, norm = np.maximum(np.nan_to_num(heat.values), top / 10**_DECADES), LogNorm(top / 10**_DECADES, top)
+    values[result.segment_flow.values == 0] = np.nan
+    hot, widths = coloured(axes, lines, sizes, values, cmap=_COLOURS, norm=norm)
+    if np.isnan(values).any():
+        axes.set_xlabel(f"{axes.get_xlabel()}\nA grey segment has no flow.")
     _mark_patches(axes, result, lines, widths)
     _arrows_and_names(axes, result, lines)
     figure.colorbar(hot, ax=axes, label=axis_label(heat), extend="min", shrink=0.85)
@@ -128,15 +105,17 @@ def _against_velocity(axes: Axes, result: Dataset) -> None:
     low = share < 1e-9 * share.max(initial=0)
     if low.any():
         floor = np.full(low.sum(), 1e-9 * share.max())
-        axes.scatter(result.segment_u[low], floor, s=14, marker="v", color=GREY, label="lower than the axis")
-        legend(axes, loc="upper right")
+        axes.scatter(result.segment_u[low], floor, s=14, marker="v", color=GREY)
     axes.scatter(
         result.segment_u, share, s=np.clip(3000 / (share.size + 1), 5, 30), color=BLUE, alpha=0.6, linewidths=0
     )
-    axes.set(xlabel=axis_label(result.segment_u), ylabel="fraction of a segment's cells that it arrests")
+    below = "\nA triangle lies below the axis." if low.any() else ""
+    axes.set(xlabel=axis_label(result.segment_u) + below, ylabel="fraction of a segment's cells that it arrests")
     if share.size:
         axes.set(xscale="log", yscale="log", ylim=(max(share.min(), 1e-9 * share.max()) / 1.5, 2 * share.max()))
         plain_ticks(axes.xaxis)
+        if share.min() > _PLAIN_FROM:
+            plain_ticks(axes.yaxis)
 
 
 def _briefly_named(wall: DataArray) -> DataArray:
@@ -192,10 +171,14 @@ def draw(result: Dataset) -> Figure:
             spare.remove()
         beside = figure.add_subplot(panels[0, 0].get_gridspec()[:, 1]) if dims else None
     else:
-        figure, panels = canvas(1, 2 + bool(dims), width=4.9, height=4.2, width_ratios=[1.6, 1, 1][: 2 + bool(dims)])
-        _network(figure, panels[0, 0], one)
+        is_solved, columns = _SOLVED[0] in one, 2 + bool(dims)
+        figure, parts = stacked(4.9 * (3 if is_solved else columns), [4.0, 3.6] if is_solved else [3.8])
+        panels = parts[0].subplots(1, columns, squeeze=False, width_ratios=[1.6, 1, 1][:columns])
+        _network(parts[0], panels[0, 0], one)
         _against_velocity(panels[0, 1], one)
         beside = panels[0, -1]
+        if is_solved:
+            show_flows(list(parts[1].subplots(1, len(_SOLVED))), one, _SOLVED)
     place = f" at {title}" if dims else ""
     panels[0, 0].set_title(f"cells arrested{place}: {with_bands(one.captured, _percent)}")
     if dims and beside:

@@ -96,8 +96,8 @@ def in_microns(settings: Mapping[str, Any]) -> bool:
 
 
 def shear_of(settings: Mapping[str, Any], axes: Mapping[str, Array]) -> dict[str, Array]:
-    """The shear along the axis of u, or at the one u. A stage that takes the chamber has flows of its own."""
-    if "chamber" not in settings or "chamber" in settings["options"] or not in_microns(settings):
+    """The shear along the axis of u, or at the one u. A stage that reads data with the chamber has their flows."""
+    if "chamber" not in settings or {"chamber", "data"} <= settings["options"].keys() or not in_microns(settings):
         return {}
     u = axes["u"] if "u" in axes else settings["model"]["u"]
     return {name: np.asarray(values) for name, values in Chamber(**settings["chamber"]).shear_at(u).items()}

@@ -21,8 +21,32 @@ from adhesion.study.settings import plain
 
 Point = dict[str, float]
 _OF_THE_STAGE = ("K", "flow_factor", "replicate")
-BESIDE_THE_MODEL = (*_OF_THE_STAGE, *MEMBERS)
+SOLVE = "solve"  # a stage's option, any number within which can be an axis, as in solve.pressures.inlet
 _SAMPLE, _FEW_MEMBERS = 200, 40
+
+
+def is_beside_the_model(name: str) -> bool:
+    return name in (*_OF_THE_STAGE, *MEMBERS) or name.startswith(f"{SOLVE}.")
+
+
+def _as_named(node: str, others: Mapping[Any, Any]) -> Any:
+    """A node as the option spells it, if it does."""
+    from adhesion.vessels.names import key_of_name
+
+    alike = (name for name in others if key_of_name(name) == key_of_name(node))
+    return node if node in others else next(alike, node)
+
+
+def with_swept(options: Mapping[str, Any], point: Mapping[str, float]) -> dict[str, Any]:
+    """Those of a stage's options that a point changes within. A node's name may itself have a dot."""
+    if options.get(SOLVE) is None or not (swept := [name for name in point if name.startswith(f"{SOLVE}.")]):
+        return {}
+    own = dict(options[SOLVE])
+    for name in swept:
+        _, key, *node = name.split(".", 2)
+        others = own[key] if isinstance(own.get(key), Mapping) else {}
+        own[key] = {**others, _as_named(node[0], others): point[name]} if node else point[name]
+    return {SOLVE: own}
 
 
 def describe(point: Mapping[str, float]) -> str:
@@ -39,7 +63,7 @@ def point_seed(seed: int, model: Model | None, replicate: float, typed_paths: Ma
 def _rank(name: str) -> tuple[int, str]:
     if name in MEMBERS:  # last, so that all that is summed up lies together
         return len(NUMBERS) + 2 + MEMBERS.index(name), name
-    return NUMBERS.index(name) if name in NUMBERS else len(NUMBERS) + (name in BESIDE_THE_MODEL), name
+    return NUMBERS.index(name) if name in NUMBERS else len(NUMBERS) + is_beside_the_model(name), name
 
 
 def _check_axis(name: str, axis: Floats, model: Mapping[str, Any]) -> None:
@@ -48,7 +72,7 @@ def _check_axis(name: str, axis: Floats, model: Mapping[str, Any]) -> None:
     if name == "replicate" and not (0 <= axis.min() <= axis.max() < 2**31 and (axis % 1 == 0).all()):
         raise bad_value("sweep.replicate", axis.tolist(), "must be whole numbers from 0")
     kinds, (kind, _, parameter) = (*PAPER, "activated"), name.partition(".")
-    if name not in (*NUMBERS, *BESIDE_THE_MODEL) and not (kind in kinds and parameter):
+    if name not in NUMBERS and not is_beside_the_model(name) and not (kind in kinds and parameter):
         laws = {kind: model[kind] for kind in kinds if isinstance(model.get(kind), Mapping)}
         known = [*NUMBERS, *(f"{kind}.{key}" for kind in laws for key in laws[kind] if key != "law"), *_OF_THE_STAGE]
         raise bad_key(f"sweep.{name}", f"not a parameter of the model or its laws; {choices(name, known)}")
@@ -77,7 +101,7 @@ class Grid:
             limits.enforce("points", self.size)
         except InputError as error:
             raise error.within("sweep") from None
-        first = {name: float(axis[0]) for name, axis in self.axes.items() if name not in BESIDE_THE_MODEL}
+        first = {name: float(axis[0]) for name, axis in self.axes.items() if not is_beside_the_model(name)}
         self._first = None if model is None and not first else self._checked(model or {}, first)
 
     def _checked(self, values: Mapping[str, Any], point: Point) -> Model:
@@ -88,7 +112,7 @@ class Grid:
             raise InputError.of(faults) from None
 
     def model(self, point: Point) -> Model | None:
-        own = {name: value for name, value in point.items() if name not in BESIDE_THE_MODEL}
+        own = {name: value for name, value in point.items() if not is_beside_the_model(name)}
         return self._first and self.members.cell(self._checked(self._first.arguments, own), point)
 
     def quick_model(self, point: Point) -> Model | None:
@@ -112,7 +136,7 @@ class Grid:
     def fixed(self) -> Any:
         """The model's arguments that are not swept, with the defaults filled in; None if there is no model."""
         values: Any = self._first and self._first.to_dict()
-        for name in self.axes.keys() - BESIDE_THE_MODEL:
+        for name in itertools.filterfalse(is_beside_the_model, self.axes):
             kind, _, parameter = name.partition(".")
             (values[kind] if parameter else values).pop(parameter or name, None)  # one at its default may be unstated
         return values

@@ -7,7 +7,8 @@ from adhesion._lazy import on_first_use
 if TYPE_CHECKING:
     from adhesion.vessels.arrests import capture
     from adhesion.vessels.reading import read
+    from adhesion.vessels.solving import solve
 else:
-    __getattr__, __dir__ = on_first_use(__name__, capture="arrests", read="reading")
+    __getattr__, __dir__ = on_first_use(__name__, capture="arrests", read="reading", solve="solving")
 
-__all__ = ["capture", "read"]
+__all__ = ["capture", "read", "solve"]

@@ -2,8 +2,7 @@
 
 import math
 import warnings
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,9 +20,10 @@ from adhesion.numerics.arrays import Floats
 from adhesion.numerics.parallel import progress
 from adhesion.outputs.labels import Dataset, Variables, dataset, label
 from adhesion.vessels.chains import Chains, Segments, wall_columns
-from adhesion.vessels.columns import ENDS
+from adhesion.vessels.columns import ENDS, is_solved
 from adhesion.vessels.network import Network, Patches, network_of
-from adhesion.vessels.reading import read
+from adhesion.vessels.reading import segments_of
+from adhesion.vessels.solved import check_the_cell, solved_variables, with_drags
 from adhesion.vessels.transport import Routes, carry
 
 _AT_ONCE = 256  # segments between two looks at Ctrl-C
@@ -52,6 +52,7 @@ def _carried(network: Network, chains: Chains, points: int) -> tuple[Floats, Flo
     sizes = np.zeros(network.nodes.size, dtype=np.int64)
     np.maximum.at(sizes, network.end, chains.moving)
     share, fresh = network.flow / np.maximum(network.outflow[network.start], 1e-300), network.entering_flow
+    share *= 1 - network.escaping[network.start]
     routes = Routes(network.start, network.end, share, fresh / fresh.sum(), np.append(0, np.cumsum(sizes)))
     laws, totals, along = np.zeros(sizes.sum()), np.zeros((2, share.size)), np.zeros((share.size, points + 1))
     with progress(network.order.size, "segments") as bar:
@@ -69,6 +70,9 @@ def _with_enough_levels(network: Network, segments: Segments, points: int) -> tu
     def logarithms(found: tuple[Floats, Floats]) -> Floats:
         return np.log(np.maximum([*found[0], found[1][:, -1]], _FAINT))
 
+    chains, is_whole = segments.chains(1)
+    if is_whole:  # as it is if a paused cell forms no bonds
+        return _carried(network, chains, points)
     found, change = refined(solve, logarithms, _MOST_LEVELS)
     if change.max() > _DOUBTFUL:
         cause = "a paused cell comes to have very many bonds; limit them with `finite_sites`"
@@ -150,10 +154,59 @@ def capture_in(
         "captured": ((), min(along[:, -1].sum(), 1.0), {"long_name": "fraction of all cells that are arrested"}),
         "escaped": (
             (),
-            leaving[network.outflow[network.end] == 0].sum(),
+            (leaving * network.escaping[network.end]).sum(),
             {"long_name": "fraction of all cells that leave"},
         ),
     }
+
+
+class Prepared(NamedTuple):
+    """A network, checked once for any number of cells."""
+
+    data: Any
+    network: Network
+    notes: Notes
+
+    @classmethod
+    def of(cls, data: Any, inflow: str | None, patches: Patches | None) -> "Prepared":
+        if inflow is not None and is_solved(data):
+            raise bad_key("inflow", "is for relative flows, and these were solved; give `solve` its `inflows`")
+        notes = Notes.of(data)
+        return cls(data, network_of(data, notes, inflow, [dict(each) for each in patches or ()]), notes)
+
+
+class Options(NamedTuple):
+    flow_factor: float
+    cell_radius: str | None
+    gap: str | None
+    chamber: Chamber | None
+    points: int | None
+    scale: Scale
+
+
+def for_the_cell(model: Model, prepared: Prepared, options: Options, notes: Notes) -> tuple[Network, Floats]:
+    """The network with what depends on the cell, and the velocities in it."""
+    network = prepared.network
+    if is_solved(prepared.data):
+        if options.cell_radius or options.gap:
+            raise bad_key("cell_radius", "the network's velocities were solved; give it to `solve`, with any `gap`")
+        chamber = options.chamber or (model.fitted_with.chamber if model.fitted_with else None)
+        check_the_cell(prepared.data, chamber, notes)
+        network = with_drags(network, prepared.data, model, chamber, notes)
+    return network, velocities(model, network, options.cell_radius, options.gap)
+
+
+def captured_variables(model: Model, prepared: Prepared, options: Options, notes: Notes) -> Variables:
+    if model.has_activation:
+        check_laws_at_rest(model)
+    network, u = for_the_cell(model, prepared, options, notes)
+    variables = capture_in(model, network, u, options.flow_factor, options.points, options.scale)
+    return variables | (solved_variables(prepared.data, options.flow_factor) if is_solved(prepared.data) else {})
+
+
+def captured(model: Model, prepared: Prepared, options: Options) -> Dataset:
+    notes = Notes(prepared.notes)
+    return dataset(captured_variables(model, prepared, options, notes), **notes.attribute)
 
 
 @checked
@@ -166,6 +219,7 @@ def capture(
     patches: Patches | None = None,
     cell_radius: str | None = None,
     gap: str | None = None,
+    chamber: Chamber | None = None,
     points: Count | None = None,
     K: Positive = 1,
     scaling: Scaling = "fluid",
@@ -181,8 +235,8 @@ def capture(
         The cell and its bonds. Its ``u`` is used only if the network has no velocities or diameters, so else any value
         will do.
     network
-        A file, what `read` returns, or a DataFrame with the columns ``from``, ``to``, ``length``, ``flow``, and ``u``
-        or ``diameter``.
+        A file, what `read` or `solve` returns, or a DataFrame with the columns ``from``, ``to``, ``length``, ``flow``,
+        and ``u`` or ``diameter``.
     flow_factor
         Multiplies every flow and velocity. Default 1.
     inflow
@@ -194,6 +248,9 @@ def capture(
         cell in the wall's shear, taken as uniform. By default it is the flow over the cross-section.
     gap
         Between a free cell and the wall, with its unit.
+    chamber
+        For a model with forces in a solved network: the `Chamber` in which its ``drag`` holds. By default that of its
+        fit, or else one at 1 cP.
     points
         The pieces of each segment, for ``arrested_by``. By default from 5 to 100: the fewer the segments, the more.
     K
@@ -215,17 +272,6 @@ def capture(
     >>> round(vessels.capture(model, "invented_network.csv").captured.item(), 2)
     0.31
     """
-    if isinstance(network, list):
-        import pandas as pd
-
-        network = pd.DataFrame(network)
-    elif isinstance(network, str | Path):
-        network = read(Path(network))
-    elif not hasattr(network, "keys"):
-        raise bad_key("network", "must be a file, or a table of segments")
-    notes = Notes.of(network)
-    segments = network_of(network, notes, inflow, [dict(each) for each in patches or ()])
-    if model.has_activation:
-        check_laws_at_rest(model)
-    u = velocities(model, segments, cell_radius, gap)
-    return dataset(capture_in(model, segments, u, flow_factor, points, Scale(K, scaling)), **notes.attribute)
+    data = segments_of(network)
+    prepared = Prepared.of(data, inflow, patches)
+    return captured(model, prepared, Options(flow_factor, cell_radius, gap, chamber, points, Scale(K, scaling)))

@@ -28,9 +28,12 @@ def _alike(model: Model, network: Network, u: Floats) -> Iterator[tuple[Model, I
     if not all(getattr(model, kind).plugin.is_built_in for kind in (*Rates._fields, "activation")):
         columns["u"] = u
     groups: dict[tuple[float | None, ...], list[int]] = {}
-    rows = np.array([*columns.values()]).reshape(len(columns), u.size).T[network.order].tolist()
-    for segment, row in zip(network.order.tolist(), rows, strict=True):
-        groups.setdefault(tuple([None if x != x else x for x in row]), []).append(segment)
+    if columns:
+        rows = np.array([*columns.values()]).T[network.order].tolist()
+        for segment, row in zip(network.order.tolist(), rows, strict=True):
+            groups.setdefault(tuple([None if x != x else x for x in row]), []).append(segment)
+    else:
+        groups[()] = network.order.tolist()
     lenient = model.replace(arrest="reversible")  # so that n0 may exceed a segment's u; the laws only see moving cells
     for row, members in groups.items():
         try:

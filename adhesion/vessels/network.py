@@ -16,10 +16,11 @@ from adhesion.inputs.notes import Notes
 from adhesion.inputs.units import measure, split_header
 from adhesion.inputs.validation import Real, listed
 from adhesion.numerics.arrays import Array, Floats, Integers
-from adhesion.vessels.columns import ENDS, KINDS, NAMES, VOCABULARY, role_of
+from adhesion.vessels.columns import ENDS, KINDS, NAMES, VOCABULARY, doubts_of_sizes, is_solved, role_of
 from adhesion.vessels.names import same_nodes, texts
 from adhesion.vessels.soundness import doubts
 
+_BALANCED = 1e-6  # the share by which a solved node's flows may differ
 _ROUNDED = 0.05  # the share by which a radius and a diameter may disagree
 
 
@@ -47,6 +48,7 @@ class Network(NamedTuple):
     columns: dict[str, Floats]  # u, diameter, the ends' positions and the model's parameters; NaN where not given
     with_units: frozenset[str]
     source: tuple[str, Array] | None = None  # the file, and each segment's line in it
+    is_exact: bool = False  # whether its flows balance, so that any node where they do not is an inlet or an outlet
 
     @property
     def inflow(self) -> Array:
@@ -56,10 +58,20 @@ class Network(NamedTuple):
     def outflow(self) -> Array:
         return np.bincount(self.start, self.flow, self.nodes.size)
 
+    def _unmatched(self, own: Array, other: Array) -> Floats:
+        """By node: the share of one side's flow that the other side does not carry."""
+        share = 1 - other / np.maximum(own, 1e-300)
+        return np.where(share > _BALANCED, share, 0.0) if self.is_exact else 1.0 * (other == 0)
+
     @property
     def entering_flow(self) -> Floats:
-        """By segment: its flow if it starts at an inlet."""
-        return self.flow * (self.inflow == 0)[self.start]
+        """By segment: the part of its flow that comes in from outside at its start."""
+        return self.flow * self._unmatched(self.outflow, self.inflow)[self.start]
+
+    @property
+    def escaping(self) -> Floats:
+        """By node: the share of the cells that reach it which leave the network there."""
+        return self._unmatched(self.inflow, self.outflow)
 
     def refuse(self, bad: Array, cause: str) -> None:
         if bad.any():
@@ -122,13 +134,12 @@ def _in_order(network: Network) -> Integers:
 
 
 def _check(network: Network, notes: Notes) -> None:
-    network.refuse((network.nodes == "")[network.start] | (network.nodes == "")[network.end], "a node is missing")
     network.refuse(~np.isfinite(network.flow), "needs a flow")
     network.refuse(~((network.length >= 0) & (network.length < np.inf)), "needs a length that is not negative")
     network.refuse(network.columns.get("diameter", np.ones(1)) <= 0, "its diameter must be positive")
     if not network.flow.any():
         raise bad_key("network", "no segment has a flow")
-    for doubt in doubts(network.nodes, network.start, network.end, network.flow):
+    for doubt in doubts(network.nodes, network.start, network.end, network.flow) if not network.is_exact else ():
         notes.warn(doubt)
 
 
@@ -141,19 +152,24 @@ def _patch(network: Network, patch: Mapping[str, Any]) -> None:
         network.columns[name] = np.where(np.isin(network.names, wanted), patch[name], values)
 
 
-def network_of(
-    data: Any, notes: Notes, inflow: str | None = None, patches: Sequence[Mapping[str, Any]] = ()
-) -> Network:
-    """From a Dataset, a DataFrame or a dict of columns. With no ``from`` and ``to``, the rows are one vessel."""
+def _as_listed(data: Any, notes: Notes, *, needs_flows: bool) -> Network:
+    """Each segment from its ``from`` to its ``to``, with a flow of either sign, and in no order."""
     keys = _keys(data, notes)
     columns: dict[str, Any] = {
         role: column(data, key, KINDS.get(role)) for role, key in keys.items() if role not in NAMES
     }
     units = {role for role in columns if unit_of(data, keys[role]) not in ("", "1")}
+    if "source" not in getattr(data, "attrs", {}):  # the reader has looked at a file's
+        stated = {role: unit_of(data, keys[role]) for role in units}
+        for doubt in doubts_of_sizes({role: str(key) for role, key in keys.items()}, stated):
+            notes.warn(f"network: {doubt}")
     if not (count := max(map(np.size, columns.values()), default=0)):
         raise bad_key("network", "has no segments; it needs the columns from, to, length, flow, and u or diameter")
-    if ("from" in keys) != ("to" in keys) or ("from" in keys and "flow" not in keys):
-        raise bad_key("network", "needs `from`, `to` and `flow`; or, for one vessel, neither `from` nor `to`")
+    if not needs_flows and not {"from", "to"} <= keys.keys():
+        raise bad_key("network", "needs `from` and `to`, the nodes that each segment joins")
+    if ("from" in keys) != ("to" in keys) or (needs_flows and "from" in keys and "flow" not in keys):
+        hint = "; `solve` finds the flows from the diameters" if {"diameter", "radius"} & keys.keys() else ""
+        raise bad_key("network", f"needs `from`, `to` and `flow`; or, for one vessel, neither `from` nor `to`{hint}")
     columns = _with_diameter({role: np.broadcast_to(values, count) for role, values in columns.items()})
     given = (
         same_nodes(texts(data[keys["from"]]), texts(data[keys["to"]]), notes)
@@ -163,22 +179,38 @@ def network_of(
     nodes, ends = np.unique(np.concatenate(given), return_inverse=True)
     flow, length = columns.pop("flow", np.ones(count)), columns.pop("length", np.full(count, np.nan))
     if "from_x" in columns and "to_x" in columns:
-        apart = np.linalg.norm(
-            [columns.get(a, 0 * flow) - columns.get(b, 0 * flow) for a, b in zip(ENDS[:3], ENDS[3:], strict=True)],
-            axis=0,
-        )
+        columns |= {name: columns.get(name, np.zeros(count)) for name in ENDS}
+        apart = np.linalg.norm([columns[a] - columns[b] for a, b in zip(ENDS[:3], ENDS[3:], strict=True)], axis=0)
         length = np.where(np.isnan(length), apart, length)
-        for a, b in zip(ENDS[:3], ENDS[3:], strict=True):
-            columns[a], columns[b] = np.where(
-                flow < 0, *np.array([[columns.get(x, 0 * flow) for x in pair] for pair in ((b, a), (a, b))])
-            )
-    start, end = np.where(flow < 0, ends.reshape(2, -1)[::-1], ends.reshape(2, -1))
-    if "u" in columns:  # its sign may follow the flow's
-        columns["u"] = np.where(flow < 0, np.abs(columns["u"]), columns["u"])
+    start, end = ends.reshape(2, -1)
     names = texts(data[keys["segment"]]) if "segment" in keys else np.arange(1, count + 1).astype(str)
-    network = Network(names, nodes.astype(str), start, end, np.abs(flow), length, start, columns, frozenset(units))
+    network = Network(names, nodes.astype(str), start, end, flow, length, start, columns, frozenset(units))
     if "line" in data and "source" in getattr(data, "attrs", {}):
         network = network._replace(source=(data.attrs["source"], np.asarray(data["line"])))
+    network.refuse((network.nodes == "")[start] | (network.nodes == "")[end], "a node is missing")
+    return network
+
+
+def geometry_of(data: Any, notes: Notes) -> Network:
+    """Of a network whose flows are still to be found."""
+    return _as_listed(data, notes, needs_flows=False)
+
+
+def _along_its_flows(network: Network) -> Network:
+    runs_back, columns = network.flow < 0, dict(network.columns)
+    for a, b in zip(ENDS[:3], ENDS[3:], strict=True) if {*ENDS} <= columns.keys() else ():
+        columns[a], columns[b] = np.where(runs_back, [columns[b], columns[a]], [columns[a], columns[b]])
+    if "u" in columns:  # its sign may follow the flow's
+        columns["u"] = np.where(runs_back, np.abs(columns["u"]), columns["u"])
+    start, end = np.where(runs_back, [network.end, network.start], [network.start, network.end])
+    return network._replace(start=start, end=end, flow=np.abs(network.flow), columns=columns)
+
+
+def network_of(
+    data: Any, notes: Notes, inflow: str | None = None, patches: Sequence[Mapping[str, Any]] = ()
+) -> Network:
+    """From a Dataset, a DataFrame or a dict of columns. With no ``from`` and ``to``, the rows are one vessel."""
+    network = _along_its_flows(_as_listed(data, notes, needs_flows=True))._replace(is_exact=is_solved(data))
     _check(network, notes)
     network = network._replace(order=_in_order(network))
     for patch in patches:

@@ -1,13 +1,15 @@
 """Reading a network: a table of segments, or Secomb's ``network.dat``."""
 
+import json
 import re
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
-from adhesion.errors import InputError
+from adhesion.errors import InputError, bad_key, choices
 from adhesion.inputs.delimited import read_table
 from adhesion.inputs.files import Document, only_document
 from adhesion.inputs.header import NO_UNIT, NoHeader
@@ -19,15 +21,29 @@ from adhesion.inputs.units import UNITS, factor, split_header
 from adhesion.inputs.validation import checked
 from adhesion.numerics.arrays import Array, Floats
 from adhesion.outputs.labels import Dataset, dataset
-from adhesion.vessels.columns import ENDS, KINDS, NAMES, VOCABULARY, role_of
+from adhesion.vessels.columns import (
+    BOUNDARIES,
+    ENDS,
+    KINDS,
+    NAMES,
+    OF_THE_BLOOD,
+    VOCABULARY,
+    doubts_of_sizes,
+    of_the_blood,
+    role_of,
+)
 from adhesion.vessels.names import key_of_name
 
 Columns = dict[str, tuple[Array, str]]  # the values, and their unit if it is known
+_USUAL = "from, to, length, diameter or u, and any flow; or your own in `columns`"
 _SEGMENT_COUNT = re.compile(r"^\s*(\d+)\s+(?:total\s+)?number of segments(?! per)", re.IGNORECASE | re.MULTILINE)
 
 
-def _recognise(names: list[str]) -> dict[str, str] | None:
-    roles = {role: name for name in names[::-1] if (role := role_of(name))}
+def _recognise(own: Mapping[str, str], names: list[str]) -> dict[str, str] | None:
+    """``own`` are the names that the user has given some roles."""
+    if not {*own.values()} <= {*names}:
+        return None
+    roles = {role: name for name in names[::-1] if (role := role_of(name)) and name not in own.values()} | dict(own)
     return roles if {"length", "from"} & roles.keys() and len(roles) > 1 else None
 
 
@@ -55,23 +71,37 @@ def _measured(
     return scale * values, UNITS[kind]
 
 
-def _table(document: Document, decimal: str | None) -> Columns:
-    expected = "the columns from, to, length, flow, and u or diameter"
+def _own_names(titles: Mapping[str, str]) -> dict[str, str]:
+    """By role."""
+    for key in (key for key in titles if role_of(split_header(key)[0]) not in (*NAMES, *KINDS)):
+        raise bad_key(f"columns.{key}", f"is no column of a network; {choices(key, [*NAMES, *KINDS])}")
+    return {str(role_of(split_header(key)[0])): split_header(title)[0] for key, title in titles.items()}
+
+
+def _table(document: Document, decimal: str | None, titles: Mapping[str, str]) -> tuple[Columns, dict[str, str]]:
+    own = _own_names(titles)
+    expected = f"the columns {', '.join(titles.values()) or _USUAL}"
     try:
-        table = read_table(document, _recognise, expected, VOCABULARY, text_roles=NAMES, decimal=decimal)
+        table = read_table(document, partial(_recognise, own), expected, VOCABULARY, text_roles=NAMES, decimal=decimal)
     except NoHeader:  # only now, since one word could as well be a title above the header
+        if own:
+            raise
         table = read_table(document, _recognise_lengths, expected, VOCABULARY, decimal=decimal)
+    table.units |= {str(role_of(name)): unit for name, unit in map(split_header, titles) if unit}
+    for doubt in doubts_of_sizes({role: table.title(role) for role in table.columns}, table.units):
+        table.warn(doubt)
     mark = decimal or table.decimal_mark([role for role in table.columns if role not in NAMES])
     columns: Columns = {role: (np.take(*table.text(role)), "") for role in NAMES if role in table.columns}
     for role in [role for role in table.columns if role not in NAMES]:
         title = re.split(r"\s*[(\[]", table.title(role))[0]
-        if title in ("D", "R"):
+        if title in ("D", "R") and role not in own:
             raise table.fault(
                 None, f"'{title}' could be a rate or a size; write `{title.lower()}`, `radius` or `diameter`"
             )
         values = _measured(table, role, KINDS.get(role), mark, may_be_missing=role not in ("flow", *ENDS))
         columns[role if role in KINDS else title.lower()] = values
-    return columns | {"line": (table.lines, "")}
+    passed_over = ", ".join(of_the_blood(table.unused.values()))
+    return columns | {"line": (table.lines, "")}, {OF_THE_BLOOD: passed_over} if passed_over else {}
 
 
 def _nodes(path: Path, decimal: str | None) -> dict[str, Floats]:
@@ -125,12 +155,28 @@ def _block(lines: list[str], at: int, width: int, what: str, source: object) -> 
     return np.array(rows).reshape(-1, width)
 
 
-def _secomb(document: Document) -> Columns:
+def _boundaries(lines: list[str], after: int, source: object) -> dict[str, str]:
+    """As an attribute; none if the file does not go on to list them. Type 0 is a pressure, and any other an inflow."""
+    at = next((k for k in range(after, len(lines)) if lines[k].strip()), len(lines))
+    try:
+        rows = _block(lines, at, 4, "boundary nodes", source).tolist()
+    except InputError:
+        return {}
+    found = {
+        "pressures": {f"{node:.0f}": value for node, kind, value, _ in rows if kind == 0},
+        "inflows": {f"{node:.0f}": value for node, kind, value, _ in rows if kind != 0},
+        "haematocrit": {f"{node:.0f}": haematocrit for node, *_, haematocrit in rows},
+    }
+    return {BOUNDARIES: json.dumps(found)}
+
+
+def _secomb(document: Document) -> tuple[Columns, dict[str, str]]:
     lines = re.split(r"\r\n|\r|\n", decode(document.data, document))
     at = next(number for number, line in enumerate(lines) if _SEGMENT_COUNT.match(line))
     segments = _block(lines, at, 6, "segments", document)
     following = next((k for k in range(at + 2 + len(segments), len(lines)) if lines[k].strip()), len(lines))
-    nodes = {f"{name:.0f}": np.array(place) for name, *place in _block(lines, following, 4, "nodes", document).tolist()}
+    places = _block(lines, following, 4, "nodes", document)
+    nodes = {f"{name:.0f}": np.array(place) for name, *place in places.tolist()}
     rows = np.flatnonzero(np.isin(segments[:, 1], (4, 5)))
     name, _, start, end, diameter, flow = segments[rows].T
     columns: Columns = {
@@ -139,12 +185,18 @@ def _secomb(document: Document) -> Columns:
     columns["flow"] = (
         (flow, "") if "rel" in split_header(lines[at + 1] + ".")[0] else (flow * 1e6 / 60, UNITS["flow rate"])
     )
-    return _with_places(columns | {"diameter": (diameter, "um"), "line": (at + 3 + rows, "")}, nodes, document)
+    columns = _with_places(columns | {"diameter": (diameter, "um"), "line": (at + 3 + rows, "")}, nodes, document)
+    return columns, _boundaries(lines, following + 2 + len(places), document) if columns["flow"][1] else {}
 
 
 @checked
 def read(
-    path: Path, *, nodes: Path | None = None, decimal: Literal[".", ","] | None = None, sheet: str | int | None = None
+    path: Path,
+    *,
+    nodes: Path | None = None,
+    decimal: Literal[".", ","] | None = None,
+    sheet: str | int | None = None,
+    columns: dict[str, str] | None = None,
 ) -> Dataset:
     """Read a network of vessels.
 
@@ -158,11 +210,15 @@ def read(
         ``"."`` or ``","``, where the file leaves its decimal mark in doubt. By default it is recognised.
     sheet
         One sheet of a workbook, by its name or by its number from 1. By default the only one that holds anything.
+    columns
+        Your own headers, as in ``{"diameter": "Mean width", "from": "Node 1", "x1 (mm)": "Left"}``. By default they
+        are recognised.
 
     Returns
     -------
     Dataset
-        The segments in the file's order, in µm, µm/s and µm³/s wherever the file states a unit.
+        The segments in the file's order, in µm, µm/s and µm³/s wherever the file states a unit. The boundary nodes of a
+        ``network.dat`` are in the attribute ``boundaries``, for `solve`.
 
     Examples
     --------
@@ -173,10 +229,23 @@ def read(
     document = only_document(path, sheet)
     is_secombs = _SEGMENT_COUNT.search(document.data[:8192].replace(b"\0", b"").replace(b"\r", b"\n").decode("latin-1"))
     with Notes.gathered() as notes:
-        columns = _secomb(document) if is_secombs else _table(document, decimal)
+        found, attrs = _secomb(document) if is_secombs else _table(document, decimal, columns or {})
         if nodes is not None:
-            columns = _with_places(columns, _nodes(nodes, decimal), document)
+            found = _with_places(found, _nodes(nodes, decimal), document)
     variables: dict[str, Any] = {
-        name: ("segment", values, {"units": unit or "1"}) for name, (values, unit) in columns.items()
+        name: ("segment", values, {"units": unit or "1"}) for name, (values, unit) in found.items()
     }
-    return dataset(variables, source=path.name, **notes.attribute)
+    return dataset(variables, source=path.name, **attrs, **notes.attribute)
+
+
+def segments_of(network: Any) -> Any:
+    """A table of them, from anything that a call takes for a network."""
+    if isinstance(network, list):
+        import pandas as pd
+
+        return pd.DataFrame(network)
+    if isinstance(network, str | Path):
+        return read(Path(network))
+    if not hasattr(network, "keys"):
+        raise bad_key("network", "must be a file, or a table of segments")
+    return network

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +13,10 @@ from adhesion.errors import DataWarning, InputError, bad_key, choices
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Seed, Strict, Threads, refuse_unknown, validate
 from adhesion.model import Model
+from adhesion.numerics import memo
 from adhesion.outputs.members import DRAW
 from adhesion.study.config import Study
-from adhesion.study.grid import Point, describe
+from adhesion.study.grid import SOLVE, Point, describe, with_swept
 from adhesion.study.planning.data_files import DataFiles
 from adhesion.study.planning.models import Points
 from adhesion.study.settings import plain, revive, takes_scale
@@ -87,7 +88,7 @@ def _accepts(stage: registry.Stage, option: str, value: object) -> bool:
 
 def _as_fitted(stage: registry.Stage, given: Mapping[str, Any], points: Points) -> dict[str, Any]:
     """A stage's options, with the process and the scale of the fit that the study builds on as their defaults."""
-    given = {**(points.differences if stage.traits.is_a_fit else {}), **given}
+    given = {**(points.differences if stage.traits.measures else {}), **given}
     if points.basis is None or stage.traits.has_own_scales:
         return given
     fitted = points.basis.fitted_with
@@ -129,10 +130,12 @@ def check_stage(
     if is_ready and not points.has_flow and stage.traits.check_own_flows:
         stage.traits.check_own_flows(options)
     costs = [] if is_ready else [_UNKNOWN]
-    for point, model in models if is_ready else ():
-        with within(path, point):
-            scale = {"K": point["K"]} if "K" in point and takes_scale(stage, options) else {}
-            costs.append(_cost(stage, model, revive(stage, options | scale) if scale else options))
+    with memo.one_sweep() if stage.is_built_in else nullcontext():
+        for point, model in models if is_ready else ():
+            with within(path, point):
+                scale: dict[str, Any] = {"K": point["K"]} if "K" in point and takes_scale(stage, options) else {}
+                scale |= with_swept(options, point)
+                costs.append(_cost(stage, model, revive(stage, options | scale) if scale else options))
     typical, worst = (registry.Cost(*summary(costs, axis=0).tolist()) for summary in (np.mean, np.max))
     with within(path):
         if stage.check:
@@ -180,6 +183,9 @@ def check_stages(study: Study, points: Points, files: DataFiles) -> list[Checked
     stages = [check_stage(*each, files, points, models) for each in _stages_in_order(study)]
     if "flow_factor" in grid.axes and not any("flow_factor" in each.stage.arguments for each in stages):
         raise bad_key("sweep.flow_factor", "none of this study's stages takes it; it is for `vessels`")
+    for name in (name for name in grid.axes if name.startswith(f"{SOLVE}.")):
+        if all(each.options.get(SOLVE) is None for each in stages):
+            raise bad_key(f"sweep.{name}", f"is for the stage `vessels`, with its option `{SOLVE}`")
     if "K" in grid.axes and not any(takes_scale(each.stage, each.options) for each in stages):
         raise bad_key("sweep.K", "no stage of this study takes K, which belongs to the jump process")
     return stages

@@ -4,12 +4,13 @@ Planning imports the whole library and checks every study, which takes a second 
 to do, and every cluster job, only reads the cache.
 """
 
+import gc
 import glob
 import json
 import os
 import sys
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from adhesion.study.files import digest_of, file_digest, replacing
 from adhesion.study.jobs import STATE, Plan
 
 _PACKAGE = Path(__file__).resolve().parent.parent
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
 
 
 def workflow_root() -> Path:
@@ -48,6 +50,17 @@ def _unchanged(files: Mapping[str, str], patterns: Mapping[str, list[str]]) -> b
     return all(file_digest(Path(file)) == digest for file, digest in files.items())
 
 
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Imports and syntax trees are a great many objects and no garbage, which Python would search again and again."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
 def load_plan(
     files: Sequence[str | Path],
     overrides: Mapping[str, Any],
@@ -55,6 +68,7 @@ def load_plan(
     shared: bool = False,
     folder: Path | None = None,
     awaited: Sequence[str] | None = None,
+    chosen: Mapping[str, str] | None = None,
     meanwhile: Callable[[], AbstractContextManager[None]] = nullcontext,
 ) -> Plan:
     """The plan for the config files; or for the overrides alone, given their ``folder``; or for the default config.
@@ -65,7 +79,7 @@ def load_plan(
     paths = [Path(file).absolute() for file in files or ([] if folder else [default_config()])]
     context = [
         [str(path) for path in (*paths, Path.cwd(), _PACKAGE, sys.executable)],
-        repr((dict(overrides), shared, folder, awaited)),
+        repr((dict(overrides), shared, folder, awaited, chosen)),
         {name: value for name, value in os.environ.items() if name.startswith(limits.PREFIX)},
         sorted(entry.value for entry in entry_points(group="adhesion.plugins")),
     ]
@@ -76,10 +90,10 @@ def load_plan(
             return Plan(data)
     except (OSError, ValueError, KeyError, TypeError):  # no cache, a damaged one, or a watched file that is gone
         pass
-    with meanwhile():
+    with meanwhile(), _seldom_collecting():
         from adhesion.study.planning import make_plan
 
-        data = make_plan(paths, overrides, shared=shared, folder=folder, awaited=awaited)
+        data = make_plan(paths, overrides, shared=shared, folder=folder, awaited=awaited, chosen=chosen)
     with replacing(cached) as temporary:
         temporary.write_text(json.dumps(data))
     return Plan(data)

@@ -46,12 +46,13 @@ class LoopedRule(NamedTuple):
 
 def _rules_of(stage: str, summary: str) -> list[LoopedRule]:
     """As those of a built-in stage are written out."""
+    part = "{part}" if stage in ("motion", "select_model") else ""  # which have two figures
     return [
         LoopedRule(stage, summary, f"{stage}.nc", f"{stage}.log"),
         LoopedRule(
             f"shard_{stage}", f"A part of `{stage}`.", f"shards/{stage}/{{shard}}.npz", f"{stage}/{{shard}}.log"
         ),
-        LoopedRule(f"plot_{stage}", f"The figure of `{stage}`.", f"{stage}.png", f"plot_{stage}.log"),
+        LoopedRule(f"plot_{stage}", f"The figure of `{stage}`.", f"{stage}{part}.png", f"plot_{stage}{part}.log"),
         LoopedRule(
             f"vector_plot_of_{stage}", "The same as PDF or SVG.", f"{stage}.{{format}}", f"plot_{stage}.{{format}}.log"
         ),

@@ -105,10 +105,19 @@ class Plan:
                 ahead[name] = max(ahead[name], ahead[job.output])
         return ahead
 
-    def post(self, job: Job) -> Path:
-        """Write the file that tells a job what to do. It is named after its content, so no later plan changes it."""
+    def choices_for(self, job: Job) -> dict[str, str]:
+        """By study, the results that choose a job's model, once they are all there."""
+        results = {study: self.by_output[name] for study, name in job.spec.get("awaits", {}).items()}
+        is_chosen = all(map(self.is_fresh, results.values()))
+        return {study: str(self.folder / each.output) for study, each in results.items() if is_chosen}
+
+    def post(self, job: Job, once_chosen: "Plan | None" = None) -> Path:
+        """Write the file that tells a job what to do. It is named after its content, so no later plan changes it.
+
+        A plan that knows the chosen model says what the work is. Whether it is fresh still follows from this one.
+        """
         inputs = [self.by_output[name] for name in job.inputs]
-        spec = job.spec | {
+        spec = (once_chosen or self).by_output[job.output].spec | {
             "study": job.study,
             "digest": job.digest,
             "output": str(self.folder / job.output),

@@ -112,7 +112,9 @@ class Wiring:
         plan, made = self.plan, [Path(file) for file in job.data if file in self._made]
         if made and all(file.exists() for file in made):
             plan = self._plan_for(tuple((str(file), file.stat().st_mtime_ns) for file in made))
-        return plan.post(plan.by_output[job.output])
+        job = plan.by_output[job.output]
+        chosen = plan.choices_for(job)
+        return plan.post(job, self._planning(chosen=chosen) if chosen else None)
 
     def _forced(self) -> set[str]:
         """The outputs that the user forces, with all that follows from them."""

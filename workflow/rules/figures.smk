@@ -142,13 +142,13 @@ use rule grid as vector_plot_of_rolling with:
 
 
 use rule grid as plot_motion with:
-    """The figure of `motion`."""
+    """The figures of `motion`: the readouts, and the tracks themselves."""
     input:
         ADHESION.inputs("plot_motion", "motion.nc"),
     output:
-        ADHESION.reported("motion.png"),
+        ADHESION.reported("motion{part}.png"),
     log:
-        ADHESION.in_logs("plot_motion.log"),
+        ADHESION.in_logs("plot_motion{part}.log"),
 
 
 use rule grid as vector_plot_of_motion with:
@@ -171,6 +171,16 @@ use rule grid as plot_fit with:
         ADHESION.in_logs("plot_fit.log"),
 
 
+use rule grid as plot_select_model with:
+    """The figures of `select_model`: the chosen fit, and what each term gains."""
+    input:
+        ADHESION.inputs("plot_select_model", "select_model.nc"),
+    output:
+        ADHESION.reported("select_model{part}.png"),
+    log:
+        ADHESION.in_logs("plot_select_model{part}.log"),
+
+
 use rule grid as vector_plot_of_fit with:
     """The figure of `fit`, as PDF or SVG."""
     input:
@@ -179,6 +189,16 @@ use rule grid as vector_plot_of_fit with:
         ADHESION.in_study("fit.{format}"),
     log:
         ADHESION.in_logs("plot_fit.{format}.log"),
+
+
+use rule grid as vector_plot_of_select_model with:
+    """The figure of `select_model`, as PDF or SVG."""
+    input:
+        ADHESION.inputs("vector_plot_of_select_model", "select_model.nc"),
+    output:
+        ADHESION.in_study("select_model.{format}"),
+    log:
+        ADHESION.in_logs("plot_select_model.{format}.log"),
 
 
 use rule grid as plot_vessels with:

@@ -91,6 +91,16 @@ use rule grid as shard_fit with:
         ADHESION.in_logs("fit/{shard}.log"),
 
 
+use rule grid as shard_select_model with:
+    """Some of the candidates of `select_model`, each fitted to half of the data."""
+    input:
+        ADHESION.inputs("shard_select_model", "grid.nc"),
+    output:
+        ADHESION.in_study("shards/select_model/{shard}.npz"),
+    log:
+        ADHESION.in_logs("select_model/{shard}.log"),
+
+
 use rule grid as shard_vessels with:
     """A part of the sweep of `vessels`."""
     input:

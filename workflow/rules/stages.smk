@@ -121,6 +121,16 @@ use rule grid as fit with:
         ADHESION.in_logs("fit.log"),
 
 
+use rule grid as select_model with:
+    """The model that held-out tracks or lifetimes support, fitted to them all."""
+    input:
+        ADHESION.inputs("select_model", "grid.nc"),
+    output:
+        ADHESION.in_study("select_model.nc"),
+    log:
+        ADHESION.in_logs("select_model.log"),
+
+
 use rule grid as vessels with:
     """Where in a network of vessels cells are arrested."""
     input:

@@ -51,6 +51,16 @@ use rule grid as table_fit with:
         ADHESION.in_logs("table_fit{part}.log"),
 
 
+use rule grid as table_select_model with:
+    """The estimates, the terms, the candidates, and any ratios between conditions."""
+    input:
+        ADHESION.inputs("table_select_model", "select_model.nc"),
+    output:
+        ADHESION.reported("select_model{part}.csv"),
+    log:
+        ADHESION.in_logs("table_select_model{part}.log"),
+
+
 use rule grid as table_vessels with:
     """The arrests, with a row for each segment."""
     input:

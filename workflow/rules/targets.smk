@@ -61,6 +61,12 @@ rule all_fit:
         ADHESION.targets("fit"),
 
 
+rule all_select_model:
+    """Everything of `select_model`, in every study."""
+    input:
+        ADHESION.targets("select_model"),
+
+
 rule all_vessels:
     """Everything of `vessels`, in every study."""
     input:

@@ -1,15 +1,16 @@
 """The fit that a study builds on: another study's, one in a file, or one that a model brings along in Python."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from adhesion.chamber import Chamber
+from adhesion.declarations import is_of_activation
 from adhesion.errors import DataWarning, InputError
 from adhesion.fitting.fitted import Fitted
 from adhesion.fitting.parameters import SCALE, with_scale
-from adhesion.fitting.saved import is_a_fit
+from adhesion.fitting.record import Record
 from adhesion.inputs.units import measure
 from adhesion.model import Model
 from adhesion.model.fitted_with import FittedWith
@@ -50,9 +51,17 @@ def of_a_study(name: str, model: Model, options: Mapping[str, Any], spreads: Map
     return Basis(name, start, FittedWith.of(options), spreads, is_scaled and model.velocity_per_bond is None)
 
 
+def before_a_choice(name: str, fitted_with: FittedWith, changed: Collection[str]) -> Basis:
+    """A stand-in for a model that has yet to be chosen, with which a study's own keys can be checked."""
+    model = Model(u=100, c=1, r=0, d=1, velocity_per_bond=100, formation={"law": "encounter", "spacing": 1})
+    if any(map(is_of_activation, changed)):
+        model = model.replace(activation={"law": "when_slow", "rate": 0.01}, activated={"d": 0.1})
+    return Basis(name, model, fitted_with, {"d": 0.0})
+
+
 def of_a_file(file: Path, condition: str | None) -> Basis:
     result = read_result(file)
-    if not is_a_fit(result):
+    if not Record(result.attrs, result.variables).is_of_a_fit:
         raise InputError(f"{file}: is not the result of a fit")
     try:
         fitted = Fitted.read(result.attrs, result.variables)

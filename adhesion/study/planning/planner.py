@@ -9,19 +9,21 @@ from typing import Any
 
 import adhesion.stages  # (registers the built-in stages)
 from adhesion import plots, registry
-from adhesion.errors import InputError, bad_value
+from adhesion.errors import InputError, bad_key, bad_value
 from adhesion.kinds import KINDS
+from adhesion.model.fitted_with import FittedWith
 from adhesion.model.laws import PAPER
 from adhesion.study.config import Study, read_config
 from adhesion.study.files import digest_of, file_digest
 from adhesion.study.jobs import PAGE, PAGE_RULE, Job
-from adhesion.study.planning.basis import Basis, of_a_file
+from adhesion.study.planning.basis import Basis, before_a_choice, of_a_file
 from adhesion.study.planning.checking import CheckedStage, check_stages, settings_of, within
 from adhesion.study.planning.data_files import DataFiles
 from adhesion.study.planning.models import Points, condition_of, in_order, is_a_file, points_of, source_of
 from adhesion.study.planning.sources import PACKAGE, Code, Sources
 from adhesion.study.running import compute, drawing, page, tables
 from adhesion.study.settings import plain
+from adhesion.traits import Rounds
 from adhesion.version import __version__
 
 _RULE_PREFIXES = ("all", "shard", "plot", "table")
@@ -48,14 +50,34 @@ def _reading(result: Job, inputs: list[str]) -> Job:
     return result._replace(inputs=inputs, seconds=seconds, working_bytes=0.0, threads=1)
 
 
+def _in_rounds(whole: Job, rounds: Rounds) -> list[Job]:
+    """Jobs that each read all the earlier rounds, and a last one that reads them all."""
+    done: list[Job] = []
+    for number in range(rounds.count_of_rounds):
+        inputs = [*whole.inputs, *(job.output for job in done)]
+        for share in range(rounds.jobs):
+            job = whole._replace(
+                rule=f"shard_{whole.rule}",
+                output=f"{whole.study}/shards/{whole.rule}/{number:02}{share}.npz",
+                inputs=inputs,
+                digest=digest_of([whole.digest, number, share]),
+                spec=whole.spec | {"action": "shard", "round": number, "share": [share, rounds.jobs]},
+                seconds=whole.seconds / rounds.count_of_rounds,
+                threads=1,
+            )
+            done.append(job)
+    inputs = [*whole.inputs, *(job.output for job in done)]
+    return [*done, whole._replace(inputs=inputs, spec=whole.spec | {"round": rounds.count_of_rounds})]
+
+
 def _named_source(study: Study) -> str | None:
     source = source_of(study)
     return source and Path(source).name
 
 
-def _beside_a_fit(study: str, checked: Sequence[CheckedStage]) -> Iterator[str]:
+def _beside_a_fit(study: str, checked: Sequence[CheckedStage], *, has_a_model: bool) -> Iterator[str]:
     stages = [each.stage for each in checked if each.stage.name != "grid"]
-    others = [stage.name for stage in stages if stage.takes_model and not stage.traits.is_a_fit]
+    others = [stage.name for stage in stages if has_a_model and stage.takes_model and not stage.traits.is_a_fit]
     if others and any(stage.traits.is_a_fit for stage in stages):
         yield (
             f"in the study '{study}', the model of {' and '.join(others)} has the starting values of the fit, and not "
@@ -64,7 +86,10 @@ def _beside_a_fit(study: str, checked: Sequence[CheckedStage]) -> Iterator[str]:
 
 
 class _Planner:
-    def __init__(self, config: Mapping[str, Any], folder: Path, awaited: Sequence[str] | None) -> None:
+    def __init__(
+        self, config: Mapping[str, Any], folder: Path, awaited: Sequence[str] | None, chosen: Mapping[str, str]
+    ) -> None:
+        self.chosen, self.fit_stages = chosen, dict[str, registry.Stage]()  # both by study
         self.results = os.path.normpath(Path(config["results"]).expanduser())
         self.seed, self.formats = config["seed"], config["figures"]
         self.plugins = [folder / file.expanduser() for file in config["plugins"]]
@@ -76,6 +101,10 @@ class _Planner:
 
     def _basis(self, study: Study) -> Basis | None:
         source = source_of(study)
+        if source is not None and source in self.chosen:
+            return of_a_file(Path(self.chosen[source]), condition_of(study))._replace(name=source, file=None)
+        if source in self.fit_stages and self.fit_stages[source].traits.chooses_the_model:
+            return before_a_choice(source, self.fits[source].fitted_with, [*(study.model or ()), *study.sweep])
         if source is None or not is_a_file(source, self.studies):
             return None if source is None else self.fits[source]
         try:
@@ -92,21 +121,33 @@ class _Planner:
         grid = points.grid
         shards = list(grid.shards(study.shard_by)) if study.shard_by else []
         stages, first = check_stages(study, points, self.files), grid.model({})
-        self._doubts[name] = [*(str(each.message) for each in caught), *_beside_a_fit(name, stages)]
+        self._doubts[name] = [
+            *(str(each.message) for each in caught),
+            *_beside_a_fit(name, stages, has_a_model=first is not None),
+        ]
         for doubt in self._doubts[name]:
             warnings.warn(doubt, stacklevel=2)
         laws = [getattr(first, kind).plugin for kind in PAPER] if first else []
         functions = [function for law in laws for function in (law.function, law.breakpoints) if function]
+        if sum(each.stage.traits.is_a_fit for each in stages) > 1:
+            raise bad_key("stages", "a study has one fit, so give `fit` and `select_model` a study each")
         for checked in stages:
             if checked.stage.name == "grid":  # it calls no law, and takes no time at any size
                 jobs = [self._result(name, points, checked, [])._replace(seconds=0.0)]
             else:
                 result = self._result(name, points, checked, functions)
                 jobs = self._sharded(result, checked, shards, grid.size) if shards else [result]
+                if checked.stage.traits.rounds and not grid.axes:
+                    jobs = _in_rounds(result, checked.stage.traits.rounds)
                 jobs += self._presenting(result, checked.stage, study, checked.stage.tables(first, checked.options))
             self.jobs |= {job.output: job for job in jobs}
             if checked.stage.traits.is_a_fit and not study.sweep:
-                self.fits[name] = points.basis_for_others(name, checked.options)
+                self.fit_stages[name] = checked.stage
+                self.fits[name] = (
+                    before_a_choice(name, FittedWith(chamber=checked.options["chamber"]), [])
+                    if checked.stage.traits.chooses_the_model
+                    else points.basis_for_others(name, checked.options)
+                )
 
     def _modules(self, *functions: Any) -> set[str]:
         """Those that define the functions. A user's may have been made or set up by any of the plugin files."""
@@ -124,7 +165,10 @@ class _Planner:
         files: dict[str, str] = {}
         settings = settings_of(points, checked, self.seed, lambda value: self.files.contents(value, files))
         source, file = (points.basis.name, points.basis.file) if points.basis else (None, None)
-        fit = [f"{source}/fit.nc"] if source and not file else []
+        fit = [f"{source}/{self.fit_stages[source].name}.nc"] if source and not file else []
+        awaits = {study: output for name in fit for study, output in self.jobs[name].spec["awaits"].items()}
+        if fit and self.fit_stages[str(source)].traits.chooses_the_model:
+            awaits[source] = fit[0]
         # What a job takes from the grid is in its settings and this basis, so a longer axis leaves a shard fresh.
         basis = [__version__, code.digest, [self.jobs[name].digest for name in fit], source, points.inherited]
         if "seed" in settings:
@@ -136,6 +180,7 @@ class _Planner:
             "plugins": list(map(str, self.plugins)),
             "model": plain(grid.fixed()),
             "from": source,
+            "awaits": awaits,  # by study, the results that choose its model
             "from_file": file and str(file),
             "drag_factor": points.drag_factor,
             "inherited": points.inherited,
@@ -200,6 +245,8 @@ class _Planner:
         code = self.sources.code({*self._modules(plots.plot_for(stage.name)), drawing.__name__, *figures}, plots=True)
         caption = " ".join([study.title, study.description, stage.summary or f"The stage {stage.name}."]).strip()
         yield job("plot", ".png", code, caption=caption)
+        for part in plots.further_parts(stage.name):
+            yield job("plot", f".{part}.png", code, caption=caption, part=part)
         for suffix in sorted(set(self.formats) - {"png"}):
             yield job("plot", f".{suffix}", code)._replace(rule=f"vector_plot_of_{stage.name}")
         for index, along in enumerate(along_each):
@@ -234,8 +281,10 @@ class _Planner:
         )
 
 
-def _plan(config: Mapping[str, Any], folder: Path, awaited: Sequence[str] | None) -> _Planner:
-    planner = _Planner(config, folder, awaited)
+def _plan(
+    config: Mapping[str, Any], folder: Path, awaited: Sequence[str] | None, chosen: Mapping[str, str]
+) -> _Planner:
+    planner = _Planner(config, folder, awaited, chosen)
     if Path(planner.results).is_file():
         raise bad_value("results", config["results"], "is a file, and must be a folder")
     load_plugins(planner.plugins)
@@ -262,16 +311,20 @@ def make_plan(
     shared: bool = False,
     folder: Path | None = None,
     awaited: Sequence[str] | None = None,
+    chosen: Mapping[str, str] | None = None,
 ) -> dict[str, Any]:
-    """Check every study, and return the data of a `Plan` with a digest of each file that it depends on."""
+    """Check every study, and return the data of a `Plan` with a digest of each file that it depends on.
+
+    ``chosen`` has the result of each study that has by now chosen its model.
+    """
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         config, home, read = read_config(files, overrides, shared=shared)
-        planner = _plan(config, folder or home, awaited)
+        planner = _plan(config, folder or home, awaited, chosen or {})
     # Any plugin can break the config, by a clash or a failed import, even if no study uses it.
     everything: tuple[Any, ...] = (registry.stages, registry.plots, *registry.laws.values())
     theirs = {p.function.__module__ for table in everything for p in table.values() if not p.is_built_in}
     planner.sources.code(theirs, plots=True)
-    watched = {*read, *planner.plugins, *PACKAGE.rglob("*.py")}
+    watched = {*read, *map(Path, planner.chosen.values()), *planner.plugins, *PACKAGE.rglob("*.py")}
     return {
         "results": planner.results,
         "stages": {

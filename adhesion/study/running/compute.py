@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adhesion import registry
-from adhesion.errors import AccuracyWarning, InputError, PointFailure
+from adhesion.errors import AccuracyWarning, DataWarning, InputError, PointFailure
 from adhesion.inputs.validation import as_ours
 from adhesion.model import Model
 from adhesion.numerics import memo
 from adhesion.outputs.files import created
 from adhesion.outputs.members import DRAW
-from adhesion.study.grid import Grid, Point, describe, point_seed
-from adhesion.study.running import grid_file, netcdf
+from adhesion.study.grid import Grid, Point, describe, point_seed, with_swept
+from adhesion.study.running import grid_file, netcdf, rounds
 from adhesion.study.running.fractions import shares_of
 from adhesion.study.running.logs import WARNING
 from adhesion.study.running.needs import Needed
@@ -25,6 +25,7 @@ from adhesion.study.running.scope import add_doubts
 from adhesion.study.running.stack import Stack
 from adhesion.study.running.summaries import summarise
 from adhesion.study.settings import revive, takes_scale
+from adhesion.traits import DONE
 
 Result = tuple[Mapping[str, Any], Mapping[str, Any]]  # variables and attributes
 _AXES = {"at": ("time", "distance"), "n": ("n",)}  # options, with the coordinates that they set
@@ -63,7 +64,7 @@ class _Points:
         self.task, self.grid, stage = task, grid, task.stage
         supplied = {"threads": task.threads, "swept": tuple(grid.axes)}
         self.options = task.options | {key: value for key, value in supplied.items() if key in stage.arguments}
-        if stage.traits.is_a_fit:
+        if stage.traits.measures:
             self.options |= {name: value for name, value in grid.members.population.items() if not self.options[name]}
         swept = grid.axes["K"].tolist() if "K" in grid.axes and takes_scale(stage, self.options) else []
         self.scales = {K: revive(stage, task.options | {"K": K})["K"] for K in swept}
@@ -78,6 +79,7 @@ class _Points:
             own["K"] = self.scales[point["K"]]
         if "flow_factor" in point and "flow_factor" in stage.arguments:
             own["flow_factor"] = point["flow_factor"]
+        own |= with_swept(self.options, point)
         if task.seed is not None:
             # All draws get the random numbers of the first, so that they differ by their parameters and not by chance.
             seeded = self.grid.quick_model(point | {DRAW: 0}) if point.get(DRAW) else model
@@ -157,8 +159,15 @@ def run(spec: Mapping[str, Any], target: Path, threads: int) -> None:
     if spec["action"] == "merge":
         write(shards)
         return
-    needed = {name: Needed.open(file, grid) for name, file in zip(stage.needs, spec["inputs"][1:], strict=True)}
+    needed = {name: Needed.open(file, grid) for name, file in zip(stage.needs, spec["inputs"][1:], strict=False)}
     task = Task(stage, revive(stage, spec["options"]), settings.get("seed"), threads, needed, spec["typed_paths"])
+    if stage.traits.rounds:
+        task = task._replace(options=task.options | {DONE: rounds.load(spec["inputs"] if "round" in spec else [])})
+    if stage.traits.rounds and "share" in spec:
+        options, model = _Points(task, grid).options, grid.model({})
+        with warnings.catch_warnings(action="ignore", category=DataWarning):  # the last job reports them
+            rounds.save(stage.traits.rounds.share(model, options, options[DONE], *spec["share"]), target)
+        return
     stack = evaluate(task, grid, _log)
     if spec["action"] == "shard":
         stack.save(target)

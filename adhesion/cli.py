@@ -6,6 +6,7 @@ import re
 import signal
 import subprocess
 import sys
+import time
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -15,10 +16,12 @@ from adhesion.errors import InputError, choices
 from adhesion.outputs.terminal import allow_any_text
 from adhesion.study.cache import workflow_root
 from adhesion.study.files import digest_of, replacing
-from adhesion.study.jobs import POINTER, STATE, Plan
+from adhesion.study.jobs import PAGE, POINTER, STATE, Plan
 from adhesion.study.snakemake_adapter import sets_cores
 from adhesion.version import __version__
 
+_CONFIG, _LOG = "config/config.yaml", "run.log"
+_EVERY = 1.0  # seconds, at which progress is looked for
 _PAIRS = ("chamber", "columns", "where")
 
 
@@ -57,18 +60,75 @@ def init(folder: Path, example: str | None = None) -> None:
     print(f"Started a study in {folder}. Edit config/config.yaml there, and run: snakemake --cores 2")
 
 
-def look(files: list[Path], output: Path, study: Path | None, typed: Sequence[str], **options: Any) -> None:
-    """Summarise and compare a tracker's files, with a figure and tables. It needs no config."""
-    from adhesion.study.look import look_at, report, study_files
+def _given(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: dict(value) if name in _PAIRS else value for name, value in options.items() if value is not None}
 
-    given = {name: dict(value) if name in _PAIRS else value for name, value in options.items() if value is not None}
-    found = look_at(files, given, ["adhesion", *typed])
+
+def look(files: list[Path], output: Path, study: Path | None, typed: Sequence[str], **options: Any) -> None:
+    """Summarise and compare a tracker's files, on a page with figures and tables. It needs no config."""
+    from adhesion.study.look import look_at, study_files
+    from adhesion.study.look_output import report
+
+    found = look_at(files, _given(options), ["adhesion", *typed])
     print(report(found, output))
     if study:
         _start_study(study, study_files(found))
-        print(
-            f"Study: in {study}, `snakemake --cores 2` gives the same, and `adhesion run config/fit.yaml` a first fit."
-        )
+        print(f"Study: in {study}, `snakemake --cores 2` gives the same. For the bonds, run `adhesion fit` instead.")
+
+
+def _is_under_way(folder: Path, files: Mapping[str, bytes]) -> bool:
+    """Whether a folder holds these files, and perhaps more at the end of its config."""
+    held = {name: (folder / name).read_bytes() if (folder / name).is_file() else b"" for name in files}
+    return all(held[name].startswith(own) if name == _CONFIG else held[name] == own for name, own in files.items())
+
+
+def _follow(folder: Path, snakemake: "subprocess.Popen[bytes]") -> None:
+    from adhesion.study.movie_to_bonds import tried_in
+
+    begun, said = time.monotonic(), set[str]()
+    while snakemake.poll() is None:
+        time.sleep(_EVERY)
+        for candidate in tried_in(folder):
+            if candidate not in said:
+                print(f"{time.monotonic() - begun:4.0f} s  tried {candidate}", flush=True)
+                said.add(candidate)
+
+
+def fit(files: list[Path], output: Path, cores: int | None, typed: Sequence[str], **options: Any) -> int:
+    """Choose and fit a model for a tracker's files, or for lists of lifetimes. It leaves a page and a study folder."""
+    from adhesion.fitting.saved import load
+    from adhesion.study import movie_to_bonds as road
+    from adhesion.study.look_output import report
+    from adhesion.study.summary import findings
+
+    given = _given(options)
+    found = road.looked_at(files, given, ["adhesion", *typed])
+    own, choices = road.files_for_tracks(found) if found else road.files_for_lifetimes(files, given)
+    if not _is_under_way(output, own):
+        _start_study(output, own)
+    print(*([report(found, output / "look"), ""] if found else []), *choices, sep="\n")
+    print(
+        "Choosing a model, and then fitting it. If this is interrupted, the same command goes on from there.",
+        flush=True,
+    )
+    command = [sys.executable, "-X", "utf8", "-m", "snakemake", "--cores", str(cores or "all"), "--rerun-incomplete"]
+    with (output / _LOG).open("wb") as log, subprocess.Popen(command, cwd=output, stdout=log, stderr=log) as snakemake:
+        _pass_signals_to(snakemake)
+        _follow(output, snakemake)
+    if snakemake.returncode:
+        lines = (output / _LOG).read_text(encoding="utf-8", errors="replace").splitlines()
+        causes = dict.fromkeys(line for line in lines if line.startswith("error"))
+        unfinished = f"the run has not finished, and what it has done is kept; see {output / _LOG}"
+        raise InputError("\n".join([unfinished, *causes]))
+    result: Any = load(output / "results" / road.STUDY / f"{road.STAGE}.nc")
+    print(
+        "", *findings(result), *(f"Warning: {each}" for each in result.attrs.get("warnings", "").splitlines()), sep="\n"
+    )
+    if (output / _CONFIG).read_bytes() == own[_CONFIG]:
+        (output / _CONFIG).write_bytes(own[_CONFIG] + road.chosen_studies(result).encode())
+    print(f"\nPage: {output / 'results' / PAGE}")
+    print(f"Study: the chosen model is in {output / _CONFIG}. Edit it, and in {output} run `snakemake --cores 2`.")
+    return 0
 
 
 def _number_or_text(text: str) -> int | str:
@@ -107,16 +167,12 @@ def _add_look_options(parser: argparse.ArgumentParser) -> None:
     add("--repeated", choices=["refuse", "first", "last"], help="which counts, of a track's two positions at one time")
     add("--direction", type=float, metavar="DEGREES", help="of the flow, from +x towards +y; by default the tracks'")
     add("--min-spots", type=int, metavar="N", help="leave out shorter tracks")
-    add("--exposure", type=float, metavar="SECONDS", help="of each frame; it is only used by a later fit")
+    add("--exposure", type=float, metavar="SECONDS", help="of each frame; it is only used by a fit")
     add("--radius", type=float, metavar="MICRONS", help="within which a paused cell stays; by default from the noise")
     add("--dwell", type=float, metavar="SECONDS", help="the shortest pause; by default four frames")
-    add("--output", "-o", type=Path, default=Path("look"), metavar="DIR", help="for the figure and tables (look)")
-    add(
-        "--study",
-        type=Path,
-        metavar="DIR",
-        help="also write a study folder that gives the same, and is ready for a fit",
-    )
+    add("--firm-after", type=float, metavar="SECONDS", help="the shortest pause that is firm adhesion; by default 30")
+    add("--field", type=float, nargs=2, metavar=("X", "Y"), help="the size of the field of view in µm")
+    add("--movie-length", type=float, metavar="SECONDS", help="by default from the first spot to the last")
 
 
 def check(file: Path) -> None:
@@ -142,6 +198,12 @@ def check(file: Path) -> None:
     print(f"{file} is valid: {len(plan.jobs)} jobs.")
 
 
+def _pass_signals_to(snakemake: "subprocess.Popen[bytes]") -> None:
+    """Ctrl-C reaches Snakemake by itself, and it needs time to stop its jobs."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, lambda *_: snakemake.terminate())
+
+
 def run(file: Path, options: list[str]) -> int:
     """Run a config from anywhere. Further options go to Snakemake."""
     if not file.is_file():
@@ -153,9 +215,7 @@ def run(file: Path, options: list[str]) -> int:
     arguments = ["--configfile", str(pointer), "--snakefile", str(workflow_root() / "Snakefile"), *options]
     cores = [] if sets_cores(arguments) else ["--cores", "all"]
     with subprocess.Popen([sys.executable, "-X", "utf8", "-m", "snakemake", *cores, *arguments]) as snakemake:
-        # Ctrl-C reaches Snakemake by itself, and it needs time to stop its jobs. Other signals are passed on.
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-        signal.signal(signal.SIGTERM, lambda *_: snakemake.terminate())
+        _pass_signals_to(snakemake)
     return snakemake.returncode
 
 
@@ -196,8 +256,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return subparser
 
     looker = command(look)
-    _add_look_options(looker)
-    looker.set_defaults(typed=sys.argv[1:] if arguments is None else arguments)
+    fitter = command(fit)
+    for each, folder in ((looker, "look"), (fitter, "fit")):
+        _add_look_options(each)
+        each.add_argument("--output", "-o", type=Path, default=Path(folder), metavar="DIR", help=f"by default {folder}")
+        each.set_defaults(typed=sys.argv[1:] if arguments is None else arguments)
+    looker.add_argument("--study", type=Path, metavar="DIR", help="also write a study folder that gives the same")
+    fitter.add_argument(
+        "--shortest", type=float, metavar="SECONDS", help="of lifetimes: the shortest that could be seen"
+    )
+    fitter.add_argument("--cores", type=int, metavar="N", help="by default all")
     starter = command(init)
     starter.add_argument("folder", type=Path, metavar="DIR")
     starter.add_argument("--example", metavar="NAME", help="start from a shipped example, such as movies or paper")

@@ -3,6 +3,8 @@
 import contextlib
 import re
 import shutil
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -14,7 +16,8 @@ from matplotlib.patches import Circle
 from adhesion import Model, jump
 from adhesion.plots import decades, stop_time, vessels
 from adhesion.plots.style import BLUE, GREY, RED, SKY, STYLE, Axes, Figure, canvas, stacked
-from adhesion.study.look import look_at, report
+from adhesion.study.look import look_at
+from adhesion.study.look_output import report
 
 DOCS = Path(__file__).resolve().parent
 RESULTS = DOCS.parent / "results"
@@ -25,9 +28,15 @@ def tutorials() -> None:
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         shutil.copytree(DOCS.parent / "config/examples", folder, dirs_exist_ok=True)
         for page in DOCS.glob("tutorial-*.md"):
+            for line in "".join(re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)).splitlines():
+                subprocess.run([sys.executable, "-m", *line.split()], check=True)
             exec("\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)), {})
+        shutil.copy("look/motion.png", "tutorial_motion.png")
+        shutil.copy("fit/results/bonds/select_model.png", "tutorial_fit.png")
+        shutil.copy("fit/results/bonds/select_model.terms.png", "tutorial_terms.png")
         report(look_at([Path("simulated_populations.csv")], {"frame_interval": 1.2}, []), Path("look"))
         shutil.copy("look/motion.png", "look.png")
+        shutil.copy("look/motion.tracks.png", "look_tracks.png")
         for picture in Path().glob("*.png"):
             shutil.copy(picture, DOCS / "figures")
 

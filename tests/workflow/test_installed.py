@@ -8,6 +8,7 @@ import sys
 
 import pytest
 
+from tests.manual import TUTORIALS, check_examples
 from tests.studies import MODEL, command, load, write_config
 from tests.support import ROOT
 
@@ -55,6 +56,15 @@ def test_the_wheel_and_a_plugin_package(tmp_path):
     call(tmp_path, adhesion, "run", write_config(tmp_path, {"s": study}))
     assert load(tmp_path, "results/s/drift_curve.nc").drift[:, -1].values == pytest.approx([-0.4, 0.2])
     assert (tmp_path / "results/s/drift_curve.png").exists()
+
+
+@pytest.mark.repeats
+def test_every_tutorial_runs_from_the_wheel(tmp_path):
+    call(tmp_path, sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT)
+    python, _ = install(tmp_path, *tmp_path.glob("*.whl"))
+    for page in TUTORIALS:
+        (folder := tmp_path / page.stem).mkdir()
+        check_examples(page, folder, python)
 
 
 def test_a_git_url(tmp_path):

@@ -12,6 +12,7 @@ from tests.benchmarks import (
     kernels,
     release,
     scaling,
+    selection,
     vessels,
     waiting,
     whole_tracks,
@@ -31,6 +32,7 @@ QUICK = {
     "draws": bands.draws,
     "vessels": vessels.networks,
     "read": waiting.reading,
+    "look": waiting.looking,
     "compile": waiting.first_calls,
     "hard": waiting.hard_models,
     "fit": accuracy.fit_speed,
@@ -41,6 +43,11 @@ LARGE = {
     "scaling": scaling.scaling,
     "tracks": whole_tracks.growth,
     "car-t": whole_tracks.real_cells,
+    "flows": vessels.flows,
+    "network-band": vessels.with_a_band,
+    "two-spreads": selection.two_spreads,
+    "adhesion-fit": selection.command,
+    "wrong-model": selection.wrong_model,
 }
 STUDIES = {
     "coverage": accuracy.coverage,
@@ -50,12 +57,13 @@ STUDIES = {
     "search": whole_tracks.search,
     "population-coverage": whole_tracks.population_coverage,
     "activation-coverage": whole_tracks.activation_coverage,
+    "selection": selection.terms,
     "band-coverage": bands.coverage,
     "step": accuracy.step_bias,
     "precision": choosing.precision,
     "oversights": choosing.oversights,
 }
-BENCHMARKS = QUICK | LARGE | STUDIES | {"release": release.fits}
+BENCHMARKS = QUICK | LARGE | STUDIES | {"release": release.fits, "last-release": release.since_the_last}
 GROUPS = {"large": LARGE, "studies": STUDIES}
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Fits to whole tracks against release 0.2, from the same environment."""
+"""Against earlier releases, from the same environment: fits to whole tracks against 0.2, and other work against 0.3."""
 
 import io
 import os
@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -49,11 +50,17 @@ def _row(what, ours, theirs, least):
     return Row(f"{what}, speed over the release", theirs / ours, least, detail=f"{ours:.1f} s against {theirs:.1f} s")
 
 
-def fits():
+@contextmanager
+def checked_out(commit):
     with tempfile.TemporaryDirectory() as release:
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True).stdout
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(release, filter="data")
+        yield release
+
+
+def fits():
+    with checked_out(RELEASE) as release:
         turns = [[_seconds(tree, f"movie('fast bonds', 60, {seed})") for tree in (ROOT, release)] for seed in range(3)]
         ours, movie = np.mean(turns, axis=0)
         yield _row("54,000 frames, the mean of three movies", ours, movie, 3)
@@ -61,3 +68,59 @@ def fits():
             yield _row("the two RLNEK files", *(_seconds(tree, "rlnek()") for tree in (ROOT, release)), 5)
             for name in ("control", "activated"):
                 yield _row(f"{name} CAR-T cells against 54,000 frames", _seconds(ROOT, f"car_t({name!r})"), movie, 1)
+
+
+_WORK = """
+import os, shutil, subprocess, sys, tempfile, time, warnings
+import numpy as np, pandas as pd
+from adhesion import Model, jump, tracks
+from tests.benchmarks.workflow import run, run_map
+
+folder, rows, random = tempfile.mkdtemp(), np.arange(10**6), np.random.default_rng(0)
+
+def paths():
+    jump.simulate(Model(u=3, c=1, r=0.6, d=0.7, alpha=0.8), np.linspace(0, 2e4, 51), paths=8, K=100, seed=1, threads=1)
+
+def paper():
+    with tempfile.TemporaryDirectory() as own:
+        run(own, "--cores", 2)
+
+def paper_compiling():
+    with tempfile.TemporaryDirectory() as os.environ["NUMBA_CACHE_DIR"]:
+        paper()
+
+def reading():
+    if not os.path.exists(file := folder + "/spots.csv"):
+        places = {f"POSITION_{axis} (um)": random.uniform(0, 1000, rows.size).round(4) for axis in "XY"}
+        pd.DataFrame({"TRACK_ID": rows // 200, "POSITION_T (s)": rows %% 200 / 8} | places).to_csv(file, index=False)
+    tracks.read(file)
+
+def a_map():
+    run_map(folder, 300, 300)
+
+def seconds(call):
+    begun = time.perf_counter()
+    call()
+    return time.perf_counter() - begun
+
+print(min(seconds(%s) for _ in range(%d)))
+shutil.rmtree(folder)
+"""
+# Each call, how often it runs, and the least speed that is wanted.
+_SINCE_THE_LAST = {
+    "A few long jump paths": ("paths", 4, 1.5),
+    "Reading a million rows of tracks": ("reading", 4, 2),
+    "A map of `stop_time` through the workflow": ("a_map", 2, 1.5),
+    "The default config, with compiled kernels": ("paper", 2, 1.3),
+    "The default config, without them": ("paper_compiling", 1, 1.3),
+}
+
+
+def since_the_last():
+    def seconds(tree, call, times):
+        command, environment = [sys.executable, "-c", _WORK % (call, times)], os.environ | {"PYTHONPATH": str(tree)}
+        return float(subprocess.run(command, cwd=tree, env=environment, capture_output=True, check=True).stdout)
+
+    with checked_out("c22a394") as release:
+        for what, (call, times, least) in _SINCE_THE_LAST.items():
+            yield _row(what, *(seconds(tree, call, times) for tree in (ROOT, release)), least)

@@ -5,6 +5,9 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 DOCS := .venv-docs
 TESTING := joblib pytest pytest-xdist
 
+# The tests start Python hundreds of times.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run report test test-long test-repeats test-wheel test-cluster test-windows test-oldest test-cf docs lint bench bench-studies validate schema figures
 
 run: $(VENV)/.run
@@ -17,13 +20,13 @@ test: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses auto --dist worksteal
 
 test-long: $(VENV)/.dev
-	$(BIN)/pytest -m long --numprocesses auto --dist worksteal
+	$(BIN)/pytest -m "long and not repeats" --numprocesses auto --dist worksteal
 
 test-repeats: $(VENV)/.dev
 	$(BIN)/pytest -m repeats --numprocesses auto --dist worksteal
 
 test-wheel: $(VENV)/.dev
-	$(BIN)/pytest -m wheel --numprocesses 2
+	$(BIN)/pytest -m "wheel and not repeats" --numprocesses 2
 
 # In an environment of its own, with each dependency at the lower bound that pyproject.toml states.
 test-oldest:
@@ -79,7 +82,7 @@ schema: $(VENV)/.run
 FIGURES := cascade_capture/simulate cascade_outcome/spectrum catch_slip/stationary \
 	pulsatile_paths/simulate pulsatile_wait/stop_time wall_capture/spectrum fit_simulated/fit \
 	catch_slip_rolling/rolling detachment/simulate chamber/rolling network/vessels vessel/vessels \
-	populations/fit chen_springer/fit control/rolling
+	populations/fit chen_springer/fit lifetimes/fit control/rolling
 
 figures: run
 	for config in config/examples/*.yaml; do $(BIN)/adhesion run $$config || exit; done

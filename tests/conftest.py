@@ -1,9 +1,11 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already run in parallel
+gc.set_threshold(100_000)  # the libraries hold millions of objects, which Python would often search for garbage
 
 
 @pytest.fixture

@@ -46,7 +46,9 @@ def run_here(config, figures=True):
     for job in plan.jobs:
         if plan.is_fresh(job) or (job.spec["action"] in ("plot", "page") and not figures):
             continue
-        assert run_job(plan.post(job), Path("job.log"), 1) == 0, Path("job.log").read_text()
+        chosen = plan.choices_for(job)
+        spec = plan.post(job, load_plan([config], {}, chosen=chosen) if chosen else None)
+        assert run_job(spec, Path("job.log"), 1) == 0, Path("job.log").read_text()
     return plan
 
 

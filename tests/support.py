@@ -23,6 +23,12 @@ def approx(expected, **tolerances):
     return pytest.approx(np.asarray(expected, dtype=float).tolist(), **tolerances)
 
 
+def first_few(count, cases):
+    """A test's cases, of which all but the first few are left to `make test-repeats`."""
+    cases = [case if type(case) is tuple else (case,) for case in cases]
+    return [pytest.param(*case, marks=[pytest.mark.repeats] * (place >= count)) for place, case in enumerate(cases)]
+
+
 def z_bound(comparisons=1):
     return stats.norm.isf(RISK / 2 / comparisons)
 

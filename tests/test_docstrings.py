@@ -15,7 +15,7 @@ from adhesion.model.draws import Draws
 from adhesion.registry import Mean
 from tests.support import ROOT
 
-PAGE = re.findall(r"^- \[`(.+?)`\]", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+PAGE = dict(re.findall(r"^- \[`(.+?)`\]\(.+?\): (.*)", (ROOT / "docs/api.md").read_text(), re.MULTILINE))
 RESULTS = {"Fit": Fit, "Draws": Draws, "Mean": Mean}
 
 
@@ -40,6 +40,7 @@ def test_the_api_page_has_every_public_call():
 @pytest.mark.parametrize("name", PAGE)
 def test_a_public_call_is_described_and_its_example_holds(name, monkeypatch):
     call = public(name)
+    assert PAGE[name] == " ".join(inspect.getdoc(call).split("\n\n")[0].replace("``", "`").split())
     assert call is Fit or not undescribed(call)
     assert inspect.isclass(call) or "\nReturns\n-------\n" in inspect.getdoc(call)
     monkeypatch.chdir(ROOT / "config/examples")

@@ -109,7 +109,7 @@ def test_a_fit_prints_as_a_table_and_gives_its_model():
     assert figure(result)._repr_png_().startswith(b"\x89PNG")
 
 
-@pytest.mark.long
+@pytest.mark.repeats
 def test_pdf_and_svg_are_written_with_the_same_bytes_each_time(study):
     made = []
     for options in ((), ("--forceall",)):
@@ -124,6 +124,7 @@ def test_pdf_and_svg_are_written_with_the_same_bytes_each_time(study):
     assert "c\u00a0=" in title and "a\u00a0=" not in title  # the jump process has no use for a
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name", ["paper", *(file.stem for file in ROOT.glob("config/examples/*.yaml") if file.stem != "plugin")]
 )
@@ -132,7 +133,7 @@ def test_every_example_starts_a_folder_with_its_data(name, here):
     assert make_plan([here / "study/config/config.yaml"], {})["jobs"]
 
 
-@pytest.mark.long
+@pytest.mark.repeats
 def test_the_example_that_goes_all_the_way(here):
     main(["init", ".", "--example", "movies"])
     command(here, "snakemake", "--cores", 2)

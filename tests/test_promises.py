@@ -14,6 +14,7 @@ import xarray as xr
 import adhesion
 from adhesion import registry
 from adhesion.fitting.arrests.entry import TableSource
+from adhesion.fitting.lifetimes.entry import LifetimesSource
 from adhesion.fitting.means.entry import MeansSource
 from adhesion.fitting.result import Fit
 from adhesion.model.draws import Draws
@@ -69,6 +70,7 @@ def interface(folder):
         yield from (f"{owner.__name__}.{name}" for name in names if isinstance(getattr(owner, name), property))
     yield from (f"entry {key}" for key in (*TracksSource.model_fields, *TableSource.model_fields))
     yield from (f"entry of means {key}" for key in MeansSource.model_fields)
+    yield from (f"entry of lifetimes {key}" for key in LifetimesSource.model_fields)
     yield from signature("registry.Cost", registry.Cost)
     yield from signature("registry.Mean", registry.Mean)
     for plugins in (*registry.laws.values(), registry.stages):
@@ -93,6 +95,7 @@ def assert_has_the_columns(promised, results):
         assert set(columns) <= set(header.split(","))
 
 
+@pytest.mark.long
 def test_the_public_interface_has_only_grown(tmp_path):
     promised = (ROOT / "tests/data/interface.txt").read_text().splitlines()
     assert set(promised) - set(interface(tmp_path)) == set()
@@ -150,7 +153,8 @@ def test_the_config_the_results_and_the_tables_of_the_third_release(here):
         if "draw" in old.dims:  # the others are random
             old, new = old.isel(draw=0), new.isel(draw=0)
         # That release weighed each replicate by the time for which its cells were tracked.
-        corrected = r"relative_error|.*_(lower|upper|ratio)$|(model_)?condition_"
+        # It also took all the creeping of a slow cell for one pause, as the model's cells show.
+        corrected = r"relative_error|.*_(lower|upper|ratio)$|(model_)?condition_|model_pause_survival"
         names = [name for name in old.data_vars if not re.match(corrected, name)]
         xr.testing.assert_allclose(new[names], old[names], rtol=1e-3 if file.parent.name == "draws" else 1e-6)
     assert_has_the_columns(POPULATIONS / "columns.txt", here / "results")

@@ -74,6 +74,7 @@ def test_a_tracker_that_keeps_arrested_cells_for_longer():
     assert Losses.of(movie, 1.0 * (np.arange(600) % 4 < 2).repeat(np.diff(movie.starts))) is None
 
 
+@pytest.mark.long
 def test_stuck_cells_are_not_taken_for_activated_ones():
     """They were, while a track's first steps only served to locate its state."""
     cells = Population(FLIGHTS.replace(initially_activated=0.1), stuck_fraction=0.2)

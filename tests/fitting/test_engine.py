@@ -44,7 +44,7 @@ def test_a_table_s_conditions_come_from_its_column_or_its_entry(tmp_path):
     assert result.comparison.item() == "c[other] / c[a]" and result.ratio == approx(3, rel=1e-3)
 
 
-@pytest.mark.long
+@pytest.mark.repeats
 def test_movies_that_differ_by_chance_cover_a_ratio_of_1_only_by_their_replicates():
     covered = {"replicate": 0, "note": 0}
     for seed in range(40):
@@ -77,6 +77,7 @@ def test_each_status_has_one_judgement_and_reaches_every_prediction():
     assert "add cells or flows" in fits["open"].verdict and "could not identify a" in fits["open"].model.caveat
 
 
+@pytest.mark.long
 def test_a_job_s_log_shows_the_progress_and_a_study_the_caveat(here, monkeypatch, capsys):
     monkeypatch.setattr(progress, "_EVERY", 0)
     (here / "cells.csv").write_text("u,time,arrested\n" + "1,2.001,yes\n1,2.012,yes\n" * 50)

@@ -29,8 +29,8 @@ def covers(result):
     return result.lower.item() <= A.c <= result.upper.item()
 
 
-@pytest.mark.long
-@pytest.mark.parametrize("has_n", [True, False])
+@pytest.mark.repeats
+@pytest.mark.parametrize("has_n", [False, True])
 def test_intervals_from_three_to_ten_replicates_cover_the_truth(truth, has_n):
     results = [fitted(truth, seed, 10, has_n) for seed in range(REPEATS)]
     assert sum(map(covers, results)) >= stats.binom.ppf(0.001, REPEATS, 0.95) >= 0.9 * REPEATS
@@ -39,6 +39,7 @@ def test_intervals_from_three_to_ten_replicates_cover_the_truth(truth, has_n):
     assert sum(each.status != "good" for each in results) <= stats.binom.isf(0.001, REPEATS, 0.002)
 
 
+@pytest.mark.repeats
 @pytest.mark.parametrize("has_n", [True, False])
 def test_three_replicates_pass_the_true_model_and_reject_a_wrong_one(truth, has_n):
     assert {fitted(truth, seed, 3, has_n).status for seed in range(15)} == {"good"}

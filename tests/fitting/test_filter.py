@@ -120,6 +120,7 @@ def test_the_chances_over_a_time_are_scipy_s(seed):
     assert np.abs(chances_over(rates, up + down, times) - expected).max() < 1e-11
 
 
+@pytest.mark.long
 def test_a_fit_gives_the_same_bytes_on_one_core_and_on_two(monkeypatch):
     model, *experiment = ROLLING["slow bonds"]
     data, results = rolling_cells(model, *experiment, 0, tracks=6, frames=100), []

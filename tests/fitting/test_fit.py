@@ -66,6 +66,7 @@ def test_the_diffusion_and_a_laws_parameter():
     assert abs(result.estimate - 0.4) < z_bound() * standard_error < 0.5
 
 
+@pytest.mark.long
 def test_what_the_data_cannot_pin_down_is_left_open():
     result = fit(START, experiment(2, 100, flows=(2,)), free=["d", "alpha"], starts=1)
     assert not result.identifiable.any()  # with one state that bonds break from, only d exp(alpha) counts

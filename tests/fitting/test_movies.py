@@ -26,7 +26,7 @@ def errors(result, **truth):
     return (abs(result.estimate - list(truth.values())) / ((result.upper - result.lower) / 3.92)).values
 
 
-@pytest.mark.long
+@pytest.mark.repeats
 def test_intervals_cover_the_truth_and_miss_a_wrong_rate(tmp_path):
     """Over all scenes at once, since a few fits of one cannot tell 95% from 50%."""
     off, widths = np.empty((2, len(SCENES), 15))
@@ -57,6 +57,7 @@ def table(seed, cells, field=np.inf, watched=np.inf, model=TRUTH):
     return {"u": model.u, "time": time, "distance": np.array(distance), "arrested": time == paths.arrest_time.values}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("limits", "kind"), [({"field": 60}, 1), ({"watched": 3}, 0), ({"field": 60, "watched": 3}, 2)]
 )
@@ -90,6 +91,7 @@ def test_cells_that_never_adhere(tmp_path):
     assert "does not describe" in fit(START, data, free="c").verdict
 
 
+@pytest.mark.long
 def test_the_velocity_per_bond_can_be_fitted():
     data = [table(u, 400, field=150, model=TRUTH.replace(u=u)) for u in (18, 25, 30)]
     result = fit(START.replace(velocity_per_bond=8), data, free=["c", "velocity_per_bond"])

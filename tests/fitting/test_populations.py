@@ -11,7 +11,7 @@ from adhesion import InputError, Model, Population, fit, jump
 from tests.fitting.test_whole_tracks import near
 from tests.movies import DIFFERING, ONE_BOND, TRUTH, Movie, differing_cells, fit_differing, likelihood_of
 from tests.studies import load, run_here, write_config
-from tests.support import approx, z_bound
+from tests.support import approx, first_few, z_bound
 
 _, ERROR, *MOVIE = DIFFERING["one bond"]
 NOISE = {"localisation_error": ERROR}
@@ -19,6 +19,8 @@ NOISE = {"localisation_error": ERROR}
 
 def by_track(cells, data, noise=NOISE, **options):
     likelihood = likelihood_of(cells, data, noise, **options).branches()[0]
+    if likelihood.is_provisional:  # no fit ends on that
+        likelihood = likelihood.finer(np.empty(0))[0]
     return np.bincount(likelihood.tracks, likelihood.terms([np.empty(0)])[0])
 
 
@@ -62,14 +64,15 @@ def test_a_track_s_likelihood_is_the_sum_over_types_of_cell(spread):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", DIFFERING)
+@pytest.mark.parametrize("name", first_few(1, DIFFERING))
 def test_a_spread_and_a_stuck_fifth_are_found_in_a_field_of_view(name):
     result, truth = fit_differing(name, 0.7, 1)
     values = {each: truth.value(each) for each in result.parameter.values[:4]}
     # With several bonds, a stuck cell is hard to tell from one with a low d, which widens every interval.
     widest = {"one bond": [0.8, 0.2, 1.2, 1.4], "several bonds": [1.4, 1.7, 1.6, 3]}[name]
     assert result.status == "good" and near(result, values, widest)
-    assert result.lower.sel(parameter="spread.d") > 0.7 / 2 and result.upper.sel(parameter="spread.d") < 0.7 * 2
+    lower, upper = (result[end].sel(parameter="spread.d") for end in ("lower", "upper"))
+    assert 0.7 / 2 < lower < 0.7 < upper < 4 * lower
     assert result.population.spread == {"d": result.estimate.sel(parameter="spread.d")}
     assert result.model == result.population.model
     cells = differing_cells(truth, *DIFFERING[name][1:], 1)[1].iloc[result.track]

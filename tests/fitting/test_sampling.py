@@ -70,6 +70,7 @@ def check_off_rates(forces, rates):
     return drawn
 
 
+@pytest.mark.repeats
 def test_the_draws_of_p_selectin_all_fit_its_off_rates(public):
     table = pd.read_csv(public / "lifetimes/selectin_lifetimes.csv").query("bond == 'P-selectin/sPSGL-1'")
     drawn = check_off_rates(table.force_pN.values, 1 / table.lifetime_s.values)[:, 3]
@@ -83,12 +84,13 @@ def invented_catch_bond(seed):
     return forces, true, check_off_rates(forces, true * np.exp(np.random.default_rng(seed).normal(0, 0.35, 8)))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", cases(1))
 def test_the_draws_of_an_invented_catch_bond_all_fit(seed):
     invented_catch_bond(seed)
 
 
-@pytest.mark.long
+@pytest.mark.repeats
 def test_screened_bands_cover_the_truth_and_not_a_wrong_rate():
     repeats, hits = 10, np.zeros((2, 8))
     for seed in range(1, 1 + repeats):

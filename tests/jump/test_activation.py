@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from adhesion import AccuracyWarning, InputError, Model, jump, law, vessels
-from tests.support import approx, cdf_agrees, mean_agrees, random_model
+from tests.support import approx, cdf_agrees, first_few, mean_agrees, random_model
 
 TWO_STATES = Model(
     u=3.5,
@@ -47,7 +47,7 @@ MODELS = {
 GROWING = TWO_STATES.replace(activated={"r": 1.3, "d": 0.3}, arrest="reversible")
 
 
-@pytest.mark.parametrize("K", [1, pytest.param(3, marks=pytest.mark.repeats)])
+@pytest.mark.parametrize("K", first_few(1, [1, 3]))
 @pytest.mark.parametrize("name", MODELS)
 def test_simulated_arrests_follow_the_exact_laws(name, K):
     model = MODELS[name]
@@ -168,7 +168,7 @@ def forward(model, times, levels=60):
     "flow",
     [{"law": "pulsatile", "amplitude": 0.6, "period": 1}, {"law": "steps", "times": [1, 2], "factors": [0.3, 2]}],
 )
-@pytest.mark.parametrize("name", ["per bond", "when slow"])
+@pytest.mark.parametrize("name", first_few(1, ["when slow", "per bond"]))
 def test_paths_in_unsteady_flow_follow_the_forward_equation(name, flow):
     model, times = MODELS[name].replace(flow=flow, arrest="reversible"), np.array([0.7, 1.8, 3.2])
     paths = jump.simulate(model, times, paths=20_000, keep=20_000, seed=4)

@@ -163,6 +163,7 @@ for GAIN in (1, 3):
 """
 
 
+@pytest.mark.long
 def test_a_model_with_a_users_laws_travels_to_another_process(tmp_path):
     plugin = "from adhesion import law\n@law('growth')\ndef halved(model, u, n):\n    return model.r / 2\n"
     (tmp_path / "theirs.py").write_text(plugin)

@@ -25,6 +25,7 @@ def start(code, **environment):
     return subprocess.Popen(command, cwd=ROOT, env=os.environ | environment, stdout=subprocess.PIPE, text=True)
 
 
+@pytest.mark.long
 def test_parallel_jobs_compile_once_and_a_cache_that_cannot_be_written_is_done_without(tmp_path):
     (tmp_path / "file").touch()
     jobs = [start(SMALL, NUMBA_CACHE_DIR=str(tmp_path / name)) for name in ("cache", "cache", "cache", "file/cache")]
@@ -33,6 +34,7 @@ def test_parallel_jobs_compile_once_and_a_cache_that_cannot_be_written_is_done_w
     assert sorted(compiled[:3]) == ["0", "0", "1"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("process", ["jump", "diffusion"])
 def test_a_long_call_shows_progress_on_a_terminal_and_stops_on_ctrl_c(process):
     code = f"""

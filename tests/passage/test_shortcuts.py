@@ -6,10 +6,10 @@ import pytest
 from adhesion import Model, diffusion, jump
 from adhesion.diffusion import hitting
 from adhesion.jump import periodic
-from tests.support import approx
+from tests.support import approx, first_few
 
 
-@pytest.mark.parametrize("of", ["time", "distance"])
+@pytest.mark.parametrize("of", first_few(1, ["time", "distance"]))
 @pytest.mark.parametrize(
     "model",
     [

@@ -58,7 +58,7 @@ def test_look_names_what_is_missing_and_then_compares_files_from_two_drives(lab,
     assert 'adhesion look "my control.csv" Q:' in windows(lab, *look, status=1)
     printed = windows(lab, *look, "--pixel-size", "1", "--frame-interval", "1", "--study", "étude")
     assert re.search(r"TNF \\u03b1 / my control +2", printed)
-    windows(lab / "étude", "-m", "snakemake", "--cores", "2")
+    windows(lab / "étude", "-m", "snakemake", "--cores", "2", "results/look/motion.nc")
     assert load(lab / "étude/results/look/motion.nc").velocity_ratio.item() == pytest.approx(2, rel=0.01)
 
 

@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from tests.studies import MODEL, command, load, snakemake, write_config
-from tests.support import ROOT
+from tests.support import ROOT, first_few
 
 MANUAL = (ROOT / "docs/running.md").read_text()
 INCLUDE, MODULE = re.findall(r"```snakemake\n(.*?)```", MANUAL, re.DOTALL)
@@ -69,7 +69,9 @@ rule network:
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("snakefile", "results"), [(INCLUDE, "results"), (MODULE, "cells/results")], ids=["in", "mod"])
+@pytest.mark.parametrize(
+    ("snakefile", "results"), first_few(1, [(MODULE, "cells/results"), (INCLUDE, "results")]), ids=["mod", "in"]
+)
 def test_a_rule_that_makes_a_data_file_runs_first_and_the_results_follow_it(tmp_path, snakefile, results):
     study = {"model": MODEL, "sweep": {"c": [1, 2]}, "shard_by": "c", "stages": {"vessels": {"network": "net.csv"}}}
     (tmp_path / "config").mkdir()

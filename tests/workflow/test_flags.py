@@ -11,7 +11,7 @@ from tests.workflow.test_freshness import to_do
 STUDY = {"model": MODEL, "stages": {"stationary": {"process": "linear"}}}
 
 
-@pytest.mark.long
+@pytest.mark.repeats
 def test_touch_renews_only_what_snakemake_touches(study):
     study.run({"s": STUDY})
     study.write({"s": STUDY | {"model": MODEL | {"r": 0.5}}})
@@ -26,6 +26,7 @@ def test_touch_renews_only_what_snakemake_touches(study):
     assert to_do(study) == {"s/stationary.png"}
 
 
+@pytest.mark.long
 def test_another_directory_gets_the_study_folder_s_own_config(tmp_path):
     command(tmp_path, "adhesion", "init", "study")
     planned = command(tmp_path / "study", "snakemake", "--dry-run", "--directory", "../elsewhere").stdout

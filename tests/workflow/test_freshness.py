@@ -115,7 +115,7 @@ def test_forcing_a_shard_redoes_all_that_follows(study):
     assert len(study.run(None, RESULT, "--forceall")) == 5
 
 
-@pytest.mark.long
+@pytest.mark.repeats
 @pytest.mark.parametrize("seed", cases(1))
 def test_any_history_ends_as_a_run_from_scratch_and_redoes_nothing_fresh(study, tmp_path, seed):
     random, values, u, folder = np.random.default_rng(seed), [1, 2], 2, study.folder

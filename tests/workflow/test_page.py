@@ -42,6 +42,7 @@ def fitted(folder):
     return write_config(folder, studies | {"predicted": {"model": model, "draws": 20, "stages": {"rolling": {}}}})
 
 
+@pytest.mark.long
 def test_the_page_stands_alone_and_users_text_stays_text(here):
     run_here(fitted(here))
     page, fit = Page("results/index.html"), load("results/fitted/fit.nc")
@@ -58,6 +59,7 @@ def test_the_page_stands_alone_and_users_text_stays_text(here):
     assert "c = 1 /s" not in methods  # which was only where the search began
 
 
+@pytest.mark.long
 def test_the_page_gives_the_findings_and_reruns_only_when_they_change(here):
     studies = {"s": {"model": MODEL, "stages": {"stop_time": {"K": 2}, "spectrum": {"K": 2}}}}
     run_here(write_config(here, studies))

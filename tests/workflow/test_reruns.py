@@ -63,6 +63,7 @@ def test_a_result_from_elsewhere_does_not_pass_for_fresh(study):
     assert study.run() == {"b/grid.nc"}
 
 
+@pytest.mark.long
 def test_a_new_value_computes_only_its_shard(study):
     stages = {"simulate": {"times": [1], "paths": 50}}
     studies = {"s": {"model": MODEL, "sweep": {"u": [1, 2], "c": [1, 3]}, "shard_by": ["c"], "stages": stages}}
@@ -120,7 +121,7 @@ def test_edits_to_a_plugin(study):
     np.testing.assert_array_equal(load(study.folder, "results/own/own.nc").value - own.value, [19, 38])
 
 
-@pytest.mark.long
+@pytest.mark.repeats
 def test_editing_a_data_file_reruns_the_fit(study):
     (study.folder / "cells.csv").write_text("u,time,arrested\n1,2,yes\n1,2,no\n")
     target = "results/f/fit.nc"

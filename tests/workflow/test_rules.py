@@ -9,7 +9,7 @@ import yaml
 from adhesion import registry
 from adhesion.cli import main
 from tests.studies import MODEL, command, run_here, snakemake, write_config
-from tests.support import ROOT
+from tests.support import ROOT, first_few
 from tests.test_promises import NEVER_RAN
 from tests.workflow.test_embedding import INCLUDE, MAKER, MODULE
 
@@ -29,6 +29,7 @@ def listed(config):
     return dict(re.findall(r"^(\w+)(.*)$", snakemake(config, "--list-rules").stdout, re.MULTILINE))
 
 
+@pytest.mark.long
 def test_each_rule_says_what_it_is_for_and_can_run(tmp_path):
     (tmp_path / "mine.py").write_text(PLUGIN.format(name="twice"))
     rules = listed(write_config(tmp_path, {"s": STUDY}, plugins="mine.py"))
@@ -40,6 +41,7 @@ def test_each_rule_says_what_it_is_for_and_can_run(tmp_path):
         assert not stage.is_built_in or (f"table_{name}" in rules) == bool(stage.table)
 
 
+@pytest.mark.long
 def test_a_rule_that_never_ran_may_still_be_named(tmp_path):
     config = write_config(tmp_path, {"s": STUDY})
     options = ["--forcerun", "plot_grid", "--omit-from", "table_stop_time", "--set-threads", "shard_grid=2"]
@@ -58,6 +60,7 @@ def test_the_conda_environment_has_the_package_s_libraries():
     assert {each for each in needed if "snakemake" not in each} <= {each.replace("-base", "") for each in offered}
 
 
+@pytest.mark.long
 def test_check_and_a_dry_run_say_why_each_job_runs(here, capsys):
     def reasons(studies):
         assert main(["check", str(write_config(here, studies, plugins="mine.py"))]) == 0
@@ -107,7 +110,7 @@ def embedded(folder, snakefile, study):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("snakefile", [INCLUDE, MODULE], ids=["include", "module"])
+@pytest.mark.parametrize("snakefile", first_few(1, [INCLUDE, MODULE]), ids=["include", "module"])
 def test_a_faulty_file_that_a_rule_has_just_made_is_named(tmp_path, snakefile):
     embedded(tmp_path, snakefile + MAKER, {"model": MODEL, "stages": {"vessels": {"network": "net.csv"}}})
     (tmp_path / "length.txt").write_text("long")

@@ -133,6 +133,7 @@ def test_jobs_ask_for_resources_in_proportion_to_their_work(tmp_path):
         assert int(re.search(rf"{resource}=(\d+)", large)[1]) > int(re.search(rf"{resource}=(\d+)", small)[1])
 
 
+@pytest.mark.long
 def test_the_default_config_is_planned_when_none_is_given(tmp_path):
     shown = command(tmp_path, "snakemake", "--snakefile", ROOT / "Snakefile", "--dry-run").stdout
     assert all(

@@ -154,6 +154,7 @@ def test_ordinary_spellings_mean_the_same(here, encoding):
     assert [job.digest for job in plan(here, *changes, encoding=encoding).jobs] == expected
 
 
+@pytest.mark.long
 def test_the_schema_has_not_drifted_and_fits_the_shipped_configs():
     schema = json.loads((ROOT / "workflow/schemas/config.schema.json").read_text())
     if f"pydantic=={pydantic.VERSION}" in (ROOT / "requirements.txt").read_text().split():  # others spell it otherwise

@@ -53,6 +53,7 @@ def test_the_fingerprint_ignores_layout_but_no_value(tmp_path):
     assert of(SAMPLE) == of(SAMPLE.replace("Cell:", 'Cell:  # why\n    """What."""\n')) != of(SAMPLE.replace("3", "4"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("version", ["3.12", "3.13"])
 def test_the_fingerprint_is_the_same_under_another_python(tmp_path, version):
     pythons = [shutil.which(f"python{version}"), *PACKAGE.home().glob(f".pyenv/versions/{version}*/bin/python")]

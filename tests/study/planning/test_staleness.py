@@ -94,6 +94,7 @@ law("growth", name="from_a_factory")(constant(draw(None) + 1))
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("file", "old"), [("mine.py", "+ 1"), ("mine.py", "return 3"), ("lib/stale_helpers/__init__.py", "1")]
 )

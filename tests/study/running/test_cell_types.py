@@ -81,6 +81,7 @@ def test_a_mean_that_jumps_with_each_bond_is_within_its_stated_error(seed):
         assert result[f"population_{variable}"].item() == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.long
 def test_such_a_mean_in_vessels_and_in_steps_of_flow():
     name, cell = "velocity_per_bond", CELL.replace(flow={"law": "steps", "times": [1], "factors": [0.7]})
     result = sweep(Population(CELL, {name: 0.1}), "vessels", network=VESSEL.drop(columns=["u", "diameter"]))

@@ -44,6 +44,7 @@ def rewritten(here, studies):
     return sorted(file for file, stamp in stamps(here / "results").items() if before.get(file) != stamp)
 
 
+@pytest.mark.long
 def test_a_fit_feeds_predictions_and_an_edit_of_its_data_redoes_just_those(here):
     (here / "cells.csv").write_text(CELLS)
     fit = {"free": ["c", "a"], "starts": 1, "data": [{"table": "cells.csv"}]}
@@ -108,6 +109,7 @@ def test_the_scale_and_the_replicate_are_axes_and_a_model_is_optional(here):
     assert len(set(load("results/none/dice.nc")["roll"].values)) == 3
 
 
+@pytest.mark.long
 def test_a_file_that_a_law_names_is_watched_and_ties_no_result_to_its_folder(here, monkeypatch):
     model = MODEL | {"dissociation": {"law": "from_file", "file": "rate.txt"}}
     studies = {"s": {"model": model, "stages": {"arrests": {"cells": 3}}}}

@@ -120,6 +120,7 @@ def test_an_open_parameter_widens_only_what_depends_on_it():
     assert "could not identify d" in band.caveat
 
 
+@pytest.mark.long
 def test_draws_stay_on_a_ridge():
     """At one force, off-rates fix d exp(x_slip F / kT), and neither factor."""
     rates = 20 * np.exp(np.random.default_rng(0).normal(0, 0.1, 12))
@@ -130,9 +131,8 @@ def test_draws_stay_on_a_ridge():
     assert np.ptp(np.log(d)) > 5
 
 
-@pytest.mark.parametrize(
-    "kind", [pytest.param("first arrests", marks=pytest.mark.long), pytest.param("means", marks=pytest.mark.repeats)]
-)
+@pytest.mark.repeats
+@pytest.mark.parametrize("kind", ["first arrests", "means"])
 def test_bands_cover_the_truth_and_not_a_wrong_rate(kind):
     def velocity(truth, u, factor):
         return jump.rolling(truth.replace(u=u, c=factor * truth.c)).mean_velocity.item()

@@ -78,7 +78,7 @@ def check(run, case, folder):
 
 def test_no_stage_that_predicts_is_left_out():
     built_in = {name for name, stage in registry.stages.items() if stage.is_built_in}
-    assert built_in - {name for name, _, _ in RUNS.values()} == {"grid", "fit", "motion"}
+    assert built_in - {name for name, _, _ in RUNS.values()} == {"grid", "fit", "motion", "select_model"}
 
 
 @pytest.mark.parametrize(

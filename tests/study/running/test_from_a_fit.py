@@ -13,7 +13,7 @@ from adhesion.fitting.result import Fit
 from adhesion.study.planning import make_plan
 from tests.movies import as_spots
 from tests.studies import run_here, stamps, write_config
-from tests.support import ROOT
+from tests.support import ROOT, first_few
 
 DATA = ROOT / "tests/data"
 CELLS = DATA / "format_1_populations/simulated_cells.csv"  # of A, with K = 4
@@ -62,7 +62,7 @@ def random_case(seed):
     return study | {"stages": {"fit": options | scale}}, own, stage
 
 
-@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.repeats) for seed in range(4, 12))])
+@pytest.mark.parametrize("seed", first_few(1, range(12)))
 def test_every_road_gives_the_same_prediction(here, seed):
     study, own, (stage, options) = random_case(seed)
     cells = Population(Model(**study["model"]), stuck_fraction=study.get("stuck_fraction", 0))
@@ -177,6 +177,7 @@ def test_a_prediction_outside_the_fitted_flows_has_a_caveat(scaled):
         assert "The data have u from 20 to 30 µm/s" in result.caveat
 
 
+@pytest.mark.long
 def test_so_has_one_outside_its_own_condition_s_flows_or_the_fitted_forces():
     truth = Model(**A | {"velocity_per_bond": None, "force_per_bond": 10, "drag": 1})
     flows = {"control": [15, 25, 45], "drug": [15, 20, 25]}

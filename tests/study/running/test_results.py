@@ -9,7 +9,7 @@ import yaml
 from adhesion import Model, diffusion, jump, stage
 from adhesion.ode.corollary import CASES
 from tests.studies import MODEL, load, run_here, write_config
-from tests.support import ROOT
+from tests.support import ROOT, first_few
 
 STAGES = {
     "simulate": {"times": [0, 1, 5], "paths": 40, "keep": 2},
@@ -124,8 +124,14 @@ def reduced(value):
     return {key: min(item, caps[key]) if key in caps else reduced(item) for key, item in value.items()}
 
 
-@pytest.mark.long
-@pytest.mark.parametrize("file", sorted(ROOT.glob("config/**/*.yaml")), ids=lambda file: file.stem)
+SLOWEST = ("whole_road", "movies", "yago")
+SHIPPED = [
+    pytest.param(file, marks=pytest.mark.repeats if file.stem in SLOWEST else pytest.mark.long, id=file.stem)
+    for file in sorted(ROOT.glob("config/**/*.yaml"))
+]
+
+
+@pytest.mark.parametrize("file", SHIPPED)
 def test_the_shipped_configs_run_in_reduced_form(here, file):
     for data in [*file.parent.glob("*.csv"), *file.parent.glob("*.py")]:
         (here / data.name).symlink_to(data)
@@ -146,7 +152,7 @@ def test_the_shipped_configs_run_in_reduced_form(here, file):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("process", ["jump", "diffusion"])
+@pytest.mark.parametrize("process", first_few(1, ["jump", "diffusion"]))
 def test_real_tracks_run_end_to_end(here, public, process):
     data = [{"tracks": str(public / "tracks/rlnek_10ugmL_20uLhr_spots.csv"), "u": 33, "radius": 2, "dwell": 2}]
     stages = {"fit": {"process": process, "free": ["c"], "data": data}}

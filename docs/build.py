@@ -28,7 +28,7 @@ def _as_mathml(formula: re.Match[str]) -> str:
 
 
 def prepared(page: str) -> str:
-    page = re.sub(r"^- \[`(.+?)`\]\(\.\./(.+?)\.py\)$", _from_docstring, page, flags=re.MULTILINE)
+    page = re.sub(r"^- \[`(.+?)`\]\(\.\./(.+?)\.py\): .*$", _from_docstring, page, flags=re.MULTILINE)
     parts = re.split(_CODE, page.replace("../config/examples/", "examples/"), flags=re.DOTALL)
     parts[::2] = [re.sub(_FORMULA, _as_mathml, text, flags=re.DOTALL) for text in parts[::2]]
     return "".join(parts)

@@ -1,9 +1,16 @@
 """What `look` prints, and the folder that it leaves: the page, the figures and their panels, and the tables."""
 
 import re
+import sys
 import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from functools import partial
+from multiprocessing import current_process, get_context
 from pathlib import Path
 
+from adhesion.errors import DataWarning
 from adhesion.outputs.estimates import aligned, warnings_of
 from adhesion.outputs.labels import Dataset, printed
 from adhesion.outputs.measures import reference_first
@@ -63,16 +70,45 @@ def _write_panels(result: Dataset, folder: Path) -> None:
         save_alone(panel, folder / f"{panel.name}.svg")
 
 
-def _draw(result: Dataset, folder: Path) -> list[str]:
-    """Returns what must be said of the figures."""
+def _write_figures(result: Dataset, folder: Path) -> None:
+    for name, part in _FIGURES.items():
+        figure(without_remarks(result), part=part).savefig(folder / name)
+
+
+def _write_tables_and_panels(result: Dataset, folder: Path) -> None:
+    for name, dimension in _TABLES.items():
+        write_table(result, dimension, folder / name)
+    _write_panels(result, folder / _PANELS)
+    try:
+        write_workbook(result, folder / _WORKBOOK)
+    except PermissionError:
+        cause = f"{folder / _WORKBOOK} could not be replaced, so it is out of date; is it open in Excel?"
+        warnings.warn(cause, DataWarning, stacklevel=1)
+
+
+def _remarks_on(write: Callable[[], None]) -> list[str]:
+    """Write some files, and return what must be said of them."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph")
-        for name, part in _FIGURES.items():
-            figure(without_remarks(result), part=part).savefig(folder / name)
-        _write_panels(result, folder / _PANELS)
-    return list(
-        dict.fromkeys(_NO_FONT if "Glyph" in str(each.message) else f"Warning: {each.message}" for each in caught)
-    )
+        warnings.simplefilter("always", DataWarning)
+        write()
+    return [_NO_FONT if "Glyph" in str(each.message) else f"Warning: {each.message}" for each in caught]
+
+
+def _second_process() -> ProcessPoolExecutor | None:
+    """Threads cannot share the drawing. Only a fork starts quickly enough, and that is safe on Linux alone."""
+    if sys.platform == "linux" and not current_process().daemon:
+        with suppress(OSError, NotImplementedError):  # a machine without semaphores
+            return ProcessPoolExecutor(1, get_context("fork"))
+    return None
+
+
+def _remarks_on_both(first: Callable[[], None], second: Callable[[], None]) -> list[str]:
+    if (pool := _second_process()) is None:
+        return _remarks_on(first) + _remarks_on(second)
+    with pool:
+        other = pool.submit(_remarks_on, second)
+        return _remarks_on(first) + other.result()
 
 
 def _page(look: Look, folder: Path) -> str:
@@ -87,16 +123,10 @@ def _page(look: Look, folder: Path) -> str:
 def report(look: Look, folder: Path) -> str:
     """Write the files, and return what is to be printed."""
     folder.mkdir(parents=True, exist_ok=True)
-    for name, dimension in _TABLES.items():
-        write_table(look.result, dimension, folder / name)
-    doubts = [*(f"Warning: {each}" for each in warnings_of(look.result.attrs)), *_draw(look.result, folder)]
+    halves = (partial(write, look.result, folder) for write in (_write_figures, _write_tables_and_panels))
+    remarks = dict.fromkeys(_remarks_on_both(*halves))
+    doubts = [*(f"Warning: {each}" for each in warnings_of(look.result.attrs)), *remarks]
     (folder / PAGE).write_text(_page(look, folder), encoding="utf-8", newline="\n")
-    try:
-        write_workbook(look.result, folder / _WORKBOOK)
-    except PermissionError:
-        doubts.append(
-            f"Warning: {folder / _WORKBOOK} could not be replaced, so it is out of date; is it open in Excel?"
-        )
     files = [
         f"Page: {folder / PAGE}",
         f"Figures: {', '.join(str(folder / name) for name in _FIGURES)}; each panel is in {folder / _PANELS}",

@@ -60,14 +60,23 @@ def lazily(path: str | Path) -> Iterator[Dataset]:
         yield result
 
 
+def loaded(stored: Dataset) -> Dataset:
+    """With nothing left of its file, and with any text that was stored as bytes like all other text."""
+    for variable in stored.load().variables.values():
+        if variable.dtype == object and "char_dim_name" in variable.encoding and variable.ndim > 1:
+            variable.values = variable.values.astype(str)
+    result = stored.drop_encoding()
+    result.set_close(None)
+    return result
+
+
 def read_result(path: str | Path) -> Dataset:
     """All of it, in memory."""
     try:
         with lazily(Path(path).expanduser()) as stored:
-            result = stored.load().drop_encoding()
+            result = loaded(stored)
     except OSError as error:
         raise InputError(f"{path}: is not a NetCDF file that can be read ({error.strerror})") from None
     if result.attrs.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
         raise InputError(f"{path}: is in a later format, of adhesion {result.attrs.get('adhesion_version')}; upgrade")
-    result.set_close(None)
     return result

@@ -20,6 +20,7 @@ from adhesion.model import Model
 from adhesion.model.draws import Draws
 from adhesion.model.population import DIFFERENCES, Population
 from adhesion.numerics.parallel import default_threads
+from adhesion.outputs.files import loaded
 from adhesion.study.config import Study
 from adhesion.study.grid import Point, describe
 from adhesion.study.planning import load_plugins
@@ -73,9 +74,8 @@ def _run(
         add_doubts(file, grid, stage)
         if doubt := summarise(file, grid, stage):
             warnings.warn(doubt, AccuracyWarning, stacklevel=3)
-        result = xr.open_dataset(xr.backends.NetCDF4DataStore(file), decode_times=False, decode_timedelta=False).load()
-    result.set_close(None)
-    return as_returned(result.drop_encoding())
+        stored = xr.open_dataset(xr.backends.NetCDF4DataStore(file), decode_times=False, decode_timedelta=False)
+        return as_returned(loaded(stored))
 
 
 @plainly_signed

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 from adhesion import AccuracyWarning, Chamber, DataWarning, InputError, Model, figure, sweep, vessels
+from adhesion.outputs.files import opened, read_result
+from adhesion.study.running import netcdf
 from adhesion.vessels import hydraulics
 from tests.networks import traced_mesh
 from tests.random_laws import cases
@@ -209,6 +211,22 @@ def test_a_study_sweeps_a_pressure_and_the_haematocrit(here):
     np.testing.assert_allclose(result.arrested.sel({"solve.pressures.in": 20, "solve.haematocrit": 0.3}), one.arrested)
     assert (result.captured.diff("solve.pressures.in") < 0).all()
     assert result["solve.pressures.in"].units == "mmHg"
+
+
+@pytest.mark.parametrize("inlet", ["in", "entrée 𝛂"])
+def test_a_great_many_names_are_stored_as_bytes_and_read_as_they_were(here, monkeypatch, inlet):
+    pd.read_csv(TRACED, skiprows=1).replace("in", inlet).to_csv("network.csv", index=False)
+    stage, axes = {"network": "network.csv", "solve": {"pressures": {inlet: 60, "out": 10}}}, {"c": [0.1, 0.3]}
+    cell = CELL.replace(r=0, velocity_per_bond=100)
+    usual = sweep(cell, "vessels", axes, **stage)
+    monkeypatch.setattr(netcdf, "_MOST_STRINGS", 1)
+    study = {"model": cell.to_dict(), "sweep": axes, "shard_by": "c", "stages": {"vessels": stage}}
+    run_here(write_config(here, {"many": study}), figures=inlet.isascii())
+    with opened(file := "results/many/vessels.nc") as stored:
+        assert stored["from"].dtype == "S1"
+    assert inlet in load(file)["from"] and inlet in set(pd.read_csv("results/many/vessels.csv")["from"])
+    for result in (read_result(file), sweep(cell, "vessels", axes, **stage)):
+        assert result["from"].dtype == usual["from"].dtype and result["from"].equals(usual["from"])
 
 
 def test_the_figure_of_solved_flows_gives_each_its_unit():

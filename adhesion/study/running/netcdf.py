@@ -1,5 +1,6 @@
 """Writing a stage's NetCDF file from its shards, one shard in memory at a time."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -23,6 +24,7 @@ from adhesion.version import FORMAT_VERSION, __version__
 
 # Yields each shard's index on the sharded axes, and its stack; given True, only the coordinates are needed.
 Shards = Callable[[bool], Iterable[tuple[Mapping[str, int], Stack]]]
+_MOST_STRINGS, _BYTE = 1_000_000, np.dtype("S1")
 
 
 def _present(values: Array) -> Array:
@@ -81,7 +83,26 @@ def create(
     return variable
 
 
+def _create_for_points(file: netCDF4.Dataset, name: str, dims: list[str], column: Column) -> None:
+    """A great many texts are rows of bytes, as CF allows. As strings, xarray would read them all to open the file."""
+    if column.storage.kind != "U" or math.prod(file.dimensions[dim].size for dim in dims) <= _MOST_STRINGS:
+        create(file, name, dims, column.storage, column.attrs)
+        return
+    width = file.createDimension(f"{name}_byte", column.storage.itemsize)  # no letter takes more in UTF-8
+    create(file, name, [*dims, width.name], _BYTE, column.attrs).setncattr("_Encoding", "utf-8")
+
+
+def _as_bytes(texts: Array, width: int) -> Array:
+    try:
+        encoded = texts.astype(f"S{width}")
+    except UnicodeEncodeError:
+        encoded = np.char.encode(texts, "utf-8").astype(f"S{width}")
+    return encoded[..., None].view(_BYTE)
+
+
 def _store(variable: netCDF4.Variable, where: Any, values: Array) -> None:
+    if variable.dtype == _BYTE:
+        values = _as_bytes(values, variable.shape[-1])
     if values.size:
         values = values.astype({"U": object, "b": np.int8}.get(values.dtype.kind, values.dtype), copy=False)
         variable[where] = values if values.ndim or values.dtype != object else np.array([values.item()], dtype=object)
@@ -152,7 +173,7 @@ def fill(
             _store(create(file, name, [name], np.dtype(column.dtype), column.attrs), ..., values.astype(column.dtype))
         else:
             outer_dims = [dim for dim in leading if dim != CELL_TYPE or OF_ALL_CELLS not in column.attrs]
-            create(file, name, [*outer_dims, *map(layout.dimension, column.dims)], column.storage, column.attrs)
+            _create_for_points(file, name, [*outer_dims, *map(layout.dimension, column.dims)], column)
     for dim in layout.padded:
         meaning = {"long_name": f"entries along {dim} that are not padding", "units": "1"}
         create(file, f"{dim}_entries", leading, np.dtype(np.int32), meaning | {"length_of": layout.dimension(dim)})

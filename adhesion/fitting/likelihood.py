@@ -51,6 +51,10 @@ class Likelihood(ABC):
                 found.append(None)
         return found
 
+    def terms_near(self, centre: Floats, points: Sequence[Floats]) -> list[Floats | None]:
+        """The same for differences: at points within about a standard error of one at which they are known."""
+        return self.terms(points)
+
     def failure(self, x: Floats) -> str:
         """Why it cannot be computed at a point."""
         try:
@@ -138,7 +142,7 @@ class Likelihood(ABC):
         """
         nudges = self.effort.nudge * np.where(x < self.parameters.box[1] - FRUGAL.nudge, 1, -1)
         scores, indices = np.zeros((x.size, terms.size)), np.flatnonzero(wanted)
-        for index, nudged in zip(indices, self.terms(list(x + np.diag(nudges)[indices])), strict=True):
+        for index, nudged in zip(indices, self.terms_near(x, list(x + np.diag(nudges)[indices])), strict=True):
             if nudged is not None:
                 scores[index] = np.expm1(np.minimum(nudged - terms, 1)) / nudges[index]
         return scores

@@ -127,7 +127,7 @@ def _curvature(likelihood: Likelihood, top: Peak, whitening: Floats) -> Floats:
     steps = (axes * shares).T
 
     def drops_along(ways: Sequence[Floats]) -> Floats:
-        found = likelihood.terms([top.x + sign * way for way in ways for sign in (1, -1)])
+        found = likelihood.terms_near(top.x, [top.x + sign * way for way in ways for sign in (1, -1)])
         return np.array([top.height - Peak(top.x, terms).height for terms in found]).reshape(-1, 2).sum(axis=1)
 
     drops, curvature = drops_along(list(steps)), np.eye(top.x.size)

@@ -46,6 +46,20 @@ def test_fast_flights_are_a_compound_poisson_process():
     assert found == approx(np.log(exact), abs=2e-3)
 
 
+@pytest.mark.parametrize("spread", [{"d": 0.9}, {"d": 0.6, "formation.spacing": 0.6}], ids=str)
+def test_differences_from_the_tracks_on_which_a_node_bears_are_those_from_all(spread):
+    population = Population(ONE_BOND, spread, stuck_fraction=0.2)
+    data, _ = differing_cells(population, ERROR, *MOVIE, 1, tracks=12)
+    likelihood = likelihood_of(population, data, NOISE, ["d", "localisation_error", "stuck_fraction"]).branches()[0]
+    x = likelihood.parameters.start
+    points, at_x = [x + 3e-4, x + 0.12, x - 0.12], likelihood.terms_at(x)
+    short, full = (np.array(terms) - at_x for terms in (likelihood.terms_near(x, points), likelihood.terms(points)))
+    assert (np.abs(short - full).max(axis=1) < 1e-4 * np.abs(full).max(axis=1)).all()
+    mixture = likelihood.cells.mixture(x, likelihood.cells.groups[0])
+    shortlists = mixture.shortlists_from(likelihood.cells.computed(0, mixture)).values()
+    assert np.mean([list(each.tracks) for each in shortlists]) < 0.6
+
+
 @pytest.mark.parametrize("spread", [{"d": 0.9}, {"d": 0.1}, {"d": 0.4, "formation.spacing": 0.3}], ids=str)
 def test_a_track_s_likelihood_is_the_sum_over_types_of_cell(spread):
     population = Population(ONE_BOND, spread, stuck_fraction=0.2)

@@ -110,23 +110,34 @@ class TrackLikelihood(Likelihood):
         return np.concatenate([_log_sum(self.cells.joint(*each)) for each in enumerate(mixtures)])
 
     def terms(self, points: Sequence[Floats]) -> list[Floats | None]:
+        return self._corrected(points, self._own_terms(points))
+
+    def terms_near(self, centre: Floats, points: Sequence[Floats]) -> list[Floats | None]:
+        if not self.cells.population.spread or self._own_terms([centre])[0] is None:
+            return self.terms(points)
+        return self._corrected(points, self._own_terms(points, near=self._mixtures(centre)))
+
+    def _corrected(self, points: Sequence[Floats], terms: list[Floats | None]) -> list[Floats | None]:
         if self.correction is None:
-            return self._own_terms(points)
+            return terms
         anchored = [np.where(self.cheap_coordinates(), x, self.correction.anchor) for x in points]
-        parts = zip(
-            self._own_terms(points), self.correction.fine.terms(anchored), self._own_terms(anchored), strict=True
-        )
+        parts = zip(terms, self.correction.fine.terms(anchored), self._own_terms(anchored), strict=True)
         return [
             None if own is None or fine is None or coarse is None else own + (fine - coarse)
             for own, fine, coarse in parts
         ]
 
-    def _own_terms(self, points: Sequence[Floats]) -> list[Floats | None]:
+    def _own_terms(self, points: Sequence[Floats], near: Sequence[Mixture] = ()) -> list[Floats | None]:
+        """``near`` are the prepared mixtures of a point that lies close to them all."""
         mixtures, found = {}, dict[int, Floats]()
         for index, x in enumerate(points):
             with suppress(InputError):
                 mixtures[index] = self._mixtures(x)
-        self.cells.prepare(list(mixtures.values()))
+        for group, known in enumerate(near):
+            shortlists = known.shortlists_from(self.cells.computed(group, known))
+            for own in mixtures.values():
+                own[group].shortlists = shortlists
+        self.cells.prepare([near, *mixtures.values()])
         for index, own in mixtures.items():
             with suppress(InputError):
                 found[index] = self._terms(own)

@@ -1,9 +1,11 @@
 """The likelihood of a group's tracks under a mixture of types of cell."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from adhesion.fitting.tracks.dynamics import CellType, Dynamics
 from adhesion.fitting.tracks.nodes import types_of
@@ -12,6 +14,14 @@ from adhesion.model.population import Population
 from adhesion.numerics.arrays import Floats
 
 _LEAST_GRAINS = 16  # across a spread, to which a type's logarithm is rounded
+_NO_BEARING = 1e-7  # of a node on a track: the change in the track's term, for each unit of change in the node's
+
+
+class Shortlist(NamedTuple):
+    """The tracks on which a node bears. Near the type for which that was found, the others can keep their terms."""
+
+    known: CellType
+    tracks: bytes  # a flag for each
 
 
 class Mixture:
@@ -30,6 +40,8 @@ class Mixture:
         self.others = {cell: fraction for cell, fraction in self.others.items() if fraction}
         at_nodes = (dict(zip(self.types.names, own, strict=True)) for own in np.exp(self.types.nodes).tolist())
         self.computed = [*map(self.adhering, at_nodes), *self.others]
+        self.places: list[Hashable] = [*map(tuple, self.types.nodes.tolist()), *(cell.kind for cell in self.others)]
+        self.shortlists: Mapping[Hashable, Shortlist] = {}  # by place, from a point nearby
         # Of each type: those that adhere, and then the others.
         self.log_weights = np.log([*population.adhering_fraction * self.types.weights, *self.others.values()])
 
@@ -42,6 +54,14 @@ class Mixture:
         if self.types.interpolation is not None:
             values = self.types.interpolation @ values
         return np.vstack([values, *others]) + self.log_weights[:, None]
+
+    def shortlists_from(self, computed: Sequence[Floats]) -> dict[Hashable, Shortlist]:
+        """A track pins its cell's values, so on most nodes it need not be followed again for a derivative."""
+        bearing, count = softmax(self.joint(computed), axis=0), self.types.weights.size
+        if self.types.interpolation is not None:
+            bearing = np.vstack([np.abs(self.types.interpolation.T) @ bearing[:count], bearing[count:]])
+        rows = zip(self.places, self.computed, bearing > _NO_BEARING, strict=True)
+        return {place: Shortlist(cell, flags.tobytes()) for place, cell, flags in rows}
 
     def drops(self, computed: Sequence[Floats]) -> Floats:
         """For one spread: by how much each track's log-likelihood falls one node from its peak."""

@@ -34,16 +34,12 @@ class Group(NamedTuple):
     usual_step: float  # in µm: nine tenths are shorter
     slowest: float  # the velocity that all but a few steps exceed
     fastest: float
+    has_fast_flights: bool  # whether no cell is seen to fly for anything like a whole frame
 
     @property
     def main(self) -> int:
         """The most common interval."""
         return int(np.bincount(self.kinds).argmax())
-
-    @property
-    def has_fast_flights(self) -> bool:
-        """Whether no cell is seen to fly for anything like a whole frame."""
-        return bool(self.u * self.intervals[self.main] > _FAST_FLIGHTS * self.usual_step)
 
     def wild_steps(self, intervals: Floats) -> Floats:
         """The centre and the scale of a mislinked step."""
@@ -99,7 +95,21 @@ def _group(key: tuple[str, float, float], members: Sequence[tuple[int, Floats, F
     longest = np.array([min(each.max(), _BEYOND * np.quantile(each, _ALL_BUT)) for each in by_kind])
     usual = float(np.quantile(np.abs(lengths), 0.9)) or key[1] * intervals[0]
     slowest, fastest = np.quantile(lengths / intervals[kinds], [1 - _ALL_BUT, 1]).tolist()
-    return Group(*key, np.array(numbers), starts, lengths, kinds, intervals, used, longest, usual, slowest, fastest)
+    has_fast_flights = bool(key[1] * intervals[np.bincount(kinds).argmax()] > _FAST_FLIGHTS * usual)
+    return Group(
+        *key,
+        np.array(numbers),
+        starts,
+        lengths,
+        kinds,
+        intervals,
+        used,
+        longest,
+        usual,
+        slowest,
+        fastest,
+        has_fast_flights,
+    )
 
 
 def groups_of(movies: Sequence[Tracks]) -> list[Group]:

@@ -38,7 +38,8 @@ def save(spots, name):
 
 def look(*arguments):
     """The ratios of the velocities, by their names."""
-    drawing = {"_draw": mock.Mock(return_value=[]), "_page": mock.Mock(return_value="")}  # which takes most of the time
+    drawing = {name: mock.Mock(return_value=None) for name in ("_write_figures", "_write_panels", "_second_process")}
+    drawing["_page"] = mock.Mock(return_value="")  # these take most of the time
     with mock.patch.multiple("adhesion.study.look_output", **drawing):
         assert main(["look", *map(str, arguments)]) == 0
     table = pd.read_csv("look/motion.comparison.csv")

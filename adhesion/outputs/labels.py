@@ -49,6 +49,7 @@ LABELS: dict[str, tuple[str, str]] = {
     "localisation_error": ("localisation error", "um"),
     "jitter": ("random walk of a stopped cell", "um s^-0.5"),
     "speed_noise": ("random walk of a moving cell, for each unit of its velocity", "s^0.5"),
+    "wild_shift": ("shift of the wild steps along the flow", "um"),
     "drift": ("drift along the flow", "um/s"),
     "K": ("scale K", "1"),
     "flow_factor": ("factor on all flows", "1"),

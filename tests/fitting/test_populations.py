@@ -8,6 +8,7 @@ import pytest
 from scipy import special, stats
 
 from adhesion import InputError, Model, Population, fit, jump
+from tests.calibration import errors_of
 from tests.fitting.test_whole_tracks import near
 from tests.movies import DIFFERING, ONE_BOND, TRUTH, Movie, differing_cells, fit_differing, likelihood_of
 from tests.studies import load, run_here, write_config
@@ -182,3 +183,17 @@ def test_a_study_starts_from_its_population_and_the_next_takes_the_fitted_one(he
 def test_what_cannot_be_done_is_said(call, message):
     with pytest.raises(InputError, match=message):
         call(differing_cells(Population(ONE_BOND), ERROR, *MOVIE[:2], 12, 1, tracks=4)[0])
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("shift", [0, 9, -9])
+def test_mislinks_that_go_one_way_are_told_from_those_that_go_either_way(shift):
+    random, (data, _) = np.random.default_rng(1), differing_cells(Population(ONE_BOND), ERROR, *MOVIE, 2, tracks=25)
+    spots = data["tracks"].reset_index(drop=True)
+    steps = spots.groupby("track").x.diff().fillna(0)
+    steps = steps.mask(random.random(steps.size) < 0.06, shift + 4 * random.standard_t(2, steps.size))
+    data |= {"tracks": spots.assign(x=steps.groupby(spots.track).cumsum()), "direction": 0}
+    result = fit(ONE_BOND, data, of="track", free=["d", "formation.spacing", "wild_fraction", "wild_shift"], starts=1)
+    found = result.sel(parameter="wild_shift")
+    errors = errors_of(*(found[name].values for name in ("estimate", "lower", "upper")), np.array([shift, 0]))
+    assert list(np.abs(errors) < z_bound(3)) == [True, shift == 0]

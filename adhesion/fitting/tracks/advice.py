@@ -31,6 +31,8 @@ def advice(
         which = "a second spread" if population.spread else "a spread, such as spread.d or spread.c"
         causes.append(f"Cells differ more than the model's do; free {which}.")
     terms = [name for name in _OFTEN_OVERLOOKED if not parameters.named(name).any()]
+    if cells_fail and parameters.named("wild_fraction").any() and not parameters.named("wild_shift").any():
+        terms.insert(0, "wild_shift")
     tries = [f"free {', '.join(terms)}"] if terms else []
     tries += ["give the `exposure`"] if not any(tracks.exposure for tracks in hidden.movies) else []
     tries += ["check the fixed values", "try another law"]

@@ -82,7 +82,7 @@ class Dynamics(NamedTuple):
         leads = self.leads(group, chain, noise)
         tables = tables_of(chain, noise, group.intervals, group.exposure, leads, longest)
         initial = leads.spread(self.first_weights @ first_laws(chain))
-        return Law.of(tables, group.wild_steps(group.intervals) * group.used, initial, noise)
+        return Law.of(tables, group.wild_steps(group.intervals, noise.wild_shift) * group.used, initial, noise)
 
     @np.errstate(all="ignore")
     def terms(self, group: Group, start: Model, cell: CellType) -> Floats:

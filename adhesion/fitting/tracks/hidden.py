@@ -40,7 +40,7 @@ class _Camera(NamedTuple):
 
     @classmethod
     def of(cls, noise: Noise, group: Group, chain: Chain) -> "_Camera":
-        fixed, in_a_second = group.wild_steps(np.array([0.0, 1.0])).T
+        fixed, in_a_second = group.wild_steps(np.array([0.0, 1.0]), noise.wild_shift).T
         slowest = chain.velocity[chain.velocity > 0].min(initial=np.inf)
         return cls(noise, slowest, np.array([fixed, in_a_second - fixed]).T, group.longest.max())
 

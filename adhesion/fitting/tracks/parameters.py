@@ -28,6 +28,7 @@ from adhesion.model.population import SPREAD, Population, scales_of
 ERROR = "localisation_error"
 MOST_BONDS_TO_STOP = 80  # that a free velocity_per_bond may ask for, unless its start asks for more
 _FEW_BONDS, _BEYOND_THE_START = 16, 1.5  # and that it may at first; or so many times as many as its start
+_SIGNED = ("drift", "wild_shift")
 _LEAST_TRACKS_A_SPREAD = 10
 _LEAST_ERROR = 1 / 3000  # of the longest step
 _HARDLY_ONE = 0.05  # switches in all the tracks: a rate that gives fewer is as good as 0
@@ -47,13 +48,14 @@ def _error(groups: Sequence[Group], across: float, given: float | None) -> Param
 def _of_the_camera(groups: Sequence[Group], across: float, noise: Mapping[str, float]) -> dict[str, Parameter]:
     error, usual = _error(groups, across, noise.get(ERROR)), max(group.usual_step for group in groups)
     frame = float(np.median([group.intervals[group.main] for group in groups]))
-    root, speed = math.sqrt(frame), usual / frame
+    root, speed, longest = math.sqrt(frame), usual / frame, max(group.longest.max() for group in groups)
     walk = 0.1 * root * (min(speed / max(group.u for group in groups), 1)) ** 0.5
     parameters = (
         error,
         Parameter("jitter", noise.get("jitter") or error.start / root / 2, 1e-4 * error.start, error.high / root),
         Parameter("speed_noise", noise.get("speed_noise") or walk, 1e-4 * walk, 20 * walk),
         Parameter("wild_fraction", noise.get("wild_fraction") or 0.005, 1e-6, 0.3),
+        Parameter("wild_shift", noise.get("wild_shift", 0.0), -longest, longest, arsinh(usual)),
         Parameter("drift", noise.get("drift", 0.0), -speed, speed, arsinh(error.start / frame)),
         Parameter(FLOW_FACTOR, 1.0, 0.1, 10.0),
     )
@@ -74,7 +76,7 @@ def free_parameters(
     if not 0 < noise.get("wild_fraction", 0.5) < 1 or noise.get(ERROR) == 0:
         raise bad_value("noise", noise, "localisation_error must be above 0, and wild_fraction between 0 and 1")
     for name, value in noise.items():
-        if value < 0 and name != "drift":
+        if value < 0 and name not in _SIGNED:
             raise bad_value(f"noise.{name}", value, "must not be negative")
     known, unused = (
         _of_the_camera(groups, across, noise),

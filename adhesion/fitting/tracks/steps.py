@@ -41,11 +41,11 @@ class Group(NamedTuple):
         """The most common interval."""
         return int(np.bincount(self.kinds).argmax())
 
-    def wild_steps(self, intervals: Floats) -> Floats:
+    def wild_steps(self, intervals: Floats, shift: float) -> Floats:
         """The centre and the scale of a mislinked step."""
         if self.has_fast_flights:
-            return np.outer([0, self.usual_step], np.ones(intervals.size))
-        return np.outer([self.u / 2, self.u], intervals)
+            return np.outer([shift, self.usual_step], np.ones(intervals.size))
+        return np.array([shift + self.u / 2 * intervals, self.u * intervals])
 
     def by_track(self, terms: Floats) -> Floats:
         return np.add.reduceat(terms, self.starts[:-1])

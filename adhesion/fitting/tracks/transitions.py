@@ -45,6 +45,7 @@ class Noise(NamedTuple):
     speed_noise: float = 0.0  # √s: a moving cell's, for each µm/s
     wild_fraction: float = 1e-4  # of the steps; never 0, so that no one spot can decide a fit
     drift: float = 0.0  # µm/s along the flow, of every cell
+    wild_shift: float = 0.0  # µm along the flow, of the wild steps alone
 
 
 class Table(NamedTuple):

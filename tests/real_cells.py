@@ -29,8 +29,9 @@ SECOND_SPREAD = "spread.formation.spacing"
 TWO_STEPS = ONE_BOND.replace(activation={"law": "when_slow", "rate": 0.01}, activated={"d": 0.1}, deactivation=0.01)
 ACTIVATION = ["activation.rate", "activated.d", "deactivation", "initially_activated"]
 WITH_ACTIVATION = [*KEPT, *ACTIVATION]
+WITH_A_SHIFT = [*WITH_ACTIVATION, "wild_shift"]
 FIRM_AFTER, RADIUS = 30, 3  # s and µm
-NOISE = ("localisation_error", "wild_fraction", "jitter", "drift", "speed_noise")
+NOISE = ("localisation_error", "wild_fraction", "wild_shift", "jitter", "drift", "speed_noise")
 
 
 def public(name):
@@ -50,7 +51,7 @@ def fit_car_t(name):
 
 
 def fit_two_steps(name):
-    return fit(TWO_STEPS, car_t(name), of="track", free=WITH_ACTIVATION)
+    return fit(TWO_STEPS, car_t(name), of="track", free=WITH_A_SHIFT)
 
 
 def counted_rate(name):
@@ -72,7 +73,7 @@ def with_exposure(name, result, exposure):
     """The top that is reached from a fit without one, and the checks there. Steps across gaps would take too long."""
     noise = {key: result.estimate.sel(parameter=key).item() for key in NOISE if key in result.parameter}
     noise["localisation_error"] = max(noise["localisation_error"], 0.2)
-    free = [*WITH_ACTIVATION, "localisation_error"]
+    free = [*WITH_A_SHIFT, "localisation_error"]
     whole = likelihood_of(result.population, car_t(name) | {"exposure": exposure}, noise, free)
     groups = [each._replace(used=np.arange(each.used.size) == each.main) for each in whole.cells.groups]
     likelihood = replace(whole, cells=replace(whole.cells, groups=groups))
@@ -118,7 +119,9 @@ def held_out(name):
     kinetics = [key for key in KEPT if key not in NOISE]
     switching = {key: TWO_STEPS.arguments[key] for key in ("activation", "activated", "deactivation")}
     every_step = trained(name, *kept[:2], KEPT + error, start="rolling")  # since with activation all of them count
-    step("activation", every_step, WITH_ACTIVATION + error, kept[0].replace(**switching, initially_activated=0.1))
+    two_states = kept[0].replace(**switching, initially_activated=0.1)
+    both = step("activation", every_step, WITH_ACTIVATION + error, two_states)
+    step("wild_shift, beside activation", both, WITH_A_SHIFT + error)
     step("drift", kept, [*kinetics, "drift"])
     step("speed_noise", kept, [*kinetics, "speed_noise"])
     several = kept[0].replace(r=0.5, growth={"law": "finite_sites", "sites": 3})
@@ -140,6 +143,7 @@ def timed(call, *arguments, **options):
 def whole_files():
     for name in CONDITIONS:
         timed(fit_car_t, name)
+    timed(fit, TWO_STEPS, car_t("control"), of="track", free=WITH_ACTIVATION)
     compare(*map(two_steps, CONDITIONS))
 
 
@@ -157,7 +161,8 @@ def compare(control, activated):
         np.outer(variances**0.5, [0, -1.96, 1.96])
     )
     for name, (ratio, lower, upper) in zip(control.parameter.values, ratios, strict=True):
-        print(f"activated over control, {name}: {ratio:.2f} ({lower:.2f} to {upper:.2f})")
+        if name != "wild_shift":  # which has a sign
+            print(f"activated over control, {name}: {ratio:.2f} ({lower:.2f} to {upper:.2f})")
     with matplotlib.rc_context(STYLE):
         figure, rows = canvas(2, 4, width=3.3, height=3.1)
         for panels, result in zip(rows, results, strict=True):

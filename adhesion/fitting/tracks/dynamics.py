@@ -81,7 +81,7 @@ class Dynamics(NamedTuple):
         longest = [reach if used else None for reach, used in zip(reaches, group.used, strict=True)]
         leads = self.leads(group, chain, noise)
         tables = tables_of(chain, noise, group.intervals, group.exposure, leads, longest)
-        initial = leads.spread(self.first_weights @ first_laws(chain))
+        initial = leads.spread(self.first_weights @ first_laws(chain), tables[0].chances.sum(axis=0))
         return Law.of(tables, group.wild_steps(group.intervals, noise.wild_shift) * group.used, initial, noise)
 
     @np.errstate(all="ignore")

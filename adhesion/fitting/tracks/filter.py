@@ -146,7 +146,9 @@ def _update(law: Law, kind: int, z: float, belief: Floats, weights: Weights, sum
     """Take one step into the belief, and return its density."""
     before, low, high, runs = weigh_all(law, kind, z, belief, weights)
     for at in range(0, sums.shape[2], WIDE):
-        keep_moments(sums, 0, at, _sum_rows(law.chances, law.sources, kind, weights.whole, BLIND, low, high, at))
+        blind = _sum_rows(law.chances, law.sources, kind, weights.whole, BLIND, low, high, at)[0]
+        _, mean, square = moments_at(law.fresh, kind, at)
+        keep_moments(sums, 0, at, (blind, blind * mean, blind * square))
         keep_moments(sums, 1, at, _sum_rows(law.steady, law.steady_sources, kind, weights.whole, YOUNG, low, high, at))
         keep_moments(sums, 2, at, _sum_rows(law.steady, law.steady_sources, kind, weights.whole, OLD, low, high, at))
     for begin in range(0, runs, _RUNS_AT_ONCE):
@@ -169,8 +171,9 @@ def _update(law: Law, kind: int, z: float, belief: Floats, weights: Weights, sum
 def _begin(law: Law, belief: Floats) -> None:
     belief[:] = 0
     for state in range(law.initial.size):
-        belief[0, WEIGHT, state], belief[0, VARIANCE, state] = law.initial[state], law.variance
-        belief[0, MEAN, state] = -law.steady_step[0, 2, state]
+        mean, square = law.fresh[0, 1, state], law.fresh[0, 2, state]
+        belief[0, WEIGHT, state], belief[0, MEAN, state] = law.initial[state], mean
+        belief[0, VARIANCE, state] = square - mean * mean
 
 
 @lean

@@ -33,6 +33,7 @@ class Law(NamedTuple):
     steady: Floats  # (interval, state, next state)
     steady_step: Floats  # (interval, its mean, variance and lead, state)
     chances: Floats  # (interval, state, next state)
+    fresh: Floats  # (interval, moment, next state): of the error less the lead, where no step has told of either
     sources: Integers  # (interval, vector of next states, end): of any step
     steady_sources: Integers
     wild_centre: Floats  # by interval: of a wild step, whose law is Cauchy's
@@ -44,15 +45,17 @@ class Law(NamedTuple):
 
     @classmethod
     def of(cls, tables: Sequence[Table], wild_steps: Floats, initial: Floats, noise: Noise) -> "Law":
-        densities, first, smoothing, steady, steady_step, chances = zip(*tables, strict=True)
+        densities, first, smoothing, steady, steady_step, chances, last_leads = zip(*tables, strict=True)
         size, nodes = initial.size, np.cumsum([0, *(each.shape[-1] for each in densities)])
         width = WIDE * math.ceil(size / WIDE)
         shape = (len(densities[0]), size, nodes[-1] + WIDE, width)  # a run may pass the last node
         changing = row_of(math.prod(shape), np.float32).reshape(shape)  # so that no vector straddles two cache lines
         for each, begin in zip(densities, nodes, strict=False):
             changing[:, :, begin : begin + each.shape[-1], :size] = each.swapaxes(2, 3)
-        matrices, steps = np.zeros((2, len(tables), size, width)), np.zeros((len(tables), 3, width))
+        matrices, (steps, fresh) = np.zeros((2, len(tables), size, width)), np.zeros((2, len(tables), 3, width))
         matrices[..., :size], steps[..., :size] = (steady, chances), steady_step
+        variance = noise.localisation_error**2
+        fresh[..., :size] = [(np.ones(size), -mean, variance + square) for mean, square in last_leads]
         return cls(
             changing=changing,
             nodes=nodes,
@@ -61,12 +64,13 @@ class Law(NamedTuple):
             steady=matrices[0],
             steady_step=steps,
             chances=matrices[1],
+            fresh=fresh,
             sources=_sources_of(matrices[1]),
             steady_sources=_sources_of(matrices[0]),
             wild_centre=wild_steps[0],
             wild_scale=wild_steps[1],
             initial=initial,
             is_moving=(steps[0, 0] > 0).astype(float),
-            variance=noise.localisation_error**2,
+            variance=variance,
             wild=noise.wild_fraction,
         )

@@ -56,9 +56,10 @@ class Leads(NamedTuple):
         """How many the chain's state has, for each of the filter's."""
         return np.bincount(self.state)[self.state]
 
-    def spread(self, chances: Floats) -> Floats:
-        """Those of the chain's states, along the last axis, evenly over their copies."""
-        return chances[..., self.state] / self.copies
+    def spread(self, chances: Floats, weights: Floats) -> Floats:
+        """Those of the chain's states over their copies, in proportion to the copies' weights."""
+        weights = np.maximum(weights, np.finfo(float).tiny)
+        return chances[self.state] * (weights / self.gathered(weights)[self.state])
 
     def gathered(self, chances: Floats) -> Floats:
         """The inverse of that, from the filter's padded states."""

@@ -33,6 +33,7 @@ _IMPOSSIBLE = 30.0  # minus the logarithm of a chance that is far below that of 
 _BOUNDS, _FEW_STATES = np.geomspace(1.2, 40, 12), 12  # how much shorter a table is tried, for up to so many states
 _MANY_NODES = 200  # from which that is worth it
 _MOST_ENTRIES = 2e7
+_LEAST_SHARE = 1e-7  # of a size of lead in its state, which keeps its moments clear of rounding errors
 _MOST_EVENTS = 1e11  # in a frame, past which squaring loses the slow rates
 # Of the lead's transform, over its largest value: the step of the differences that give its moments. A much smaller
 # one leaves rounding errors in a table's tail, and so a likelihood that is not smooth.
@@ -55,6 +56,7 @@ class Table(NamedTuple):
     steady: Floats  # (state, next state): the chances of a step in which it does not
     steady_step: Floats  # by state: its mean, its variance and its lead
     chances: Floats  # (state, next state), of any step
+    last_lead: Floats  # by next state: the lead's mean and mean square, after a step of which nothing is known
 
 
 def _transforms(
@@ -163,16 +165,28 @@ def _steady_chances(chain: Chain, noise: Noise, walk: Floats, intervals: Floats)
     return steady
 
 
-def _for_the_filter(table: Table, leads: Leads) -> Table:
+def _unseen(chain: Chain, times: tuple[float, float], leads: Leads, longest: float) -> tuple[Floats, Floats]:
+    """For a step of any length: the chances (state, copy of the next state), and the moments of each copy's lead."""
+    no_walk, any_length, nudge = np.zeros(chain.up.size), np.zeros(1, dtype=complex), _NUDGE / longest
+    tilted = np.array([_transforms(chain, no_walk, times, leads, any_length, tilt, nudge) for tilt in leads.tilts])
+    chances, *moments = np.einsum("tpsn,tn->psn", tilted[:, :, :, leads.state, 0].real, leads.mixing)
+    chances = np.maximum(chances, _LEAST_SHARE * np.abs(tilted[0, 0, :, :, 0])[:, leads.state])
+    mean, square = np.maximum(np.sum(moments, axis=1), 0) / np.maximum(chances.sum(axis=0), np.finfo(float).tiny)
+    return chances, np.array([mean, np.maximum(square, mean**2)])
+
+
+def _for_the_filter(chain: Chain, times: tuple[float, float], leads: Leads, longest: float, table: Table) -> Table:
     """With a row and a column for each copy of a state. Only a step in which the velocity changes has those already."""
     if leads.tilts.size == 1:
         return table
     changing = table.changing if table.changing.size else table.changing[:, :, leads.state]
+    chances, last_lead = _unseen(chain, times, leads, longest)
     return table._replace(
         changing=changing[:, leads.state],
         steady=table.steady[np.ix_(leads.state, leads.state)] * (leads.size == 0),
         steady_step=table.steady_step[:, leads.state],
-        chances=leads.spread(table.chances[leads.state]),
+        chances=chances[leads.state],
+        last_lead=last_lead,
     )
 
 
@@ -190,12 +204,14 @@ def tables_of(
     chances = chances_over(rates, rates.sum(axis=1), intervals)
     steady = _steady_chances(chain, noise, walk, intervals)
     nothing, tables = np.empty((3 if exposure else 1, chain.up.size, chain.up.size, 0)), []
+    longest_seen = max(filter(None, longest), default=0.0) + _MARGIN * noise.localisation_error
     for index, (interval, reach) in enumerate(zip(intervals.tolist(), longest, strict=True)):
         smoothing = (noise.localisation_error**2 + _least_variance(chain, noise, walk, interval, reach)) / 2
-        table = Table(nothing, 0.0, smoothing, steady[index], steady_steps[index], chances[index])
+        times, last_lead = (interval, exposures[index]), np.array([ahead[index], ahead[index] ** 2])
+        table = Table(nothing, 0.0, smoothing, steady[index], steady_steps[index], chances[index], last_lead)
         if reach is not None and np.ptp(chain.velocity) > 0:
             is_costly = reach * leads.tilts.size > _MANY_NODES * math.sqrt(smoothing)
             furthest = _furthest(chain, walk, interval, reach) if is_costly else reach
-            table = _changing(chain, noise, (interval, exposures[index]), leads, furthest, table)
-        tables.append(_for_the_filter(table, leads))
+            table = _changing(chain, noise, times, leads, furthest, table)
+        tables.append(_for_the_filter(chain, times, leads, longest_seen, table))
     return tables

@@ -160,7 +160,7 @@ def _weigh(law: Law, kind: int, z: float, belief: Floats, negligible: float, at:
     blind = total
     if scale > 0:
         blind = total * (law.wild / (math.pi * scale * (1 + ((z - law.wild_centre[kind]) / scale) ** 2)))
-    keep_moments(out.whole, BLIND, at, _less(lead, (blind, filled(0.0), blind * law.variance)))
+    store(out.whole, (BLIND, 0, at), blind)
     share = 1.0 / larger(total, TINY)
     mean = mean * share
     _place_bells(law, kind, z + mean, larger(square * share - mean * mean, 0.0), total * ordinary, at, out.bells)

@@ -46,8 +46,10 @@ def test_the_tables_of_a_step_hold_the_chain_s_chances_and_its_mean_lead(exposur
     moments = table.changing.sum(axis=-1) * 1.1 * np.sqrt(table.smoothing)
     generator, firsts = chain.matrix - np.diag(chain.matrix.sum(axis=1)), leads.size == 0
     np.testing.assert_allclose(leads.gathered(moments[0] + table.steady)[firsts], expm(1.2 * generator), atol=1e-5)
+    np.testing.assert_allclose(table.chances, moments[0] + table.steady, atol=1e-4)
     if exposure:  # a resting cell that lay still at first goes at about d × spacing
         assert moments[1, leads.state == 2][0].sum() == approx(exposure / 2 * 2, rel=0.02)
+        assert table.chances[leads.state == 2][0] @ table.last_lead[0] == approx(exposure / 2 * 2, rel=0.05)
 
 
 def test_fast_flights_through_an_exposure():
@@ -59,6 +61,20 @@ def test_fast_flights_through_an_exposure():
         return likelihood_of(model, data, {"localisation_error": error}).terms_at(np.empty(0)).sum()
 
     assert height() > max(height(error=0.1), height(error=0.3), height(spacing=0.9), height(spacing=1.1))
+
+
+def test_wild_steps_through_an_exposure_are_counted_by_a_smooth_likelihood():
+    data, _ = differing_cells(Population(ONE_BOND), 0.1, 1, 1e4, 60, 1, tracks=30, exposure=1.0)
+    random, spots = np.random.default_rng(0), data["tracks"]
+    jumps = (random.random(len(spots)) < 0.05) * random.uniform(-30, 30, len(spots))
+    data |= {"tracks": spots.assign(x=spots.x + jumps.cumsum()), "direction": 0}
+
+    def height(error=0.1, wild=0.05):
+        noise = {"localisation_error": error, "wild_fraction": wild}
+        return likelihood_of(ONE_BOND, data, noise).terms_at(np.empty(0)).sum()
+
+    assert height() > max(height(wild=0.02), height(wild=0.12))
+    assert np.abs(np.diff([height(error=0.1 + 3e-5 * step) for step in range(5)], 2)).max() < 0.005
 
 
 def test_a_tracker_that_keeps_arrested_cells_for_longer():

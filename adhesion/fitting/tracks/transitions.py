@@ -35,7 +35,7 @@ _MANY_NODES = 200  # from which that is worth it
 _MOST_ENTRIES = 2e7
 _LEAST_SHARE = 1e-7  # of a size of lead in its state, which keeps its moments clear of rounding errors
 _MOST_EVENTS = 1e11  # in a frame, past which squaring loses the slow rates
-# Of the lead's transform, over its largest value: the step of the differences that give its moments. A much smaller
+# Of the lead's transform, over its largest mean: the step of the differences that give its moments. A much smaller
 # one leaves rounding errors in a table's tail, and so a likelihood that is not smooth.
 _NUDGE = 0.1
 
@@ -98,7 +98,7 @@ def _changing(
     own = variance - (2 * table.smoothing - error**2)  # what all steps have is in the smoothing
     rows, columns = np.nonzero(table.steady)
     unchanged = table.steady[rows, columns, None] * np.exp(own[:, None] * s**2 / 2 - distance[:, None] * s)[rows]
-    nudge, tilted = _NUDGE / min(lead.max() or 1, needed), []
+    nudge, tilted = _NUDGE / min(table.last_lead[0].max() or 1, needed), []
     for tilt in leads.tilts.tolist():
         tilted.append(_transforms(chain, own / interval, times, leads, s, tilt, nudge))
         for power, each in enumerate(tilted[-1]):
@@ -175,18 +175,16 @@ def _unseen(chain: Chain, times: tuple[float, float], leads: Leads, longest: flo
     return chances, np.array([mean, np.maximum(square, mean**2)])
 
 
-def _for_the_filter(chain: Chain, times: tuple[float, float], leads: Leads, longest: float, table: Table) -> Table:
+def _for_the_filter(table: Table, leads: Leads) -> Table:
     """With a row and a column for each copy of a state. Only a step in which the velocity changes has those already."""
     if leads.tilts.size == 1:
         return table
     changing = table.changing if table.changing.size else table.changing[:, :, leads.state]
-    chances, last_lead = _unseen(chain, times, leads, longest)
     return table._replace(
         changing=changing[:, leads.state],
         steady=table.steady[np.ix_(leads.state, leads.state)] * (leads.size == 0),
         steady_step=table.steady_step[:, leads.state],
-        chances=chances[leads.state],
-        last_lead=last_lead,
+        chances=table.chances[leads.state],
     )
 
 
@@ -207,11 +205,13 @@ def tables_of(
     longest_seen = max(filter(None, longest), default=0.0) + _MARGIN * noise.localisation_error
     for index, (interval, reach) in enumerate(zip(intervals.tolist(), longest, strict=True)):
         smoothing = (noise.localisation_error**2 + _least_variance(chain, noise, walk, interval, reach)) / 2
-        times, last_lead = (interval, exposures[index]), np.array([ahead[index], ahead[index] ** 2])
-        table = Table(nothing, 0.0, smoothing, steady[index], steady_steps[index], chances[index], last_lead)
+        times, unseen = (interval, exposures[index]), (chances[index], np.array([ahead[index], ahead[index] ** 2]))
+        if leads.tilts.size > 1:
+            unseen = _unseen(chain, times, leads, longest_seen)
+        table = Table(nothing, 0.0, smoothing, steady[index], steady_steps[index], *unseen)
         if reach is not None and np.ptp(chain.velocity) > 0:
             is_costly = reach * leads.tilts.size > _MANY_NODES * math.sqrt(smoothing)
             furthest = _furthest(chain, walk, interval, reach) if is_costly else reach
             table = _changing(chain, noise, times, leads, furthest, table)
-        tables.append(_for_the_filter(chain, times, leads, longest_seen, table))
+        tables.append(_for_the_filter(table, leads))
     return tables

@@ -112,6 +112,7 @@ def test_whole_tracks_give_the_rates_and_each_spot_s_state(tmp_path):
     result, truth = fit_activating("fast flights", 1)
     values = np.array([*map(truth.value, result.parameter.values[:-1]), 0.2])
     assert result.status == "good" and errors_off(result, values).max() < z_bound(values.size)
+    assert result.stopped_probability.min() > 0.9  # in a track's first frame too
     chances = result.activated_probability.values
     is_still = np.abs(np.diff(result.spot_position)) < 1
     assert is_still[chances[1:] > 0.9].mean() > 0.9 > 0.5 > is_still[chances[1:] < 0.1].mean()

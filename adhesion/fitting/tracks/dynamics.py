@@ -12,7 +12,7 @@ from adhesion.fitting.parameters import model_at
 from adhesion.fitting.tracks.filter import log_densities
 from adhesion.fitting.tracks.law import Law
 from adhesion.fitting.tracks.leads import Leads
-from adhesion.fitting.tracks.states import first_laws, trimmed
+from adhesion.fitting.tracks.states import first_laws, landed, trimmed
 from adhesion.fitting.tracks.steps import Group
 from adhesion.fitting.tracks.transitions import Noise, tables_of
 from adhesion.model import Model
@@ -72,6 +72,9 @@ class Dynamics(NamedTuple):
     def first_weights(self) -> Floats:
         return np.array(self.unknown_start) if self.start is None else np.eye(3)[int(self.start == "rolling")]
 
+    def first_laws(self, group: Group, chain: Chain) -> Floats:
+        return landed(first_laws(chain), chain) if group.has_fast_flights and not self.start else first_laws(chain)
+
     @staticmethod
     def leads(group: Group, chain: Chain, noise: Noise) -> Leads:
         return Leads.of(chain, group.exposure, noise.localisation_error, has_fast_flights=group.has_fast_flights)
@@ -81,7 +84,7 @@ class Dynamics(NamedTuple):
         longest = [reach if used else None for reach, used in zip(reaches, group.used, strict=True)]
         leads = self.leads(group, chain, noise)
         tables = tables_of(chain, noise, group.intervals, group.exposure, leads, longest)
-        initial = leads.spread(self.first_weights @ first_laws(chain), tables[0].chances.sum(axis=0))
+        initial = leads.spread(self.first_weights @ self.first_laws(group, chain), tables[0].chances.sum(axis=0))
         return Law.of(tables, group.wild_steps(group.intervals, noise.wild_shift) * group.used, initial, noise)
 
     @np.errstate(all="ignore")

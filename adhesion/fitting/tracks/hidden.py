@@ -12,7 +12,7 @@ from adhesion.fitting.replay import Cell, Losses
 from adhesion.fitting.tracks.cells import TrackedCells
 from adhesion.fitting.tracks.dynamics import CellType, own_lengths
 from adhesion.fitting.tracks.filter import smoothed
-from adhesion.fitting.tracks.states import first_laws, long_run, start_weights
+from adhesion.fitting.tracks.states import long_run, start_weights
 from adhesion.fitting.tracks.steps import Group
 from adhesion.fitting.tracks.transitions import Noise
 from adhesion.numerics.arrays import Floats, Integers
@@ -131,9 +131,9 @@ class Hidden:
 
     def _follow_the_bonds(self, index: int) -> Floats:
         """Fill in a group's bonds. Returns the weights of the ways to start that suit its tracks best."""
-        dynamics, evidence = self.cells.dynamics, []
+        group, dynamics, evidence = self.cells.groups[index], self.cells.dynamics, []
         for track, cell, chain, p in self._smoothed(index, self._likeliest(index)):
-            spots, laws = self._bonds[:, self._spots_of(index, track)], first_laws(chain)
+            spots, laws = self._bonds[:, self._spots_of(index, track)], dynamics.first_laws(group, chain)
             spots[:] = _summary(p, chain, dynamics.scale.K)
             spots[:-1] *= np.nan if cell.kind == "stuck" else 1
             evidence.append(laws @ (p[0] / (dynamics.first_weights @ laws + 1e-300)))
@@ -148,10 +148,10 @@ class Hidden:
 
     def _stand_in(self, index: int, cell: CellType) -> Cell:
         if (index, cell) not in self._stand_ins:
-            model, dynamics = self.cells.population.model, self.cells.dynamics
-            chain = dynamics.chain(self.cells.groups[index], model, cell)
-            seen = _Camera.of(cell.noise, self.cells.groups[index], chain).see
-            first = (self._first_weights[index] @ first_laws(chain)).reshape(-1, chain.phases)
+            group, model, dynamics = self.cells.groups[index], self.cells.population.model, self.cells.dynamics
+            chain = dynamics.chain(group, model, cell)
+            seen = _Camera.of(cell.noise, group, chain).see
+            first = (self._first_weights[index] @ dynamics.first_laws(group, chain)).reshape(-1, chain.phases)
             bonds = np.pad(first, ((chain.fewest, 0), (0, 0)))
             self._stand_ins[index, cell] = Cell(cell.model(model), seen, bonds, cell.kind == "adhering")
         return self._stand_ins[index, cell]

@@ -40,6 +40,16 @@ def first_laws(chain: Chain) -> Floats:
     )
 
 
+def landed(laws: Floats, chain: Chain) -> Floats:
+    """The `first_laws` of a cell that makes fast flights. A frame hardly ever shows it with no bond."""
+    if chain.fewest or chain.levels < 2:
+        return laws
+    by_level = laws.reshape(len(laws), chain.levels, chain.phases).copy()
+    by_level[:, 1] += by_level[:, 0]
+    by_level[:, 0] = 0
+    return np.array([by_level[0].ravel(), laws[1], by_level[2].ravel()])
+
+
 def start_weights(evidence: Floats) -> Floats:
     """The likeliest shares of the `first_laws`, from each track's likelihood (track, law). None is ruled out."""
     weights = np.full(evidence.shape[1], 1 / evidence.shape[1])

@@ -176,6 +176,7 @@ def test_a_study_starts_from_its_population_and_the_next_takes_the_fitted_one(he
         (lambda data: fit(ONE_BOND, data, of="track", free="spread.d"), "4 tracks are too few to estimate a spread"),
         (lambda data: fit(TRUTH, data, free="spread.c", radius=1, dwell=3), "arrests are too few to estimate a spread"),
         (lambda data: fit(TRUTH, data | {"min_spots": 99}, of="track", free="d"), "no track is that long"),
+        (lambda data: fit(TRUTH, data, of="track", free="wild_shift"), "needs a wild_fraction"),
         (lambda data: fit(TRUTH, data | {"exposure": 100}, of="track", free="d"), "longer than a frame"),
         (lambda data: Model(**ONE_BOND.to_dict() | {"formation": "encounter"}), "spacing: is required"),
     ],

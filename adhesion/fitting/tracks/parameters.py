@@ -28,7 +28,8 @@ from adhesion.model.population import SPREAD, Population, scales_of
 ERROR = "localisation_error"
 MOST_BONDS_TO_STOP = 80  # that a free velocity_per_bond may ask for, unless its start asks for more
 _FEW_BONDS, _BEYOND_THE_START = 16, 1.5  # and that it may at first; or so many times as many as its start
-_SIGNED = ("drift", "wild_shift")
+_WILD, _SHIFT = "wild_fraction", "wild_shift"
+_SIGNED = ("drift", _SHIFT)
 _LEAST_TRACKS_A_SPREAD = 10
 _LEAST_ERROR = 1 / 3000  # of the longest step
 _HARDLY_ONE = 0.05  # switches in all the tracks: a rate that gives fewer is as good as 0
@@ -54,8 +55,8 @@ def _of_the_camera(groups: Sequence[Group], across: float, noise: Mapping[str, f
         error,
         Parameter("jitter", noise.get("jitter") or error.start / root / 2, 1e-4 * error.start, error.high / root),
         Parameter("speed_noise", noise.get("speed_noise") or walk, 1e-4 * walk, 20 * walk),
-        Parameter("wild_fraction", noise.get("wild_fraction") or 0.005, 1e-6, 0.3),
-        Parameter("wild_shift", noise.get("wild_shift", 0.0), -longest, longest, arsinh(usual)),
+        Parameter(_WILD, noise.get(_WILD) or 0.005, 1e-6, 0.3),
+        Parameter(_SHIFT, noise.get(_SHIFT, 0.0), -longest, longest, arsinh(usual)),
         Parameter("drift", noise.get("drift", 0.0), -speed, speed, arsinh(error.start / frame)),
         Parameter(FLOW_FACTOR, 1.0, 0.1, 10.0),
     )
@@ -73,8 +74,10 @@ def free_parameters(
 ) -> tuple[Population, Parameters]:
     """With the population that they start from. The localisation error is free unless it is given."""
     chosen_names(list(noise), Noise._fields, "noise")
-    if not 0 < noise.get("wild_fraction", 0.5) < 1 or noise.get(ERROR) == 0:
-        raise bad_value("noise", noise, "localisation_error must be above 0, and wild_fraction between 0 and 1")
+    if not 0 < noise.get(_WILD, 0.5) < 1:
+        raise bad_value(f"noise.{_WILD}", noise[_WILD], "must be above 0 and below 1; for hardly any, leave it out")
+    if noise.get(ERROR) == 0:
+        raise bad_value(f"noise.{ERROR}", 0, "must be above 0")
     for name, value in noise.items():
         if value < 0 and name not in _SIGNED:
             raise bad_value(f"noise.{name}", value, "must not be negative")
@@ -85,6 +88,8 @@ def free_parameters(
     allowed = [name for name in (*population_names(population.model), *known) if name not in unused]
     separate = chosen_names(separate, allowed, "separate")
     names = list(dict.fromkeys([*chosen_names(free, allowed, "free"), *separate]))
+    if _SHIFT in (*names, *noise) and _WILD not in (*names, *noise):
+        raise bad_key(_SHIFT, f"needs a {_WILD} that is free or given, since hardly a step is wild without one")
     if ERROR not in (*names, *noise):
         names.append(ERROR)
     population, conditions = started(population, names), list(dict.fromkeys(group.condition for group in groups))

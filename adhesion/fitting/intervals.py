@@ -140,7 +140,9 @@ class Profile:
         parameters, at = self.likelihood.parameters, start.x[self.index]
         room = abs(parameters.box[side > 0][self.index] - at)
         is_sure_to_end = side > 0 and math.isfinite(parameters[self.index].ends[1])  # as a fraction near 0 is
-        return at + side * (room if is_sure_to_end else min(room, self.walk.furthest))
+        # From a value that is as good as 0, much of the way up passes before the data can tell any difference.
+        starts_low = side > 0 and at - parameters.box[0][self.index] < self.walk.furthest
+        return at + side * (room if is_sure_to_end else min(room, self.walk.furthest * (2 if starts_low else 1)))
 
     def _end_near(self, side: int, there: Peak, inside: Peak, outside: Peak | None) -> float | None:
         """From a point at about the limit. None if the profile has levelled off just short of that."""
@@ -225,12 +227,18 @@ def _sampled_ends(values: Floats) -> Floats:
     return np.quantile(values, [0.025, 0.975])
 
 
+def _widest_ratio(above: Floats, below: Floats) -> list[float]:
+    """From the ends of two positive parameters. Each end holds at least as often as both of those that give it."""
+    lower = above[0] / below[1] if above[0] >= 0 and math.isfinite(below[1]) else -math.inf
+    return [lower, above[1] / below[0] if below[0] > 0 else math.inf]
+
+
 def ratios(
     parameters: Parameters, x: Floats, uncertainty: Uncertainty, samples: Floats, ends: Floats, reference: str | None
 ) -> dict[str, list[float]]:
     """Each separate parameter over its value in the reference, or else in the first condition, with its ends.
 
-    If either may be 0 or is unbounded, the ratio is open, unless the two go there together.
+    If either may be 0 or is unbounded, so is the ratio on that side, unless the two go there together.
     """
     values, found = parameters.estimates(x), {}
     firsts = {each.name: index for index, each in enumerate(parameters) if each.condition == reference}
@@ -246,7 +254,8 @@ def ratios(
         if not has_a_sign[pair].all():
             sampled = _sampled_ends(samples[:, index] - samples[:, first])
             go_together = parameters.are_logarithmic[index] and not has_a_sign[pair].any() and np.ptp(sampled) < NARROW
-            bounds = np.exp(sampled).tolist() if go_together else [-math.inf, math.inf]
+            widest = _widest_ratio(*ends[pair]) if parameters.are_logarithmic[index] else [-math.inf, math.inf]
+            bounds = np.exp(sampled).tolist() if go_together else widest
         found[f"{parameter.label} / {parameters[first].label}"] = [ratio, *bounds]
     return found
 

@@ -134,6 +134,19 @@ def test_with_no_true_activation_the_rate_s_interval_reaches_zero():
 
 
 @pytest.mark.long
+def test_a_treatment_that_abolishes_activation_has_a_ratio_with_an_upper_end():
+    data = [
+        differing_cells(Population(FLIGHTS.replace(**{"activation.rate": rate})), 0.2, 1 / 1.2, 300, 60, 1, tracks=40)[
+            0
+        ]
+        | {"condition": condition}
+        for condition, rate in (("control", 0.02), ("blocked", 0))
+    ]
+    result = fit(FLIGHTS, data, of="track", free="d", separate="activation.rate", starts=1)
+    assert 0 == result.ratio_lower < result.ratio_upper < 0.2
+
+
+@pytest.mark.long
 def test_first_arrests_are_the_firm_ones(tmp_path):
     movie = Movie(cells=150, field=300, length=60, entering=20, dwell=3)
     data = movie.write(tmp_path / "spots.csv", SHORT_PAUSES, 1)

@@ -24,6 +24,7 @@ from adhesion.tracks.entries import Entry
 
 OPTIONS = ("process", "horizon", "of", "start", "radius", "dwell")
 _MISTAKEN = 0.05  # long pauses for each arrest, from which they are worth a word
+_LASTING = 0.9  # of the arrests, below which those that are too short to be seen are worth one
 
 
 def _warn_of_long_pauses(bonds: Bonds, dwell: float, notes: Notes) -> None:
@@ -36,6 +37,25 @@ def _warn_of_long_pauses(bonds: Bonds, dwell: float, notes: Notes) -> None:
         notes.warn(
             f"a resting cell of the starting model often pauses for over the `dwell` of {dwell:g} s, and each such "
             "pause passes for an arrest; lengthen the dwell, or fit whole tracks"
+        )
+
+
+def _warn_of_short_arrests(bonds: Bonds, dwell: float, notes: Notes) -> None:
+    """By the starting values: arrests that end before they can be told from a pause."""
+    activated = bonds._replace(model=without_activation(bonds.model.phases[1])).changed(n0=0.0)
+    lasting = math.exp(log_pause_law(activated, np.array([dwell])).survival[0] - bonds.model.deactivation * dwell)
+    if lasting < _LASTING:
+        notes.warn(
+            f"only about {lasting:.0%} of the starting model's arrests last for the `dwell` of {dwell:g} s; the others "
+            "are missed, so activation seems rarer than it is; shorten the dwell, or fit whole tracks"
+        )
+
+
+def _warn_of_counting_twice(population: Population, notes: Notes) -> None:
+    if population.stuck_fraction and population.model.initially_activated:
+        notes.warn(
+            "a cell that starts activated and stops at once counts as stuck too, so a prediction would count it "
+            "twice; leave out `initially_activated` or `stuck_fraction`, or fit whole tracks"
         )
 
 
@@ -52,4 +72,8 @@ def likelihood_of(population: Population, data: Sequence[Entry], options: Option
         ]
         slowest = population.model.replace(u=min(group.u for group in loaded.groups))
         _warn_of_long_pauses(options.scale.bonds(slowest), min(filter(None, dwells), default=0.0), loaded.notes)
+        fastest = population.model.replace(u=max(group.u for group in loaded.groups))
+        _warn_of_short_arrests(options.scale.bonds(fastest), max(filter(None, dwells), default=0.0), loaded.notes)
+        if not rolling:
+            _warn_of_counting_twice(likelihood.population, loaded.notes)
     return likelihood, loaded.notes

@@ -29,7 +29,7 @@ def plain_step(law, kind, z, weight, error, variance):
     step, walk, lead = law.steady_step[kind, :, :size]
     total, sums = weight.sum(axis=0), np.zeros((3, AGES, size))
     blind = total * (law.wild * cauchy.pdf(z, law.wild_centre[kind], scale) if scale else 1)
-    sums[:, 0] = blind * np.array([np.ones(size), -lead, law.variance + lead**2]) @ law.chances[kind, :, :size]
+    sums[:, 0] = blind @ law.chances[kind, :, :size] * np.array([np.ones(size), -lead, law.variance + lead**2])
     if not scale:
         return sums
     steady = moments(law, weight * (1 - law.wild), z + error - step, variance + walk + law.variance, lead)

@@ -62,6 +62,7 @@ class Parameter:
     ends: tuple[float, float] = (-math.inf, math.inf)  # of an interval that reaches the edges of that range
     condition: str | None = None  # if it has a value for each
     allowed: tuple[float, float] = (-math.inf, math.inf)  # by its law
+    counts_events: bool = False  # whether it is the rate of events of which the data may hold none
 
     def value(self, at: float) -> float:
         """At a coordinate. Rounding must not take a value at the edge of its law's range outside it."""

@@ -18,6 +18,8 @@ from adhesion.numerics.arrays import Array, Floats, Integers
 
 _UPPER = 0.975  # the quantile at the end of a 95% interval
 NORMAL_QUANTILE = float(stdtrit(math.inf, _UPPER))
+_NO_EVENT = math.sqrt(-2 * math.log(1 - _UPPER))  # the limit at which the chance of none is 2.5%
+_AS_GOOD_AS_0 = 1.0  # from the low edge of the box
 _FLAT = 1e-3  # the least curvature
 _LONGEST_DIFFERENCE = 0.12  # in any coordinate
 _OVERSTEP = 1e-3  # of an edge of the box
@@ -33,6 +35,7 @@ class Uncertainty(NamedTuple):
     shares: Floats | None  # (unit, coordinate, coordinate): each unit's part of the information, after `whitening`
     whitening: Floats
     freedom: float = math.inf  # from which the size of the errors is known, where that is fitted
+    unseen: tuple[int, ...] = ()  # rates of which no event was seen, so that the scores say nothing of their scatter
 
     def variance(self, direction: Floats) -> float:
         return float(max(direction @ self.inverse @ direction, direction @ self.sandwich @ direction))
@@ -55,6 +58,8 @@ class Uncertainty(NamedTuple):
         if self.freedom < math.inf:  # the F test, in terms of the likelihood
             terms = self.freedom + len(self.inverse)
             return math.sqrt(terms * math.log1p(stdtrit(self.freedom, _UPPER) ** 2 / self.freedom))
+        if index in self.unseen and self.shares is not None:
+            return max(_NO_EVENT, float(stdtrit(max(len(self.shares) - 1, 1), _UPPER)))
         return self.half_width(np.eye(len(self.inverse))[index]) / math.sqrt(self.inverse[index, index])
 
     def drop(self, chi_square: float) -> float:
@@ -165,4 +170,6 @@ def uncertainty_at(likelihood: Likelihood, top: Peak) -> Uncertainty:
     leverages, ways = np.linalg.eigh(shares)
     stretched = np.einsum("uij,ui->uj", ways, totals) / np.sqrt(1 - np.minimum(leverages, _MOST_LEVERAGE))
     influence = np.einsum("uij,uj->ui", ways, stretched) @ relative @ whitening.T
-    return Uncertainty(inverse, influence.T @ influence, shares, whitening)
+    is_low = top.x - likelihood.parameters.box[0] < _AS_GOOD_AS_0
+    unseen = tuple(index for index, each in enumerate(likelihood.parameters) if each.counts_events and is_low[index])
+    return Uncertainty(inverse, influence.T @ influence, shares, whitening, unseen=unseen)

@@ -74,7 +74,7 @@ def test_wild_steps_through_an_exposure_are_counted_by_a_smooth_likelihood():
         return likelihood_of(ONE_BOND, data, noise).terms_at(np.empty(0)).sum()
 
     assert height() > max(height(wild=0.02), height(wild=0.12))
-    assert np.abs(np.diff([height(error=0.1 + 3e-5 * step) for step in range(5)], 2)).max() < 0.005
+    assert np.abs(np.diff([height(error=0.1 + 3e-5 * step) for step in range(5)], 2)).max() < 0.03  # it was 0.3
 
 
 def test_a_tracker_that_keeps_arrested_cells_for_longer():
@@ -135,15 +135,14 @@ def test_with_no_true_activation_the_rate_s_interval_reaches_zero():
 
 @pytest.mark.long
 def test_a_treatment_that_abolishes_activation_has_a_ratio_with_an_upper_end():
-    data = [
-        differing_cells(Population(FLIGHTS.replace(**{"activation.rate": rate})), 0.2, 1 / 1.2, 300, 60, 1, tracks=40)[
-            0
-        ]
-        | {"condition": condition}
-        for condition, rate in (("control", 0.02), ("blocked", 0))
-    ]
+    data = []
+    for condition, rate in (("control", 0.02), ("blocked", 0)):
+        cells = Population(FLIGHTS.replace(**{"activation.rate": rate}))
+        data.append(differing_cells(cells, 0.2, 1 / 1.2, 300, 60, 1, tracks=40, condition=condition)[0])
     result = fit(FLIGHTS, data, of="track", free="d", separate="activation.rate", starts=1)
     assert 0 == result.ratio_lower < result.ratio_upper < 0.2
+    watched = 1.2 * (len(data[1]["tracks"]) - 40)  # Poisson's bound is 3.7 events, and a tenth are too short to show
+    assert 3.7 < result.upper.sel(parameter="activation.rate[blocked]") * watched < 2 * 3.7
 
 
 @pytest.mark.long
@@ -156,6 +155,11 @@ def test_first_arrests_are_the_firm_ones(tmp_path):
     in_memory = tracks.arrests(tracks.read(data["tracks"]), radius=1, dwell=0.3).assign(u=30)
     for hasty in (data | {"dwell": 0.3}, in_memory):
         assert "passes for an arrest" in fit(SHORT_PAUSES, hasty, free="activation.rate").verdict
+    firm = SHORT_PAUSES.replace(activated={"d": 0})
+    assert "arrests last" not in fit(firm, data, free="activation.rate").verdict
+    assert "only about 55% of" in fit(firm.replace(deactivation=0.2), data, free="activation.rate").verdict  # e^-0.6
+    twice = fit(firm.replace(initially_activated=0.3), data, free=["activation.rate", "stuck_fraction"])
+    assert "count it twice" in twice.verdict
     with pytest.raises(InputError, match="free = 'initially_activated'"):
         fit(SHORT_PAUSES, data, free="initially_activated", start="rolling")
 

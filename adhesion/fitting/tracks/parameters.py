@@ -106,7 +106,7 @@ def free_parameters(
     seconds = sum(group.intervals[group.kinds].sum() for group in groups)
     for name in {*SWITCHES} & {*names}:
         switch = parameter_of(population, name, 1.0)
-        known[name] = replace(switch, low=min(max(switch.low, _HARDLY_ONE / seconds), switch.start))
+        known[name] = replace(switch, low=min(max(switch.low, _HARDLY_ONE / seconds), switch.start), counts_events=True)
     shared = [known.get(name) or parameter_of(population, name, one_bond / dynamics.scale.K / scale) for name in names]
     return population, Parameters.by_condition(shared, separate, conditions)
 

@@ -95,10 +95,14 @@ def trained(name, cells, noise, free, start=None):
     """The top for the even tracks, from a start near it; and the log-likelihood of each odd track there."""
     likelihood = likelihood_of(cells, car_t(name, 0), noise, free, start).branches()[0]
     top = climb(likelihood, highest(likelihood, [likelihood.parameters.start]), Progress(tqdm(disable=True)), 0.1, 20)
+    if likelihood.is_provisional:  # as the coarse nodes of two spreads are
+        likelihood = likelihood.finer(top.x)[0]
+        top = climb(likelihood, highest(likelihood, [top.x]), Progress(tqdm(disable=True)), 0.1, 20)
     values = likelihood.parameters.values(top.x, None)
     noise = noise | {key: values.pop(key) for key in NOISE if key in values}
     cells = cells.replace(**values)
     held_out = likelihood_of(cells, car_t(name, 1), noise, start=start).branches()[0]
+    held_out = held_out.finer(np.empty(0))[0] if held_out.is_provisional else held_out
     return cells, noise, np.bincount(held_out.tracks, held_out.terms([np.empty(0)])[0])
 
 

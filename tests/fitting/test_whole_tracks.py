@@ -205,7 +205,7 @@ def test_frames_too_slow_for_the_rates_leave_them_open_and_fix_their_ratio():
     [
         ({"separate": ["c"]}, "needs a `condition`"),
         ({"noise": {"jiter": 1}}, "did you mean 'jitter'"),
-        ({"noise": {"wild_fraction": 0}}, "between 0 and 1"),
+        ({"noise": {"wild_fraction": 0}}, "above 0 and below 1"),
         ({"process": "diffusion"}, "not of whole tracks"),
         ({"of": "time", "noise": {"jitter": 1}}, "is for a fit of whole tracks.*`of: track`"),
     ],

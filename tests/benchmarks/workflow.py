@@ -109,5 +109,6 @@ def shards():
             options = ("results/s/arrests.nc", "--configfile", write_config(folder, {"s": study}), "--cores", 2)
             run(folder, *options)
             Path(folder, "results/s/arrests.nc").unlink()
-            peaks.append(run(folder, *options)[1])
+            with mock.patch.dict(os.environ, ADHESION_JOB_SERVER="off"):  # whose jobs a short run ends without counting
+                peaks.append(run(folder, *options)[1])
     yield Row("merging 20 shards, peak memory over 2", peaks[1] / peaks[0], most=1.5, detail=f"{peaks[1]:.0f} MB")

@@ -1,6 +1,7 @@
 """The figure of a fit, which is that of its kind of data; and a profile, for those that show them."""
 
 import numpy as np
+from matplotlib.figure import SubFigure
 
 from adhesion.kinds import kind_fitted
 from adhesion.outputs.labels import Dataset
@@ -39,6 +40,16 @@ def draw_profile(axes: Axes, result: Dataset) -> None:
     )
     unit = result.parameter_unit.item() if "parameter_unit" in result else "1"
     axes.set(xlabel=with_unit(result.parameter.item(), unit), ylabel="profile log-likelihood", ylim=(-_DEEPEST, 0.3))
+
+
+def draw_profiles(part: SubFigure, result: Dataset, rows: int) -> None:
+    """A panel for each parameter."""
+    count = result.sizes["parameter"]
+    for index, axes in enumerate(part.subplots(rows, -(-count // rows), squeeze=False).flat):
+        if index < count:
+            draw_profile(axes, result.isel(parameter=index))
+        else:
+            axes.remove()
 
 
 @plot("fit")

@@ -4,7 +4,7 @@ import numpy as np
 
 from adhesion.outputs.labels import Dataset
 from adhesion.plots.conditions import colours_of, shades_of
-from adhesion.plots.fit import draw_profile
+from adhesion.plots.fit import draw_profiles
 from adhesion.plots.headings import add_verdict
 from adhesion.plots.style import Axes, Figure, legend, literal, plain_ticks, stacked
 
@@ -73,10 +73,6 @@ def draw(result: Dataset, _: str) -> Figure:
         plain_ticks(panels[1].xaxis)
     for load in loads:
         _draw_off_rates(panels[-1], result, load)
-    for index, axes in enumerate(below.subplots(rows, -(-count // rows), squeeze=False).flat):
-        if index < count:
-            draw_profile(axes, result.isel(parameter=index))
-        else:
-            axes.remove()
+    draw_profiles(below, result, rows)
     add_verdict(figure, result)
     return figure

@@ -5,7 +5,7 @@ import numpy as np
 from adhesion.outputs.labels import Dataset
 from adhesion.outputs.misses import miss_in_words
 from adhesion.plots.conditions import colours_of
-from adhesion.plots.fit import draw_profile
+from adhesion.plots.fit import draw_profiles
 from adhesion.plots.headings import add_verdict
 from adhesion.plots.style import Axes, Figure, legend, literal, plain_ticks, stacked, with_unit
 
@@ -51,10 +51,6 @@ def draw(result: Dataset, _: str) -> Figure:
     figure, (above, below) = stacked(11, [3.8, 2.2 * rows])
     for quantity, axes in zip(quantities, above.subplots(1, len(quantities), squeeze=False).flat, strict=True):
         draw_quantity(axes, result, quantity)
-    for index, axes in enumerate(below.subplots(rows, -(-count // rows), squeeze=False).flat):
-        if index < count:
-            draw_profile(axes, result.isel(parameter=index))
-        else:
-            axes.remove()
+    draw_profiles(below, result, rows)
     add_verdict(figure, result)
     return figure

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.integrate import solve_ivp
 
 from adhesion import ode
 from adhesion.chains.bonds import Bonds
+from adhesion.chains.forward import law_at
 from adhesion.diffusion import moments as diffusion_moments
 from adhesion.diffusion.grid import fitted_rates
-from adhesion.errors import AccuracyError, InputError, bad_value
+from adhesion.errors import InputError, bad_value
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Axis, Count, Positive, Seed, Threads, checked
 from adhesion.jump import moments as jump_moments
@@ -138,22 +138,6 @@ def fluid(
     return dataset(variables, seed=seed_attribute(seed), scaling="fluid")
 
 
-def _bond_law(up: Floats, down: Floats, start: float, time: float) -> Floats:
-    """A stopped chain's probabilities at a time, the arrested state last. A start between states is shared."""
-    up, down = np.append(up, 0.0), np.append(down, 0.0)
-    bands = np.array([down, -up - down, up])
-
-    def forward(_: float, p: Floats) -> Floats:
-        return np.append(0.0, (up * p)[:-1]) + np.append((down * p)[1:], 0.0) - (up + down) * p
-
-    initial = np.maximum(1 - np.abs(np.arange(up.size) - start), 0)
-    options = {"lband": 1, "uband": 1, "jac": lambda *_: bands} if up.size > 2 else {}
-    solution = solve_ivp(forward, (0, time), initial, "LSODA", [time], rtol=1e-8, atol=1e-13, **options)
-    if not solution.success:
-        raise AccuracyError(f"the forward equation is too stiff to solve: {solution.message}")
-    return solution.y[:, 0]
-
-
 def _wasserstein(n: Floats, p: Floats, other_n: Floats, other_p: Floats) -> float:
     points = np.append(n, other_n)
     order = np.argsort(points, kind="stable")
@@ -200,13 +184,13 @@ def diffusive(model: Model, *, K: Axis = DIFFUSIVE_SCALES, time: Positive = 2.0)
 
     cells = max(int(8 * K.max() * model.u), 1000)
     references = [
-        (np.linspace(0, model.u, size + 1), _bond_law(*fitted_rates(model, size), size * model.n0 / model.u, time))
+        (np.linspace(0, model.u, size + 1), law_at(*fitted_rates(model, size), size * model.n0 / model.u, time))
         for size in (cells, cells // 2)
     ]
     distances = np.empty((2, K.size))
     for column, bonds in zip(distances.T, chains, strict=True):
         chain = bonds.moving()
-        p = _bond_law(chain.up, chain.down, chain.start, time)
+        p = law_at(chain.up, chain.down, chain.start, time)
         column[:] = [_wasserstein(np.arange(p.size) / bonds.K, p, *reference) for reference in references]
     law_error, law_error_se = distances[0], np.abs(distances[0] - distances[1])
     variables |= {

@@ -7,7 +7,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import exprel
 
 from adhesion.errors import InputError
 from adhesion.inputs import limits
@@ -47,6 +46,8 @@ def moments(model: Model, times: Times) -> Dataset:
     >>> round(linear.moments(model, times=[2]).mean_bonds.item(), 3)
     1.813
     """
+    from scipy.special import exprel  # slow to import, and checking a config does without
+
     model.require_paper_laws("the linear model")
     c, r, d, n0 = model.c_of_u, model.r, model.d, model.n0
     with np.errstate(over="ignore"):
@@ -120,4 +121,7 @@ class Linear(Stationary):
         return variables_of(stationary(model, states=self.states))
 
     def cost_of_stationary(self, model: Model) -> Cost:
-        return Cost(5e-3, 32 * self.stationary(model)["n"][1].size)
+        stationary_variables(model)
+        states = self.states or self.stationary(model)["n"][1].size
+        limits.enforce("states", states, "Give fewer `states`.")
+        return Cost(5e-3, 32 * states)

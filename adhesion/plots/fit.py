@@ -1,7 +1,6 @@
 """The figure of a fit, which is that of its kind of data; and a profile, for those that show them."""
 
 import numpy as np
-from matplotlib.figure import SubFigure
 
 from adhesion.kinds import kind_fitted
 from adhesion.outputs.labels import Dataset
@@ -10,6 +9,7 @@ from adhesion.plots.style import (
     RED,
     Axes,
     Figure,
+    SubFigure,
     arranged,
     plain_ticks,
     slices,

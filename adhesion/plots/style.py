@@ -18,9 +18,11 @@ from adhesion.plots.decades import quantity_of, value_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes as Axes
     from matplotlib.figure import Figure as Figure
+    from matplotlib.figure import SubFigure as SubFigure
 else:
     Axes = "matplotlib.axes.Axes"
     Figure = "matplotlib.figure.Figure"
+    SubFigure = "matplotlib.figure.SubFigure"
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, PINK, ORANGE, SKY = COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")

@@ -66,3 +66,13 @@ def test_the_fingerprint_is_the_same_under_another_python(tmp_path, version):
     code += "for name in sys.argv[1:]: print(fingerprint(pathlib.Path(name), plots=True))"
     theirs = subprocess.run([python, "-c", code, *files], cwd=ROOT, capture_output=True, text=True, check=True)
     assert theirs.stdout.split() == [fingerprint(file, plots=True) for file in files]
+
+
+def test_planning_the_paper_loads_nothing_that_only_figures_need(tmp_path):
+    (tmp_path / "plan.py").write_text(
+        "import sys\n"
+        "from adhesion.study.cache import load_plan\n"
+        "assert len(load_plan([], {}).jobs) > 50\n"
+        "print(*sys.modules)"
+    )
+    assert not {"matplotlib", "scipy.stats", "scipy.integrate"} & set(command(tmp_path, "plan").stdout.split())

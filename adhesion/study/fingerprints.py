@@ -3,13 +3,15 @@
 import ast
 import hashlib
 from collections.abc import Iterable
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 PACKAGE = Path(__file__).resolve().parents[1]
 Import = ast.Import | ast.ImportFrom
-_IGNORED = ("ctx", "kind", "type_comment")
+_IGNORED = {"ctx", "kind", "type_comment"}
+_BLOCKS = ("body", "orelse", "finalbody")
+_NAMING: dict[type, str] = {ast.Attribute: "attr", ast.Name: "id", ast.alias: "name"}  # the field that has the name
 _KEPT = 1024  # parsed files, for a process that makes many plans
 
 
@@ -26,25 +28,29 @@ def _is_empty(node: object) -> bool:
     return lone or (isinstance(node, ast.Constant) and node.value == "")
 
 
+@cache
+def _telling(fields: tuple[str, ...]) -> list[str]:
+    return sorted(set(fields) - _IGNORED)
+
+
 def _spell(node: object, imports: list[Import], names: set[str]) -> str:
     """The tree as text, without the fields that are empty, since versions add such fields."""
     if not isinstance(node, ast.AST):
         return ascii(node)
-    if isinstance(node, Import):
+    kind = type(node)
+    if kind in _NAMING:
+        names.add(getattr(node, _NAMING[kind]))
+    elif isinstance(node, Import):
         imports.append(node)
-    elif isinstance(node, ast.Attribute | ast.Name | ast.alias):
-        names.add(
-            node.attr if isinstance(node, ast.Attribute) else node.id if isinstance(node, ast.Name) else node.name
-        )
-    parts = [type(node).__name__]
-    for name in sorted(node._fields):
+    parts = [kind.__name__]
+    for name in _telling(node._fields):
         value = getattr(node, name, None)
         if isinstance(value, list):
-            droppable = name in ("body", "orelse", "finalbody") or isinstance(node, ast.JoinedStr)
-            items = [_spell(item, imports, names) for item in value if not (droppable and _is_empty(item))]
-            if items:
-                parts.append(f"{name}=[{','.join(items)}]")
-        elif value is not None and name not in _IGNORED:
+            if name in _BLOCKS or kind is ast.JoinedStr:
+                value = [item for item in value if not _is_empty(item)]
+            if value:
+                parts.append(f"{name}=[{','.join([_spell(item, imports, names) for item in value])}]")
+        elif value is not None:
             parts.append(f"{name}={_spell(value, imports, names)}")
     return f"({' '.join(parts)})"
 

@@ -33,11 +33,13 @@ class Code(NamedTuple):
     files: dict[str, tuple[str, bool, str]]
 
 
+@cache
 def _in_folder(name: str, root: Path) -> Path | None:
     base = root.joinpath(*name.split("."))
     return next((file for file in (base / "__init__.py", Path(f"{base}.py")) if file.is_file()), None)
 
 
+@cache
 def _fronts(file: Path) -> list[Path]:
     """The ``__init__.py`` of each package around a file, from the inside out."""
     fronts = []
@@ -52,6 +54,11 @@ def _root(file: Path) -> Path:
     """The folder from which the file's project is imported."""
     fronts = _fronts(file)
     return fronts[-1].parents[1] if fronts else file.parent
+
+
+@cache
+def _is_ours(file: Path) -> bool:
+    return file.is_relative_to(PACKAGE)
 
 
 def _is_installed(path: Path) -> bool:
@@ -74,7 +81,7 @@ def _elsewhere(package: str) -> Path | None:
 def _find(name: str, importer: Path) -> Path | None:
     """A module of ours, or of the user's. Among installed packages, only the importer's own counts."""
     package = name.partition(".")[0]
-    if package == "adhesion" or importer.is_relative_to(PACKAGE):
+    if package == "adhesion" or _is_ours(importer):
         return _in_folder(MOVED.get(name, name), PACKAGE.parent) if package == "adhesion" else None
     root = _root(importer)
     if _is_installed(importer):
@@ -98,7 +105,7 @@ def _targets(node: Import, alias: ast.alias, importer: Path) -> Iterator[Wanted]
     if module:
         yield module, None
     elif parent:
-        is_our_front = parent.name == "__init__.py" and parent.is_relative_to(PACKAGE) and alias.name != "*"
+        is_our_front = parent.name == "__init__.py" and _is_ours(parent) and alias.name != "*"
         yield parent, alias.name if is_our_front else None
 
 
@@ -109,7 +116,8 @@ class Sources:
         self.checksums: dict[str, str] = {}  # of the files as they were read
         self.found: dict[tuple[frozenset[str], bool, str | None], Code] = {}
         self._parsed, self._imported = cache(self._parse), cache(self._imports)
-        _elsewhere.cache_clear()
+        for search in (_elsewhere, _in_folder, _fronts):  # files may have come or gone since the last plan
+            search.cache_clear()
 
     def _parse(self, file: Path) -> list[Statement]:
         source = file.read_bytes()
@@ -121,16 +129,17 @@ class Sources:
         pairs = [(node, alias) for node in nodes for alias in node.names]
         passed_on = [(node, alias) for node, alias in pairs if (alias.asname or alias.name) == name]
         found = [target for node, alias in passed_on or pairs for target in _targets(node, alias, file)]
-        return found if file.is_relative_to(PACKAGE) else found + [(front, None) for front in _fronts(file)]
+        return found if _is_ours(file) else found + [(front, None) for front in _fronts(file)]
 
     def _closure(self, modules: Iterable[str], plots: bool, process: str | None) -> set[Path]:
+        table = PACKAGE / "processes.py"
         others = {_find(f"adhesion.{name}.process", PACKAGE) or PACKAGE / f"{name}.py" for name in {*TABLE} - {process}}
         seen: set[Wanted] = set()
         pending: list[Wanted] = [(_file_of(module), None) for module in modules]
         while pending:
             if (wanted := pending.pop()) not in seen:
                 seen.add(wanted)
-                skipped = others if process and wanted[0] == PACKAGE / "processes.py" else ()
+                skipped = others if process and wanted[0] == table else ()
                 pending += [each for each in self._imported(*wanted, plots) if each[0] not in skipped]
         files = {file for file, _ in seen} | set(_RUNNERS)
         return files | {front for file in files for front in _fronts(file)}
@@ -143,7 +152,7 @@ class Sources:
 
     def _code(self, modules: frozenset[str], plots: bool, process: str | None) -> Code:
         files = self._closure(modules, plots, process)
-        theirs = [each for file in files if not file.is_relative_to(PACKAGE) for each in self._parsed(file)]
+        theirs = [each for file in files if not _is_ours(file) for each in self._parsed(file)]
         named = {name for each in theirs if not each.plot for name in each.names}
         if not plots and any(each.plot in named for each in theirs):
             return self._code(modules, True, process)

@@ -60,6 +60,7 @@ if ADHESION.alone:
 
     onsuccess:
         ADHESION.say_what_was_found()
+        ADHESION.end_promptly()
 
     onerror:
         ADHESION.warn_of_an_old_page()

@@ -84,6 +84,7 @@ class Directives:
         self._wiring = wiring = Wiring(workflow, config)
         self._snakemake, self.plan, self.alone = wiring.snakemake, wiring.plan, wiring.alone
         self.say_what_was_found, self.warn_of_an_old_page = wiring.say_what_was_found, wiring.warn_of_an_old_page
+        self.end_promptly = wiring.snakemake.end_promptly
         self._parent = "" if self.alone else code_of_the_parent(self._snakemake)
         self._by_file = {self._snakemake.prefixed(wiring.path(job.output)): job for job in self.plan.jobs}
         self._by_rule = {(job.rule, job.study, _part_of(job)): job for job in self.plan.jobs}

@@ -5,6 +5,7 @@ makes. That rule may be about to run, so Snakemake's own dates count too, and th
 """
 
 import atexit
+import gc
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -62,6 +63,7 @@ class Wiring:
             files = snakemake.given_config_files or [default_config(snakemake.main_snakefile.parent)]
             self._planning: Callable[..., Plan] = partial(load_plan, files, snakemake.config_options)
             self.plan = self._planning(meanwhile=self._server_warming)
+            gc.freeze()  # all that is loaded by now stays; Python would search it for garbage, and most of all at exit
         else:
             self._planning = embedded_planning(snakemake, config)
             self.plan = self._planning(awaited=[])

@@ -158,6 +158,12 @@ class Snakemake:
         if records.input(file) not in (None, sorted(inputs)) or records._filter_incomplete_keys([str(file)]):
             records.cleanup_metadata(file)
 
+    def end_promptly(self) -> None:
+        """Once the last job has ended, Python would wait a second for the timers that wake Snakemake's scheduler."""
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer) and "JobScheduler" in repr(thread.function):
+                thread.cancel()
+
     def keep_calm_on_ctrl_c(self) -> None:
         """Snakemake would report each job that Ctrl-C ends as a failure, with a traceback."""
         is_default = signal.getsignal(signal.SIGINT) is signal.default_int_handler

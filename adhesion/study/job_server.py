@@ -2,7 +2,8 @@
 
 Most jobs take less time than their imports. Snakemake still starts a command for each, which hands over its
 arguments, environment and streams, and waits. So a job is still a process of its own, and ends when its command does.
-Where there is no server, as on a cluster's nodes, the command does the job itself.
+Where there is no server, as on a cluster's nodes, the command does the job itself. The command's side is in
+``workflow/scripts/job.py``, which has no time to import this package.
 """
 
 import atexit
@@ -27,7 +28,7 @@ ADDRESS = "ADHESION_JOB_SOCKET"  # the variable that tells a command where the s
 _SWITCH = "ADHESION_JOB_SERVER"
 _STREAMS = (0, 1, 2)
 _LULL = 0.3  # seconds after a job, within which a short one is followed by the next
-_KILLED = 137  # as a shell reports it
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000  # more than most jobs make
 
 
 def start(command: Sequence[str]) -> None:
@@ -45,26 +46,6 @@ def start(command: Sequence[str]) -> None:
         os.environ[ADDRESS] = listener.getsockname()
 
 
-def submit(arguments: Sequence[str]) -> int | None:
-    """Have the server do a job, and return its exit status; or None, if no server has taken it."""
-    if not (address := os.environ.pop(ADDRESS, "")):
-        return None
-    with socket.socket(socket.AF_UNIX) as connection, connection.makefile("rb") as replies:
-        try:
-            connection.connect(address)
-            socket.send_fds(connection, [b"\n"], _STREAMS)
-            connection.sendall(json.dumps([arguments, str(Path.cwd()), dict(os.environ)]).encode() + b"\n")
-            if not replies.readline():
-                return None
-        except OSError:
-            return None
-        signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the job by itself, and it has to tidy up
-        if status := replies.readline():
-            return int(status)
-    print("error: the job's process was killed, perhaps for lack of memory", file=sys.stderr)
-    return _KILLED
-
-
 def serve(descriptor: int, warming: Iterator[str], work: Callable[[Sequence[str]], int]) -> None:
     """Until standard input closes, as it does however Snakemake ends. It warms up a step whenever no job is near."""
     gc.disable()  # imports make little garbage, and seeking it takes a fifth of their time
@@ -79,6 +60,7 @@ def serve(descriptor: int, warming: Iterator[str], work: Callable[[Sequence[str]
             with listener.accept()[0] as connection:
                 if (job := os.fork()) == 0:
                     gc.freeze()  # or a job's search for garbage would copy every page that it shares with the server
+                    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
                     gc.enable()
                     listener.close()
                     signal.signal(signal.SIGINT, interrupt)

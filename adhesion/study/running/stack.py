@@ -72,6 +72,7 @@ class Stack:
     attrs: dict[str, Any] | None = None
     lengths: dict[str, Array] = field(default_factory=dict)  # of each dimension, at each point
     _numbers: dict[str, Array] = field(default_factory=dict)  # the columns of one double or one flag a point
+    _forms: dict[str, tuple[Any, ...]] = field(default_factory=dict)  # each column's last dimensions, shape and type
 
     def put(self, index: int, variables: Mapping[str, Any], attrs: Mapping[str, Any]) -> None:
         """Add the next point: each variable a number, (dimensions, array) or (dimensions, array, attributes)."""
@@ -91,26 +92,28 @@ class Stack:
 
     def _put_array(self, index: int, name: str, dims: Any, given: Any, attrs: Mapping[str, Any] | None = None) -> None:
         values = np.asarray(given)
-        values = (
-            values.astype(str)
-            if values.dtype.kind in "OS" and all(isinstance(x, str | bytes) for x in values.flat)
-            else values
-        )
+        if values.dtype.kind in "OS" and all(isinstance(x, str | bytes) for x in values.flat):
+            values = values.astype(str)
         dims = [dims] if isinstance(dims, str) else list(map(str, dims))
+        if self._forms.get(name) != (form := (dims, values.shape, values.dtype)):
+            self._admit(index, name, dims, values, attrs or {})
+            self._forms[name] = form
+        for dim, length in zip(dims, values.shape, strict=True):
+            self.lengths[dim][index] = length
+        self.values[name][(index, *map(slice, values.shape))] = values
+
+    def _admit(self, index: int, name: str, dims: list[str], values: Array, attrs: Mapping[str, Any]) -> None:
+        """Start a column, or widen it, for values of another form than those of the point before."""
         if values.dtype.kind not in "biufU" or values.ndim != len(dims):
             raise InputError(f"the variable '{name}' must be real numbers or text, with a name for each dimension")
         column = Column(dims, list(values.shape), values.dtype.str, {})
         if name in self.columns:
             self.columns[name].absorb(name, column)
         else:
-            column.attrs = label(name) | {str(key): _attribute(value) for key, value in (attrs or {}).items()}
+            column.attrs = label(name) | {str(key): _attribute(value) for key, value in attrs.items()}
             column.ragged, self.columns[name] = index > 0, column
-        for dim, length in zip(dims, values.shape, strict=True):
-            if dim not in self.lengths:
-                self.lengths[dim] = np.zeros(self.size, dtype=np.int32)
-            self.lengths[dim][index] = length
+        self.lengths |= {dim: np.zeros(self.size, dtype=np.int32) for dim in dims if dim not in self.lengths}
         self._fit(name, index)
-        self.values[name][(index, *map(slice, values.shape))] = values
 
     def _fit(self, name: str, filled: int) -> None:
         """Make room for the column's present shape and type."""

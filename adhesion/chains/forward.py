@@ -24,9 +24,8 @@ def _partial_fractions() -> list[tuple[complex, complex]]:
     order = 2 * _DEGREE - 1
     numerator = Polynomial([comb(_DEGREE - 1, j) / perm(order, j) for j in range(_DEGREE)])
     denominator = Polynomial([(-1) ** j * comb(_DEGREE, j) / perm(order, j) for j in range(_DEGREE + 1)])
-    poles = [
-        pole for pole in map(complex, denominator.roots().tolist()) if pole.imag > 0
-    ]  # each stands for its conjugate too
+    roots = denominator.roots().astype(complex)
+    poles = roots[roots.imag > 0].tolist()  # each stands for its conjugate too
     return [(pole, 2 * numerator(pole) / denominator.deriv()(pole)) for pole in poles]
 
 

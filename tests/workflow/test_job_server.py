@@ -114,3 +114,23 @@ def test_a_job_runs_by_itself_if_the_server_is_gone(tmp_path):
     job = [sys.executable, ROOT / "workflow/scripts/job.py", spec, "log", "1"]
     subprocess.run(job, cwd=tmp_path, env=environment, check=True)
     assert load(tmp_path, "results/s/grid.nc").c == 1
+
+
+WATCHER = """
+import pathlib, sys, threading
+
+def count_timers():
+    threading.main_thread().join()
+    timers = [each for each in threading.enumerate() if isinstance(each, threading.Timer)]
+    pathlib.Path("timers").write_text(str(sum(not each.finished.is_set() for each in timers)))
+
+if "snakemake" in sys.modules:
+    threading.Thread(target=count_timers).start()
+"""
+
+
+@pytest.mark.long
+def test_a_run_that_is_done_leaves_no_timer_to_wait_for(tmp_path):
+    (tmp_path / "watcher.py").write_text(WATCHER)
+    snakemake(write_config(tmp_path, {"s": {"model": MODEL, "stages": {"stationary": {}}}}, plugins="watcher.py"))
+    assert (tmp_path / "timers").read_text() == "0"

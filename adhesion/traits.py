@@ -29,6 +29,9 @@ class Traits(NamedTuple):
     has_own_scales: bool = False  # it takes no K from a fit
     # If it can do without the model's `u`: a function of its options, which raises an error where it cannot.
     check_own_flows: Callable[[Mapping[str, Any]], None] | None = None
+    # If it can take many points at once: a function of the model, an array of c above 0 and the options. It gives each
+    # variable as one number or as one for each c, exactly as the stage would; or none, to leave them to the stage.
+    along_c: Callable[..., Mapping[str, Any]] | None = None
 
     def __call__(self, function: Function) -> Function:
         setattr(function, TRAITS, self)

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from adhesion.diffusion.drift import Drift
+from adhesion.diffusion.drift import Drift, drift_of
 from adhesion.diffusion.panels import (
     AT_LEFT,
     AT_RIGHT,
@@ -35,11 +35,12 @@ from adhesion.diffusion.release import conditioned_drift
 from adhesion.inputs.validation import Moments, checked
 from adhesion.model import Model
 from adhesion.model.lab_units import in_lab_units
+from adhesion.model.thresholds import at_most
 from adhesion.numerics.arrays import Complexes, Floats
 from adhesion.numerics.compiled import lean, lean_kernel
 from adhesion.numerics.wide import ONE, ZERO, add, div, exp, mul, narrow, scale, wide
 from adhesion.outputs.labels import Dataset, Variables, dataset
-from adhesion.passage.moments import standardise, summary
+from adhesion.passage.moments import standardise, summary, summary_of_many
 
 
 @lean
@@ -126,24 +127,13 @@ def _cross_steep(
         factor = scale(mul(factor, unit), 1 / slopes[0])
 
 
-@lean_kernel
-def _cumulants(
-    edges: Floats,
-    series: Floats,
-    at_zero: float,
-    a: float,
-    n0: float,
-    logs: Floats,
-    wides: Complexes,
-    rows: Floats,
-    solver: Floats,
-) -> bool:
+@lean
+def _cumulants(drift: Drift, n0: float, logs: Floats, wides: Complexes, rows: Floats, solver: Floats) -> bool:
     """Fill in the standardised cumulants (time or distance, order). False if the drift is too steep.
 
     The last three arguments are room to work in.
     """
-    drift = Drift(edges, series, at_zero, a)  # plain arguments are quicker to pass in
-    order, u = logs.shape[1], edges[-1]
+    order, u = logs.shape[1], drift.edges[-1]
     k, sums, totals = wides[0], wides[1], wides[2]
     slopes, factors, source, values = rows[-1], rows[-2], rows[-3], rows
     for j in range(order):
@@ -179,19 +169,52 @@ def _cumulants(
     return True
 
 
+@lean_kernel
+def _cumulants_of_each(
+    edges: Floats,
+    series: Floats,
+    at_zero: Floats,
+    a: float,
+    n0: float,
+    logs: Floats,
+    wides: Complexes,
+    rows: Floats,
+    solver: Floats,
+) -> None:
+    """It takes the drift in parts, since plain arguments are quicker to pass in."""
+    for each in range(at_zero.size):
+        if not _cumulants(Drift(edges, series, at_zero[each], a), n0, logs[each], wides, rows, solver):
+            logs[each, 0, 0] = math.nan
+
+
+def _standardised(drift: Drift, at_zero: Floats, n0: float, order: int) -> Floats:
+    """For drifts that differ only in F(0): (drift, time or distance, order). One that is too steep has a NaN."""
+    logs = np.empty((at_zero.size, 2, order))
+    room = np.empty((3, 2, order), complex), np.empty((order + 3, SIZE)), np.empty(SOLVER_SHAPE)
+    _cumulants_of_each(drift.edges, drift.series, at_zero, drift.a, n0, logs, *room)
+    return logs
+
+
 def stop_variables(model: Model, *, moments: int | None = None) -> Variables:
     """`stop_time` without the cost of a Dataset."""
     model.require_steady("the diffusion's stop_time")
     drift, log_probability = conditioned_drift(model)
     if drift is None:
         return summary(log_probability, None, moments)
-    order = max(moments or 2, 2)
-    cumulants = np.empty((2, order))
-    room = np.empty((3, 2, order), complex), np.empty((order + 3, SIZE)), np.empty(SOLVER_SHAPE)
-    crossed, logs = _cumulants(*drift, model.n0, cumulants, *room), cumulants.tolist()
-    if not (crossed and math.isfinite(sum(logs[0] + logs[1]))):
+    logs = _standardised(drift, np.array([drift.at_zero]), model.n0, max(moments or 2, 2))[0].tolist()
+    if not math.isfinite(sum(logs[0] + logs[1])):
         raise too_steep()
     return summary(log_probability, logs, moments)
+
+
+def stop_variables_along_c(model: Model, c: Floats) -> Variables | None:
+    """The same for many values of c above 0, if they share the drift's table and every cell is sure to be arrested."""
+    model.require_noise("the diffusion")
+    model.require_steady("the diffusion's stop_time")
+    if not (model.has_paper_laws and model.n0 < model.u and at_most(model.u, model.u_star)):
+        return None
+    logs = _standardised(drift_of(model), c, model.n0, 2)
+    return summary_of_many(logs) if np.isfinite(logs).all() else None
 
 
 @checked

@@ -52,6 +52,11 @@ class Diffusive(Paths, FirstPassage):
 
         return stop_variables(model, moments=moments)
 
+    def stop_variables_along_c(self, model: Model, c: Floats) -> Variables | None:
+        from adhesion.diffusion.moments import stop_variables_along_c
+
+        return stop_variables_along_c(model, c)
+
     def cost_of_moments(self, model: Model, moments: int | None) -> Cost:
         self.require(model)
         model.require_steady("the diffusion's stop_time")

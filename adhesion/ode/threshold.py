@@ -23,7 +23,7 @@ from adhesion.ode.zeros import balance, balance_of, dips, scanned_portrait
 _SLOWEST, _FASTEST = 1e-7, 1e7
 _SIDE = 1e-6  # how far from the threshold the fates are checked
 _COARSE = np.linspace(0, 1, 513)
-_BEARING = tuple(name for name in FIELDS if name not in ("u", "n0"))
+_BEARING = tuple(name for name in FIELDS if name not in ("u", "n0", "c"))
 _bearing = attrgetter(*_BEARING)
 
 
@@ -124,8 +124,8 @@ def _confirmed(model: Model, threshold: float) -> float:
     return threshold
 
 
-def _threshold(*values: Any) -> float:
-    model = Model.unchecked(dict(zip(_BEARING, values, strict=True), u=1.0, n0=0.0))
+def _threshold(c: float, *values: Any) -> float:
+    model = Model.unchecked(dict(zip(_BEARING, values, strict=True), u=1.0, n0=0.0, c=c))
     return _confirmed(model, min(_closed_form(model), model.u_star) if model.has_paper_laws else _by_search(model))
 
 
@@ -154,11 +154,20 @@ def shear_threshold(model: Model) -> float:
     model.require_steady("the shear threshold")
     if model.velocity_per_bond is not None:
         return model.velocity_per_bond * shear_threshold(model.in_own_units())
-    threshold, u = memo.shared(_threshold, *_bearing(model)), model.u
+    threshold, u = memo.shared(_threshold, model.c, *_bearing(model)), model.u
     if not model.has_paper_laws and u > threshold * (1 + _SIDE) and _obstacle(model, u) is None:
         # The model's own flow lies in a window of arrest that fell between two flows of the grid.
         return _confirmed(model, _edge(model, u, u * math.exp(1 / features.FINENESS)))
     return threshold
+
+
+def _along_c(c: bytes, *values: Any) -> Floats:
+    return np.array([_threshold(each, *values) for each in np.frombuffer(c).tolist()])
+
+
+def thresholds_along_c(model: Model, c: Floats) -> Floats:
+    """For the paper's laws, in the model's own units."""
+    return memo.shared(_along_c, c.tobytes(), *_bearing(model))
 
 
 def threshold_or_nan(model: Model) -> float:

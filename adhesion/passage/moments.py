@@ -12,6 +12,7 @@ from adhesion.numerics.wide import ONE, div, log_abs, mul
 from adhesion.outputs.labels import Variables
 
 LN10 = math.log(10)
+_LOG_OF_THE_LARGEST_SQUARE = 1417
 _NAMES = [(f"log10_mean_{of}", f"cv_{of}", f"log10_moment_{of}") for of in ("time", "distance")]
 
 
@@ -36,7 +37,12 @@ def _log_moments(logs: Floats, count: int) -> Floats:
     return np.array(series[1:]) + np.cumsum(np.log(orders)) + orders * logs[0]
 
 
-def _variables(log_probability: float, means: list[tuple[float, float, Floats | None]]) -> Variables:
+def _cv(log_second: float) -> float:
+    """From the second standardised cumulant."""
+    return math.inf if log_second > _LOG_OF_THE_LARGEST_SQUARE else math.sqrt(2) * math.exp(log_second / 2)
+
+
+def _variables(log_probability: float, means: Sequence[tuple[Any, Any, Floats | None]]) -> Variables:
     """For the time and the distance: the logarithm of the mean, the CV, and the logarithms of any raw moments."""
     result: Variables = {"log10_arrest_probability": log_probability / LN10 + 0.0}
     for (mean, cv, raw), (log_mean, variation, logs) in zip(_NAMES, means, strict=False):
@@ -66,8 +72,11 @@ def summary(log_probability: float, cumulants: Sequence[Any] | Floats | None, mo
     """
     if cumulants is None:
         cumulants = np.full((2, max(moments or 2, 2)), -math.inf if log_probability == 0 else math.nan)
-    means = []
-    for logs in cumulants:
-        cv = math.inf if logs[1] > 1417 else math.sqrt(2) * math.exp(logs[1] / 2)
-        means.append((logs[0], cv, _log_moments(logs, moments) if moments else None))
+    means = [(logs[0], _cv(logs[1]), _log_moments(logs, moments) if moments else None) for logs in cumulants]
     return _variables(log_probability, means)
+
+
+def summary_of_many(cumulants: Floats) -> Variables:
+    """The same, to the last bit, for many cells along a first axis that are all sure to be arrested."""
+    by_quantity = cumulants.transpose(1, 2, 0)
+    return _variables(0.0, [(logs[0], np.array(list(map(_cv, logs[1].tolist()))), None) for logs in by_quantity])

@@ -67,6 +67,10 @@ class FirstPassage(Process, ABC):
     @abstractmethod
     def cost_of_law(self, model: Model, modes: int, of: str) -> Cost: ...
 
+    def stop_variables_along_c(self, model: Model, c: Floats) -> Variables | None:
+        """For many values of c above 0 at once; or None, where that is no quicker than one by one."""
+        return None
+
 
 class Sampling(FirstPassage):
     """Samples of the arrest, without the events that lead to it."""

@@ -6,12 +6,14 @@ from typing import Annotated, Any
 from adhesion.inputs.validation import Moments, Positive, Scaling
 from adhesion.model import Model
 from adhesion.model.lab_units import in_lab_units, in_own_units
-from adhesion.ode.threshold import threshold_or_nan
+from adhesion.numerics.arrays import Floats
+from adhesion.ode.threshold import threshold_or_nan, thresholds_along_c
 from adhesion.outputs.labels import Variables
 from adhesion.passage.process import FirstPassage
 from adhesion.processes import DEFAULT, choose, named
 from adhesion.registry import Cost, stage
 from adhesion.stages.means import STOP_TIME
+from adhesion.traits import Traits
 
 
 @lru_cache(16, typed=True)
@@ -26,7 +28,16 @@ def _check(model: Model, *, process: str, moments: int | None, **scale: Any) -> 
     return cost._replace(output_bytes=56 + 16 * (moments or 0))
 
 
+@in_lab_units
+def _along_c(
+    model: Model, c: Floats, *, process: str, moments: int | None, K: float | None, scaling: Scaling | None, swept: Any
+) -> Variables:
+    result = None if moments else _chosen(process, K, scaling).stop_variables_along_c(model, c)
+    return result | {"shear_threshold": thresholds_along_c(model, c)} if result else {}
+
+
 @stage(check=_check, lab_units=True, means=STOP_TIME)
+@Traits(along_c=_along_c)
 @in_lab_units
 def stop_time(
     model: Model,

@@ -144,8 +144,9 @@ class Grid:
     def _product(self, axes: Sequence[Sequence[float]]) -> Iterator[Point]:
         return (dict(zip(self.axes, values, strict=True)) for values in itertools.product(*axes))
 
-    def points(self) -> Iterator[Point]:
-        return self._product([axis.tolist() for axis in self.axes.values()])
+    def points(self, **instead: Array) -> Iterator[Point]:
+        """All of them, or those that there would be with some other axes ``instead``."""
+        return self._product([axis.tolist() for axis in (self.axes | instead).values()])
 
     def sample(self) -> list[Point]:
         """Every point of a small grid. Of a large one, the corners, where any range is broken first, and a scatter."""

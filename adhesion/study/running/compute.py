@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
 from functools import lru_cache
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ from adhesion.study.running import grid_file, netcdf, rounds
 from adhesion.study.running.fractions import shares_of
 from adhesion.study.running.logs import WARNING
 from adhesion.study.running.needs import Needed
+from adhesion.study.running.rows import fill_rows
 from adhesion.study.running.scope import add_doubts
 from adhesion.study.running.stack import Stack
 from adhesion.study.running.summaries import summarise
@@ -110,15 +112,28 @@ class _Points:
         return variables, attrs
 
 
-def evaluate(task: Task, grid: Grid, warn: Callable[[Point, warnings.WarningMessage], None]) -> Stack:
+def _one_by_one(points: _Points, stack: Stack) -> Iterator[tuple[int, Point]]:
+    """The first point, and once that is in the stack, all that cannot be done in rows; each with its index."""
     from tqdm import tqdm
 
+    stage, grid = points.task.stage, points.grid
+    all_points, is_left = enumerate(grid.points()), np.ones(grid.size, dtype=bool)
+    with tqdm(desc=stage.name, total=grid.size, leave=False, disable=None, delay=1, unit=" points") as bar:
+        yield next(all_points)
+        for indices in fill_rows(stage, points.options, grid, stack):
+            is_left[indices] = False
+            bar.update(indices.size)
+        for each in compress(all_points, is_left[1:].tolist()) if is_left[1:].any() else ():
+            bar.update()
+            yield each
+
+
+def evaluate(task: Task, grid: Grid, warn: Callable[[Point, warnings.WarningMessage], None]) -> Stack:
     stage, stack, points = task.stage, Stack(grid.size), _Points(task, grid)
-    shown = tqdm(grid.points(), stage.name, grid.size, leave=False, disable=None, delay=1, unit=" points")
     sharing = memo.one_sweep() if stage.is_built_in else nullcontext()  # a user's stage may edit a law
     said: set[str] = set()  # what is said of the data or of a law holds at every point
     with sharing, warnings.catch_warnings(record=True, action="always") as caught:
-        for index, point in enumerate(shown):
+        for index, point in _one_by_one(points, stack):
             try:
                 stack.put(index, *points.at(point))
             except Exception as error:

@@ -10,7 +10,7 @@ import numpy as np
 
 from adhesion.errors import InputError
 from adhesion.inputs import limits
-from adhesion.numerics.arrays import Array
+from adhesion.numerics.arrays import Array, Integers
 from adhesion.outputs.labels import label
 
 
@@ -89,6 +89,11 @@ class Stack:
             for name in self.columns.keys() - variables.keys():
                 self.columns[name].ragged = True
                 self._fit(name, index)
+
+    def put_numbers(self, indices: Integers, variables: Mapping[str, Any]) -> None:
+        """Many points at once and in any order, if every variable is one number a point and already has its column."""
+        for name, given in variables.items():
+            self._numbers[name][indices] = given[1] if type(given) is tuple else given
 
     def _put_array(self, index: int, name: str, dims: Any, given: Any, attrs: Mapping[str, Any] | None = None) -> None:
         values = np.asarray(given)

@@ -1,6 +1,5 @@
 """Blocks of cells on threads, with a progress bar and a prompt stop on Ctrl-C."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -14,15 +13,9 @@ from tqdm import tqdm
 
 from adhesion.numerics.arrays import Integers
 from adhesion.numerics.compiled import inlined
+from adhesion.numerics.cores import default_threads
 
 T = TypeVar("T")
-
-
-def default_threads() -> int:
-    """The cores that this process may use, within what Snakemake or SLURM has allotted."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    allotted = [os.environ.get(name, "") for name in ("ADHESION_THREADS", "OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK")]
-    return min(cores, next((int(text) for text in allotted if text.isdigit() and int(text) > 0), cores))
 
 
 def progress(total: float | None, unit: str) -> Any:

@@ -19,7 +19,7 @@ from adhesion.inputs.validation import validate
 from adhesion.model import Model
 from adhesion.model.draws import Draws
 from adhesion.model.population import DIFFERENCES, Population
-from adhesion.numerics.parallel import default_threads
+from adhesion.numerics.cores import default_threads
 from adhesion.outputs.files import loaded
 from adhesion.study.config import Study
 from adhesion.study.grid import Point, describe

@@ -10,7 +10,7 @@ import termios
 
 import pytest
 
-from adhesion.numerics.parallel import default_threads
+from adhesion.numerics.cores import default_threads
 from tests.support import ROOT
 
 SMALL = """

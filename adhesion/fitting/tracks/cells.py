@@ -15,7 +15,7 @@ from adhesion.fitting.tracks.steps import Group
 from adhesion.fitting.tracks.transitions import Noise
 from adhesion.model.population import Population, is_of_the_population
 from adhesion.numerics.arrays import Floats
-from adhesion.numerics.parallel import default_threads
+from adhesion.numerics.cores import default_threads
 
 _KEPT = 4_000_000  # terms, since most points of a search share most of their types with the one before
 

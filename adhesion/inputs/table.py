@@ -34,6 +34,7 @@ class Table:
     doubt: str = ""  # about how the columns were read, which may be the true cause of a fault
     unused: dict[int, str] = field(default_factory=dict)  # the titles of the columns that have no role, by position
     others: dict[str, Any] = field(default_factory=dict)  # by title: the cells of those that have few values
+    _texts: dict[str, tuple[Any, Array, Array]] = field(default_factory=dict)  # by role: the cells, and their `text`
 
     def fault(self, row: int | None, cause: str) -> InputError:
         causes = f"{cause}; {self.doubt}" if self.doubt else cause
@@ -83,15 +84,9 @@ class Table:
     def text(self, role: str) -> tuple[Array, Array]:
         """The distinct cells of a column, without the spaces around them, and which of them each row has."""
         cells = self.columns[role]
-        if isinstance(cells, np.ndarray):
-            values, codes = np.unique(cells, return_inverse=True)
-            return np.array(["" if np.isnan(x) else f"{x:.15g}" for x in values.tolist()], dtype=str), codes
-        # An empty cell has the code -1, which picks the last entry.
-        labels, codes = np.append(cells.categories.to_numpy(str), ""), cells.codes.astype(np.intp)
-        used, merged = np.zeros(labels.size, dtype=bool), np.zeros(labels.size, dtype=np.intp)
-        used[codes] = True
-        distinct, merged[used] = np.unique(np.char.strip(labels[used]), return_inverse=True)
-        return distinct, merged[codes]
+        if role not in self._texts or self._texts[role][0] is not cells:
+            self._texts[role] = (cells, *_as_text(cells))
+        return self._texts[role][1:]
 
     def cell(self, role: str, row: int) -> str:
         distinct, codes = self.text(role)
@@ -171,6 +166,18 @@ class Table:
             if not rows.any():
                 raise self.fault(None, f"no row has '{title}' {wanted!r}; it has {', '.join(distinct[:8].tolist())}")
             self.keep(rows)
+
+
+def _as_text(cells: Any) -> tuple[Array, Array]:
+    if isinstance(cells, np.ndarray):
+        values, codes = np.unique(cells, return_inverse=True)
+        return np.array(["" if np.isnan(x) else f"{x:.15g}" for x in values.tolist()], dtype=str), codes
+    # An empty cell has the code -1, which picks the last entry.
+    labels, codes = np.append(cells.categories.to_numpy(str), ""), cells.codes
+    used, merged = np.zeros(labels.size, dtype=bool), np.zeros(labels.size, dtype=np.intp)
+    used[codes[:1]] = used[codes[1:][codes[1:] != codes[:-1]]] = True  # a name holds for many rows on end
+    distinct, merged[used] = np.unique(np.char.strip(labels[used]), return_inverse=True)
+    return distinct, merged[codes]
 
 
 def number_in(cell: str) -> float:

@@ -78,7 +78,7 @@ def _labelled_rows(table: Table) -> dict[int, str]:
     """Each row with such a word, and the column that has it. Data would repeat the word."""
     found = {}
     for role, cells in table.columns.items():
-        if not isinstance(cells, np.ndarray):
+        if not isinstance(cells, np.ndarray) and re.search(SUMMARY, "\n".join(cells.categories.tolist()).lower()):
             for code in np.flatnonzero(cells.categories.astype(str).str.lower().str.fullmatch(_LABEL)):
                 rows = np.flatnonzero(cells.codes == code)
                 if rows.size == 1:

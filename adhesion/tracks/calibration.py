@@ -6,7 +6,7 @@ import numpy as np
 
 from adhesion.inputs.table import Table
 from adhesion.inputs.units import factor, fold
-from adhesion.numerics.arrays import Floats, Integers
+from adhesion.numerics.arrays import Array, Floats, Integers
 
 _INCH = 25_400  # µm. ImageJ gives an image with no calibration the inches of its printed size.
 _USUAL_UNITS = (1, 1e-3, 60)  # seconds, in which a column with no stated unit may be
@@ -15,6 +15,11 @@ _SAME, _ROUGHLY = 0.03, 0.1  # relative differences between two frame intervals
 _SHORTEST_FRAME, _LONGEST_TIME = 1e-5, 1e10  # seconds; the second allows for a calendar's count from 1970
 _UNEVEN = 5  # the factor between one frame's length and the next, past which a time is in doubt
 _LONGEST_GAP = 1000  # frames
+
+
+def _scaled(values: Floats, size: float) -> Floats:
+    """Most files are in µm and seconds, and a long column is slow to copy."""
+    return values if size == 1 else values * size
 
 
 def micrometres(table: Table, role: str, mark: str, pixel_size: float | None) -> Floats:
@@ -30,27 +35,38 @@ def micrometres(table: Table, role: str, mark: str, pixel_size: float | None) ->
         )
     if size is not None and pixel_size not in (None, size):
         raise table.fault(None, f"positions are already in {unit}; leave pixel_size out")
-    return (size or pixel_size or 1.0) * table.numbers(role, mark)
+    return _scaled(table.numbers(role, mark), size or pixel_size or 1.0)
 
 
 class _Steps(NamedTuple):
     """Pairs of rows that follow one another in a track."""
 
-    earlier: Integers
-    later: Integers
+    rows: Integers | slice  # by track and time
+    is_step: Array  # from each of those to the next
 
     @classmethod
     def by(cls, order: Floats, track: Integers) -> "_Steps":
-        is_within, passed = track[1:] == track[:-1], np.diff(order)
-        if (track[1:] < track[:-1]).any() or (is_within & (passed < 0)).any():
+        is_within = track[1:] == track[:-1]
+        if (track[1:] < track[:-1]).any() or (is_within & (order[1:] < order[:-1])).any():
             rows = np.lexsort((order, track))
-            steps = cls.by(order[rows], track[rows])
-            return cls(rows[steps.earlier], rows[steps.later])
-        earlier = np.flatnonzero(is_within & (passed > 0))
-        return cls(earlier, earlier + 1)
+            return cls(rows, cls.by(order[rows], track[rows]).is_step)
+        return cls(slice(None), is_within & (order[1:] > order[:-1]))
+
+    @property
+    def earlier(self) -> Integers:
+        return np.arange(self.is_step.size + 1)[self.rows][:-1][self.is_step]
+
+    @property
+    def later(self) -> Integers:
+        return np.arange(self.is_step.size + 1)[self.rows][1:][self.is_step]
 
     def of(self, values: Floats) -> Floats:
-        return values[self.later] - values[self.earlier]
+        return np.diff(values[self.rows])[self.is_step]
+
+    def range_of(self, values: Floats) -> tuple[float, float]:
+        """The least and the greatest of those."""
+        passed = np.diff(values[self.rows])
+        return passed.min(where=self.is_step, initial=np.inf), passed.max(where=self.is_step, initial=0)
 
 
 def _close(first: float, second: float, share: float = _SAME) -> bool:
@@ -156,7 +172,7 @@ def _seconds(table: Table, mark: str, track: Integers, interval: float | None, f
         return found
     span = factor(table.units["time"], "time") if frames is None else None
     if interval is None and span and time is not None:
-        return time * span
+        return _scaled(time, span)
     if interval is None:
         what = "in frames" if time is None else "in frames, or in no stated unit"
         raise table.lacking(
@@ -173,13 +189,12 @@ def _seconds(table: Table, mark: str, track: Integers, interval: float | None, f
 def seconds(table: Table, mark: str, track: Integers, frame_interval: float | None, first_frame: int) -> Floats:
     """Each row's time. ``track`` tells the rows of one track from another's."""
     time = _seconds(table, mark, track, frame_interval, first_frame)
-    row = int(np.abs(time).argmax())
-    if abs(time[row]) > _LONGEST_TIME:
+    if max(time.max(), -time.min()) > _LONGEST_TIME:
+        row = int(np.abs(time).argmax())
         raise table.fault(row, f"the time is {time[row]:.3g} s, which no movie lasts")
     steps = _Steps.by(time, track)
-    passed = steps.of(time)
-    may_have_a_gap = passed.size and passed.max() > _LONGEST_GAP * passed.min()
-    if may_have_a_gap and passed.max() > _LONGEST_GAP * _usual(passed):
+    shortest, longest = steps.range_of(time)
+    if longest > _LONGEST_GAP * shortest and longest > _LONGEST_GAP * _usual(passed := steps.of(time)):
         line = table.lines[steps.later[passed.argmax()]]
         table.warn(f"the spot on line {line} comes {passed.max():.3g} s after the one before it in its track")
     return time

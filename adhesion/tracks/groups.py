@@ -57,7 +57,8 @@ def label_key(data: Any, role: str) -> Any:
 
 
 def joined(*parts: Array) -> Array:
-    return np.array(["/".join(filter(None, map(str, row))) for row in zip(*parts, strict=True)])
+    rows = zip(*(part.tolist() for part in parts), strict=True)
+    return np.array(["/".join(filter(None, map(str, row))) for row in rows])
 
 
 def movies_of(movie: Array, *others: Array) -> Array:

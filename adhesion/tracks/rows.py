@@ -17,19 +17,23 @@ def _matching(pattern: str, names: Array) -> Array:
     return np.array(list(map(re.compile(pattern).fullmatch, names.tolist())), dtype=bool)
 
 
-def leave_out_strays(table: Table, layout: str) -> int:
-    """Drop what the tracker marks as no cell, or as not found. Returns how many spots had no track."""
-    names, codes = table.text("track")
-    # A lone word among track numbers heads no track, and nor does -1 where it is the only negative one.
+def _no_tracks(names: Array, codes: Integers) -> Array:
+    """A lone word among track numbers heads no track, and nor does -1 where it is the only negative one."""
     is_number = _matching(r"-?\d+([.,]\d*)?", names)
     is_branch = _matching(r"\d+-\d+", names)
     lone = (np.bincount(codes) == 1) & ~is_number & ~is_branch & (is_number.sum() >= names.size / 2)
     minus_one = _matching(r"[-−]1([.,]0*)?", names)
     minus_one &= np.char.startswith(names[~minus_one], "-").sum() == 0
-    no_track = np.isin(np.char.lower(names), _NO_TRACK) | lone | minus_one
+    return np.isin(np.char.lower(names), _NO_TRACK) | lone | minus_one
+
+
+def leave_out_strays(table: Table, layout: str) -> int:
+    """Drop what the tracker marks as no cell, or as not found. Returns how many spots had no track."""
+    names, codes = table.text("track")
+    no_track = np.zeros(names.size, dtype=bool) if np.char.isdecimal(names).all() else _no_tracks(names, codes)
     if layout == "ilastik":  # whose tracks begin with 2
         no_track |= np.isin(names, ("0", "1"))
-    untracked = table.leave_out(no_track[codes], "that belong to no track")
+    untracked = table.leave_out(no_track[codes], "that belong to no track") if no_track.any() else 0
     for role in sorted({"visible", "spot visible"} & table.columns.keys()):
         marks, codes = table.text(role)
         untracked += table.leave_out(np.isin(np.char.lower(marks), _NO)[codes], "that the tracker has hidden")
@@ -60,13 +64,13 @@ def _one_branch(time: Floats, place: Array, repeated: str) -> Array:
 
 
 def in_order(
-    table: Table, track: Integers, time: Floats, place: Array, repeated: str, *, may_split: bool
+    table: Table, track: Integers, time: Floats, x: Floats, y: Floats, repeated: str, *, may_split: bool
 ) -> tuple[Array | slice, int]:
-    """The rows by track and time, and how many are left out since they repeat a track's time. Places are complex."""
+    """The rows by track and time, and how many are left out since they repeat a track's time."""
     if ((track[1:] > track[:-1]) | ((track[1:] == track[:-1]) & (time[1:] > time[:-1]))).all():
         return slice(None), 0
     order = np.lexsort((time, track))
-    track, time, place = track[order], time[order], place[order]
+    track, time, place = track[order], time[order], (x + 1j * y)[order]
     again = (np.diff(track) == 0) & (np.diff(time) == 0)
     moved = again & (np.diff(place) != 0)
     if moved.any() and repeated == "refuse":

@@ -159,17 +159,19 @@ def _read_one(document: Document, options: ReaderOptions) -> _Spots:
 
 
 def _combined(keys: Collection[_Text]) -> Array:
+    if len(keys) == 1:
+        return next(iter(keys)).codes
     return np.ravel_multi_index([key.codes for key in keys], [key.values.size for key in keys])
 
 
 def _with_other_movies(
-    table: Table, keys: dict[str, _Text], place: Array, mark: str, columns: Columns
+    table: Table, keys: dict[str, _Text], x: Array, y: Array, mark: str, columns: Columns
 ) -> dict[str, _Text]:
     """With any column that turns out to tell movies apart, unless the user has said that none does."""
     named: list[str] = []
     if table.others and columns.get("movie", "") is not None:
         time = table.numbers("frame" if "frame" in table.columns else "time", mark)
-        named = movie_columns(_combined(keys.values()), time, place, table.others, table.warn)
+        named = movie_columns(_combined(keys.values()), time, x + 1j * y, table.others, table.warn)
         parts = [keys["movie"]] if "movie" in keys else []
         parts += [_Text(table.others[title].categories.to_numpy(str), table.others[title].codes) for title in named]
         if named:
@@ -178,7 +180,7 @@ def _with_other_movies(
             keys = {"movie": movie} | {role: key for role, key in keys.items() if role != "movie"}
     if others := {title: cells for title, cells in table.others.items() if title not in named}:
         groups = [keys[role] for role in (*LABELS, "flow") if role in keys]
-        group = _combined(groups) if groups else np.zeros(place.size, dtype=np.int64)
+        group = _combined(groups) if groups else np.zeros(x.size, dtype=np.int64)
         named += sorting_columns(_combined(keys.values()), group, others, table.warn)
     say_unused(table, columns, named)
     return keys
@@ -191,14 +193,14 @@ def _spots_of(table: Table, layout: str, options: ReaderOptions) -> _Spots:
     x, y = (micrometres(table, role, mark, options.pixel_size) for role in "xy")
     are_named = bool({"movie", "flow"} & {*(options.columns or ())})
     keys = _groups(table, mark, are_named) | {"number": _track_numbers(table)}
-    place = x + 1j * y
-    keys = _with_other_movies(table, keys, place, mark, options.columns or {})
+    keys = _with_other_movies(table, keys, x, y, mark, options.columns or {})
     track = _combined(keys.values())
     time = seconds(table, mark, track, options.frame_interval, int(layout in COUNTS_FROM_ONE))
     is_manual = layout in _CORRECTED_BY_REPEATING
     repeated = options.repeated or ("last" if is_manual else "refuse")
-    order, left_out["repeated_spots"] = in_order(table, track, time, place, repeated, may_split=not is_manual)
-    firsts = np.append(0, np.flatnonzero(np.diff(track[order])) + 1)
+    order, left_out["repeated_spots"] = in_order(table, track, time, x, y, repeated, may_split=not is_manual)
+    track = track[order]
+    firsts = np.append(0, np.flatnonzero(track[1:] != track[:-1]) + 1)
     for role in {"condition", "flow"} & keys.keys():
         if (stray := np.bincount(keys[role].codes)[keys[role].codes] == 1).any() and stray.size > 1:
             cell = table.cell(role, int(stray.argmax()))
@@ -286,7 +288,8 @@ def spots_in(files: Any, options: ReaderOptions, chamber: Chamber | None) -> tup
     lengths = np.concatenate([each.lengths for each in parts])
     variables: Variables = {name: ("spot", each.repeat(lengths)) for name, each in by_track.items()}
     for name, units in (("time", "s"), ("x", "um"), ("y", "um")):
-        variables[name] = ("spot", np.concatenate([each.by_spot[name] for each in parts]), {"units": units})
+        first, *others = (each.by_spot[name] for each in parts)
+        variables[name] = ("spot", np.concatenate([first, *others]) if others else first, {"units": units})
     if "u" in variables:
         variables["u"] += ({"units": "um/s"},)
     counts = {name: sum(each.left_out[name] for each in parts) for name in ("untracked_spots", "repeated_spots")}

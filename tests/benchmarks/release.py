@@ -47,7 +47,7 @@ def _seconds(tree, call):
 
 
 def _row(what, ours, theirs, least):
-    return Row(f"{what}, speed over the release", theirs / ours, least, detail=f"{ours:.1f} s against {theirs:.1f} s")
+    return Row(f"{what}, speed over the release", theirs / ours, least, detail=f"{ours:.3g} s against {theirs:.3g} s")
 
 
 @contextmanager
@@ -92,35 +92,47 @@ def paper_compiling():
 def reading():
     if not os.path.exists(file := folder + "/spots.csv"):
         places = {f"POSITION_{axis} (um)": random.uniform(0, 1000, rows.size).round(4) for axis in "XY"}
-        pd.DataFrame({"TRACK_ID": rows // 200, "POSITION_T (s)": rows %% 200 / 8} | places).to_csv(file, index=False)
+        pd.DataFrame({"TRACK_ID": rows // 200, "POSITION_T (s)": rows % 200 / 8} | places).to_csv(file, index=False)
     tracks.read(file)
 
 def a_map():
     run_map(folder, 300, 300)
 
-def seconds(call):
+for name in sys.stdin:
     begun = time.perf_counter()
-    call()
-    return time.perf_counter() - begun
-
-print(min(seconds(%s) for _ in range(%d)))
+    globals()[name.strip()]()
+    print(time.perf_counter() - begun, flush=True)
 shutil.rmtree(folder)
 """
-# Each call, how often it runs, and the least speed that is wanted.
+# Each call, how often it is timed, and the least speed that is wanted.
 _SINCE_THE_LAST = {
-    "A few long jump paths": ("paths", 4, 1.5),
-    "Reading a million rows of tracks": ("reading", 4, 2),
-    "A map of `stop_time` through the workflow": ("a_map", 2, 1.5),
-    "The default config, with compiled kernels": ("paper", 2, 1.3),
-    "The default config, without them": ("paper_compiling", 1, 1.3),
+    "A few long jump paths": ("paths", 9, 1.5),
+    "Reading a million rows of tracks": ("reading", 31, 2),
+    "A map of `stop_time` through the workflow": ("a_map", 5, 1.5),
+    "The default config, with compiled kernels": ("paper", 5, 1.3),
+    "The default config, without them": ("paper_compiling", 3, 1.3),
 }
 
 
-def since_the_last():
-    def seconds(tree, call, times):
-        command, environment = [sys.executable, "-c", _WORK % (call, times)], os.environ | {"PYTHONPATH": str(tree)}
-        return float(subprocess.run(command, cwd=tree, env=environment, capture_output=True, check=True).stdout)
+def _worker(tree):
+    command, environment = [sys.executable, "-c", _WORK], os.environ | {"PYTHONPATH": str(tree)}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    return subprocess.Popen(
+        command, cwd=tree, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    )
 
+
+def _ask(worker, call):
+    print(call, file=worker.stdin, flush=True)
+    return float(worker.stdout.readline())
+
+
+def since_the_last():
+    """The two take turns, since the machine's speed drifts."""
     with checked_out("c22a394") as release:
         for what, (call, times, least) in _SINCE_THE_LAST.items():
-            yield _row(what, *(seconds(tree, call, times) for tree in (ROOT, release)), least)
+            with _worker(ROOT) as ours, _worker(release) as theirs:
+                if call != "paper_compiling":
+                    _ask(ours, call), _ask(theirs, call)
+                turns = [(_ask(ours, call), _ask(theirs, call)) for _ in range(times)]
+            yield _row(what, *np.median(turns, axis=0), least)

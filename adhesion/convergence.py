@@ -10,6 +10,7 @@ from adhesion.chains.bonds import Bonds
 from adhesion.chains.forward import law_at
 from adhesion.diffusion import moments as diffusion_moments
 from adhesion.diffusion.grid import fitted_rates
+from adhesion.diffusion.release import conditioned_drift
 from adhesion.errors import InputError, bad_value
 from adhesion.inputs import limits
 from adhesion.inputs.validation import Axis, Count, Positive, Seed, Threads, checked
@@ -37,13 +38,12 @@ def check_scales(K: Sequence[float] | Floats) -> None:
         raise bad_value("K", np.array(K).tolist(), "fitting an order needs two or more positive, finite scales")
 
 
-def check_diffusive(model: Model, K: Sequence[float] | Floats) -> float:
-    """Refuse what the diffusive theorem cannot be measured on. Returns log10 of the diffusion's mean time."""
+def check_diffusive(model: Model, K: Sequence[float] | Floats) -> None:
+    """Refuse what the diffusive theorem cannot be measured on."""
     limits.enforce("states", 240 * max(K) * model.u, "The forward equation counts 240 for each state of the chain.")
-    limit = diffusion_moments.stop_variables(model)["log10_mean_time"]
-    if not np.isfinite(limit):
+    model.require_steady("the diffusion's stop_time")
+    if conditioned_drift(model)[0] is None:
         raise InputError("this cell is arrested at once or never, so it has no mean stopping time to compare")
-    return limit
 
 
 def cost_of_fluid(model: Model, K: Sequence[float] | Floats, time: float, paths: int) -> Cost:
@@ -57,7 +57,7 @@ def cost_of_fluid(model: Model, K: Sequence[float] | Floats, time: float, paths:
 def cost_of_diffusive(model: Model, K: Sequence[float] | Floats) -> Cost:
     check_scales(K)
     check_diffusive(model, K)
-    return Cost(2e-3 * max(K) * model.u, memory_bytes=2e3 * max(K) * model.u, serial=True)
+    return Cost(2e-4 * max(K) * model.u, memory_bytes=2e3 * max(K) * model.u, serial=True)
 
 
 def _order(K: Floats, error: Floats, error_se: Floats) -> tuple[float, float]:
@@ -176,7 +176,8 @@ def diffusive(model: Model, *, K: Axis = DIFFUSIVE_SCALES, time: Positive = 2.0)
     """
     check_scales(K)
     K = np.array(K, dtype=float)
-    limit = check_diffusive(model, K)
+    check_diffusive(model, K)
+    limit = diffusion_moments.stop_variables(model)["log10_mean_time"]
     chains = [Bonds(model, k, "diffusive") for k in K.tolist()]
     means = np.array([jump_moments.stop_variables(bonds)["log10_mean_time"] for bonds in chains])
     error = np.abs(np.expm1(np.minimum(LN10 * (means - limit), 700)))

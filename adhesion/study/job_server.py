@@ -28,7 +28,6 @@ ADDRESS = "ADHESION_JOB_SOCKET"  # the variable that tells a command where the s
 _SWITCH = "ADHESION_JOB_SERVER"
 _STREAMS = (0, 1, 2)
 _LULL = 0.3  # seconds after a job, within which a short one is followed by the next
-_OBJECTS_BETWEEN_COLLECTIONS = 20_000  # more than most jobs make
 
 
 def start(command: Sequence[str]) -> None:
@@ -60,7 +59,6 @@ def serve(descriptor: int, warming: Iterator[str], work: Callable[[Sequence[str]
             with listener.accept()[0] as connection:
                 if (job := os.fork()) == 0:
                     gc.freeze()  # or a job's search for garbage would copy every page that it shares with the server
-                    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
                     gc.enable()
                     listener.close()
                     signal.signal(signal.SIGINT, interrupt)

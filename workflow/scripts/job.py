@@ -4,6 +4,7 @@ Most jobs are only handed to the server of `adhesion.study.job_server`, so littl
 """
 
 import atexit
+import gc
 import json
 import os
 import signal
@@ -16,6 +17,7 @@ SERVING = len(sys.argv) == 2
 THREADS = "1" if SERVING else sys.argv[3]
 STREAMS = (0, 1, 2)
 KILLED = 137  # as a shell reports it
+OBJECTS_BETWEEN_COLLECTIONS = 50_000  # imports, figures and the compiler make many, and little garbage
 
 # The kernels use the job's threads. BLAS gets one, since its rounding would depend on their number.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
@@ -82,6 +84,7 @@ def main() -> int:
     # numba fixes its threads when it is imported, so a job with more of them starts afresh.
     if not SERVING and THREADS == "1" and (status := hand_over(sys.argv[1:])) is not None:
         return status
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     find_the_package()
     if not SERVING:
         return work(sys.argv[1:])

@@ -39,4 +39,5 @@ def unused_columns(titles: Mapping[int, str], vocabulary: Vocabulary) -> str:
         return ""
     named.sort(key=lambda text: "did you mean" not in text)
     more = f", and {len(named) - _MOST_NAMED} more" if len(named) > _MOST_NAMED else ""
-    return f"did not use the column{'s' * (len(named) > 1)} {', '.join(named[:_MOST_NAMED])}{more}"
+    columns = "columns" if len(named) > 1 else "column"
+    return f"did not use the {columns} {', '.join(named[:_MOST_NAMED])}{more}"

@@ -85,7 +85,8 @@ def draw(result: Dataset) -> Figure:
             _map(figure, axes, part, name, dims[:2])
             axes.set_title(title, loc="left")
         return figure
-    names += ["cv_time"] * (len(names) == 1)
+    if len(names) == 1:
+        names.append("cv_time")
     figure, all_axes = gallery(len(names), height=3.6)
     for name, axes in zip(names, all_axes, strict=True):
         _curves(axes, result, name, dims)

@@ -292,8 +292,9 @@ class TrackLikelihood(Likelihood):
 
     def shortage(self) -> str:
         count = sum(group.tracks.size for group in self.cells.groups)
-        few = f"With {count} tracks, fewer than the {_LEAST_TRACKS} needed, no parameter is identifiable."
-        return few * (count < _LEAST_TRACKS)
+        if count >= _LEAST_TRACKS:
+            return ""
+        return f"With {count} tracks, fewer than the {_LEAST_TRACKS} needed, no parameter is identifiable."
 
     def cost(self, starts: int) -> Cost:
         steps, size = sum(group.lengths.size for group in self.cells.groups), len(self.parameters)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+GRID = "grid"  # the stage that `is_the_grid`
 TRAITS = "_traits"  # an attribute of a stage's function
 DONE = "done"  # the option in which a stage that works in rounds gets all that their jobs have done
 
@@ -22,6 +23,7 @@ class Rounds(NamedTuple):
 class Traits(NamedTuple):
     """It decorates the stage's function."""
 
+    is_the_grid: bool = False  # every study has it first; it records the points, and computes nothing at them
     measures: bool = False  # its cells are data, so it takes the whole population, with no draws or types of cell
     is_a_fit: bool = False  # other studies can take their model from it
     chooses_the_model: bool = False  # so that a study which builds on it is planned again once it has

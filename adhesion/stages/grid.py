@@ -6,9 +6,11 @@ from adhesion.model.laws import PAPER
 from adhesion.model.parameters import stated_numbers
 from adhesion.outputs.labels import Variables, lab_label
 from adhesion.registry import stage
+from adhesion.traits import Traits
 
 
 @stage(lab_units=True)
+@Traits(is_the_grid=True)
 def grid(model: Model | None) -> Variables:
     """The study's axes, and the parameters that stay fixed."""
     if model is None:

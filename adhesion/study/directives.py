@@ -12,8 +12,9 @@ from snakemake.io import report
 
 from adhesion.errors import InputError
 from adhesion.study.embedding import code_of_the_parent
-from adhesion.study.jobs import PAGE, PAGE_RULE, Job
+from adhesion.study.jobs import PAGE, PAGE_RULE, Job, KnownStage
 from adhesion.study.rules import JOB_SCRIPT, Wiring
+from adhesion.traits import GRID
 
 _TRIVIAL_SECONDS = 2
 _SECONDS_A_THREAD = 5
@@ -44,11 +45,11 @@ class LoopedRule(NamedTuple):
         return self.output.endswith((".png", ".csv"))
 
 
-def _rules_of(stage: str, summary: str) -> list[LoopedRule]:
+def _rules_of(stage: str, known: KnownStage) -> list[LoopedRule]:
     """As those of a built-in stage are written out."""
-    part = "{part}" if stage in ("motion", "select_model") else ""  # which have two figures
+    part = "{part}" if known.has_further_figures else ""
     return [
-        LoopedRule(stage, summary, f"{stage}.nc", f"{stage}.log"),
+        LoopedRule(stage, known.summary, f"{stage}.nc", f"{stage}.log"),
         LoopedRule(
             f"shard_{stage}", f"A part of `{stage}`.", f"shards/{stage}/{{shard}}.npz", f"{stage}/{{shard}}.log"
         ),
@@ -110,7 +111,7 @@ class Directives:
     @property
     def can_inherit(self) -> bool:
         """Whether the written rules serve: no plugin has displaced a stage, and no module imports without `grid`."""
-        return self.plan.has_every_built_in and self._snakemake.name_of("grid") is not None
+        return self.plan.has_every_built_in and self._snakemake.name_of(GRID) is not None
 
     @property
     def looped_stages(self) -> list[str]:
@@ -120,8 +121,8 @@ class Directives:
         """Those of the looped stages. An earlier release also had rules that never ran, which come only when named."""
         asked = " ".join([*sys.argv, self._parent])
         for name, stage in self.plan.stages.items():
-            for rule in _rules_of(name, stage.summary):
-                can_run = rule.name == name or (name != "grid" and (stage.has_tables or rule.name != f"table_{name}"))
+            for rule in _rules_of(name, stage):
+                can_run = rule.name == name or (name != GRID and (stage.has_tables or rule.name != f"table_{name}"))
                 if name in self.looped_stages if can_run else rule.name in asked:
                     yield rule
 

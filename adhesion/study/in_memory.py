@@ -120,8 +120,8 @@ def sweep(
     """
     load_plugins([])
     name = registry.find(registry.stages, getattr(stage, "__name__", stage), "stage").name
-    if name == "grid":
-        raise bad_value("stage", "grid", "computes nothing; choose another")
+    if registry.stages[name].traits.is_the_grid:
+        raise bad_value("stage", name, "computes nothing; choose another")
     if isinstance(model, Fit):
         model = model.population if any(model.population.differences.values()) else model.model
     if isinstance(model, Mapping) and "from" in model:

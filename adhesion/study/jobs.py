@@ -26,6 +26,7 @@ class KnownStage(NamedTuple):
     is_built_in: bool
     has_tables: bool
     measures: bool
+    has_further_figures: bool
 
 
 class Job(NamedTuple):

@@ -9,6 +9,7 @@ from adhesion.outputs.files import opened, read_result
 from adhesion.outputs.labels import Dataset
 from adhesion.study.jobs import PAGE, Job, Plan
 from adhesion.study.running.logs import logged_warnings
+from adhesion.traits import GRID
 
 _WIDTH, _MOST_WARNINGS = 110, 5
 
@@ -53,7 +54,7 @@ def remarks_on(path: Path) -> list[str]:
 
 def _of_a_study(plan: Plan, jobs: list[Job]) -> Iterator[str]:
     warnings: dict[str, None] = {}
-    for job in (job for job in jobs if job.output.endswith(".nc") and job.rule != "grid"):
+    for job in (job for job in jobs if job.output.endswith(".nc") and job.rule != GRID):
         path = plan.folder / job.output
         with opened(path) as file:
             own = warnings_of(vars(file))

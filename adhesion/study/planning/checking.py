@@ -20,6 +20,7 @@ from adhesion.study.grid import SOLVE, Point, describe, with_swept
 from adhesion.study.planning.data_files import DataFiles
 from adhesion.study.planning.models import Points
 from adhesion.study.settings import plain, revive, takes_scale
+from adhesion.traits import GRID
 
 _BONDS = np.linspace(0, 1, 64, endpoint=False)
 _UNKNOWN = registry.Cost(seconds=2.0)
@@ -169,7 +170,7 @@ def _stages_in_order(study: Study) -> list[tuple[str, dict[str, Any]]]:
             add(need, (*path, name))
         order.extend({name} - set(order))
 
-    for name in ("grid", *given):
+    for name in (GRID, *given):
         add(name, ())
     return [(name, given.get(name, {})) for name in order]
 

@@ -31,6 +31,7 @@ from adhesion.study.members import Members
 from adhesion.study.planning.basis import Basis, drag_factor, of_a_study
 from adhesion.study.planning.data_files import DataFiles
 from adhesion.study.settings import plain
+from adhesion.traits import GRID
 
 
 class Points(NamedTuple):
@@ -149,7 +150,7 @@ def _inherit(study: Study, basis: Basis) -> _Inherited:
             factor = drag_factor(fitted, chamber)
     base = basis.model if factor == 1 else basis.model.replace(drag=factor * basis.model.value("drag"))
     model, own = _overridden(base.to_dict(), changes)
-    numbers = registry.stages["grid"].function(base)
+    numbers = registry.stages[GRID].function(base)
     names = [name for name in numbers if not {name, name.partition(".")[0]} & {*own, *study.sweep}]
     return _Inherited(model, names, factor)
 
@@ -176,7 +177,7 @@ def _member_axes(
     """The axes of the draws and of the types of cell. A study that measures has neither."""
     for name in study.sweep.keys() & MEMBERS:
         raise bad_key(f"sweep.{name}", f"cannot be swept; give `{('draws' if name == DRAW else 'spread')}` instead")
-    stages = [stage for stage in _stages_of(study) if stage.name != "grid"]
+    stages = [stage for stage in _stages_of(study) if not stage.traits.is_the_grid]
     measures = any(stage.traits.measures for stage in stages)
     axes: dict[str, Floats] = {}
     if study.draws is not None:

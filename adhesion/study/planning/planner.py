@@ -15,7 +15,7 @@ from adhesion.model.fitted_with import FittedWith
 from adhesion.model.laws import PAPER
 from adhesion.study.config import Study, read_config
 from adhesion.study.files import digest_of, file_digest
-from adhesion.study.jobs import PAGE, PAGE_RULE, Job
+from adhesion.study.jobs import PAGE, PAGE_RULE, Job, KnownStage
 from adhesion.study.planning.basis import Basis, before_a_choice, of_a_file
 from adhesion.study.planning.checking import CheckedStage, check_stages, settings_of, within
 from adhesion.study.planning.data_files import DataFiles
@@ -23,7 +23,7 @@ from adhesion.study.planning.models import Points, condition_of, in_order, is_a_
 from adhesion.study.planning.sources import PACKAGE, Code, Sources
 from adhesion.study.running import compute, drawing, page, tables
 from adhesion.study.settings import plain
-from adhesion.traits import Rounds
+from adhesion.traits import GRID, Rounds
 from adhesion.version import __version__
 
 _RULE_PREFIXES = ("all", "shard", "plot", "table")
@@ -76,7 +76,7 @@ def _named_source(study: Study) -> str | None:
 
 
 def _beside_a_fit(study: str, checked: Sequence[CheckedStage], *, has_a_model: bool) -> Iterator[str]:
-    stages = [each.stage for each in checked if each.stage.name != "grid"]
+    stages = [each.stage for each in checked if not each.stage.traits.is_the_grid]
     others = [stage.name for stage in stages if has_a_model and stage.takes_model and not stage.traits.is_a_fit]
     if others and any(stage.traits.is_a_fit for stage in stages):
         yield (
@@ -132,7 +132,7 @@ class _Planner:
         if sum(each.stage.traits.is_a_fit for each in stages) > 1:
             raise bad_key("stages", "a study has one fit, so give `fit` and `select_model` a study each")
         for checked in stages:
-            if checked.stage.name == "grid":  # it calls no law, and takes no time at any size
+            if checked.stage.traits.is_the_grid:  # it calls no law, and takes no time at any size
                 jobs = [self._result(name, points, checked, [])._replace(seconds=0.0)]
             else:
                 result = self._result(name, points, checked, functions)
@@ -161,7 +161,7 @@ class _Planner:
         used = stage.uses(**checked.options) if stage.uses else ()
         modules = self._modules(stage.function, *laws) | {compute.__name__, *used}
         process = checked.options.get("process") if stage.is_built_in else None  # None may run any
-        code = self.sources.code(modules, process="none" if stage.name == "grid" else process)
+        code = self.sources.code(modules, process="none" if stage.traits.is_the_grid else process)
         files: dict[str, str] = {}
         settings = settings_of(points, checked, self.seed, lambda value: self.files.contents(value, files))
         source, file = (points.basis.name, points.basis.file) if points.basis else (None, None)
@@ -191,7 +191,7 @@ class _Planner:
             "code": code.digest,
             "data": files,
         }
-        inputs = fit if stage.name == "grid" else [f"{study}/grid.nc", *needed]
+        inputs = fit if stage.traits.is_the_grid else [f"{study}/{GRID}.nc", *needed]
         return Job(
             rule=stage.name,
             study=study,
@@ -212,7 +212,7 @@ class _Planner:
         share = whole._replace(
             seconds=size * checked.worst.seconds / len(shards), data_bytes=whole.data_bytes / len(shards)
         )
-        needed = [self._shard_digests[whole.study, name] for name in checked.stage.needs if name != "grid"]
+        needed = [self._shard_digests[whole.study, name] for name in checked.stage.needs if name != GRID]
         for number, index in enumerate(shards):
             part = settings | {
                 "sweep": settings["sweep"] | {axis: [settings["sweep"][axis][at]] for axis, at in index.items()}
@@ -304,6 +304,11 @@ def _plan(
     return planner
 
 
+def _as_known(stage: registry.Stage) -> KnownStage:
+    has_parts = bool(plots.further_parts(stage.name))
+    return KnownStage(stage.summary, stage.is_built_in, bool(stage.table), stage.traits.measures, has_parts)
+
+
 def make_plan(
     files: Sequence[Path],
     overrides: Mapping[str, Any],
@@ -327,10 +332,7 @@ def make_plan(
     watched = {*read, *map(Path, planner.chosen.values()), *planner.plugins, *PACKAGE.rglob("*.py")}
     return {
         "results": planner.results,
-        "stages": {
-            name: [each.summary, each.is_built_in, bool(each.table), each.traits.measures]
-            for name, each in registry.stages.items()
-        },
+        "stages": {name: _as_known(each) for name, each in registry.stages.items()},
         "has_every_built_in": all(
             name in registry.stages and registry.stages[name].is_built_in for name in adhesion.stages.__all__
         ),

@@ -17,6 +17,7 @@ from adhesion.model import Model
 from adhesion.numerics import memo
 from adhesion.outputs.files import created
 from adhesion.outputs.members import DRAW
+from adhesion.processes import options_of
 from adhesion.study.grid import Grid, Point, describe, point_seed, with_swept
 from adhesion.study.running import grid_file, netcdf, rounds
 from adhesion.study.running.fractions import shares_of
@@ -95,7 +96,7 @@ class _Points:
         found = {
             option: variables[name][1] for option in self.chosen_axes for name in _AXES[option] if name in variables
         }
-        is_usable = self.options.get("process") == "cir" or "n" not in found  # only that process takes an `n`
+        is_usable = "n" not in found or "n" in options_of(str(self.options["process"]))
         return {option: axis for option, axis in found.items() if is_usable and np.isfinite(axis).all()}
 
     def at(self, point: Point) -> Result:
@@ -154,7 +155,8 @@ def _log(point: Point, warning: warnings.WarningMessage) -> None:
 
 
 def run(spec: Mapping[str, Any], target: Path, threads: int) -> None:
-    if spec["stage"] == "grid":
+    stage = registry.stages[spec["stage"]]
+    if stage.traits.is_the_grid:
         grid_file.write(spec, target)
         return
     grid, settings, caveats = grid_file.read(spec)
@@ -170,7 +172,6 @@ def run(spec: Mapping[str, Any], target: Path, threads: int) -> None:
             if doubt := summarise(file, grid, stage):
                 print(f"warning: {doubt}")
 
-    stage = registry.stages[spec["stage"]]
     if spec["action"] == "merge":
         write(shards)
         return

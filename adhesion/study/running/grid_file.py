@@ -21,6 +21,7 @@ from adhesion.study.running.scope import SCOPE
 from adhesion.study.running.stack import Stack
 from adhesion.study.running.summaries import DRAWN, describe_members
 from adhesion.study.settings import plain
+from adhesion.traits import GRID
 
 Caveats = dict[str, str]  # attributes that every result of the study repeats
 _CAVEATS = ("unbounded_parameters", "caveat", SCOPE)
@@ -80,7 +81,7 @@ def write(spec: Mapping[str, Any], target: Path) -> None:
     stated = Members(spec["settings"].get("population", {}))
     values, members, caveats = _fitted(spec) if spec["from"] else ({}, stated, {})
     grid, settings = _with(spec, values, members)
-    fixed, stack = registry.stages["grid"].function(grid.model({})), Stack(1)
+    fixed, stack = registry.stages[GRID].function(grid.model({})), Stack(1)
     fixed |= {SPREAD + name: size for name, size in members.population.get("spread", {}).items()}
     fixed |= {name: fraction for name, fraction in members.population.items() if name != "spread"}
     stack.put(0, {name: value for name, value in fixed.items() if name not in grid.axes}, {})

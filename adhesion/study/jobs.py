@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from adhesion.study.files import canonical, digest_of, facts_of, is_made_from, receipt_of, replacing
 from adhesion.study.reasons import Facts, reason_for
+from adhesion.study.spec import Spec
 from adhesion.version import __version__
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -35,7 +36,7 @@ class Job(NamedTuple):
     output: str  # within the results folder, like the inputs
     inputs: list[str]
     digest: str
-    spec: dict[str, Any]
+    spec: Spec
     seconds: float  # on one thread, roughly
     data_bytes: float  # of results, which it holds up to four times over
     working_bytes: float
@@ -124,7 +125,7 @@ class Plan:
             "output": str(self.folder / job.output),
             "inputs": [str(self.folder / each.output) for each in inputs],
             "input_digests": [each.digest if each.has_receipt else None for each in inputs],
-            "facts": self.facts(job) if job.has_receipt else None,
+            "facts": self.facts(job) if job.has_receipt else {},
             "has_receipt": job.has_receipt,
             "sources": self._sources[job.spec["code"]],
         }

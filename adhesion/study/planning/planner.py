@@ -23,6 +23,7 @@ from adhesion.study.planning.models import Points, condition_of, in_order, is_a_
 from adhesion.study.planning.sources import PACKAGE, Code, Sources
 from adhesion.study.running import compute, drawing, page, tables
 from adhesion.study.settings import plain
+from adhesion.study.spec import Spec
 from adhesion.traits import GRID, Rounds
 from adhesion.version import __version__
 
@@ -167,21 +168,21 @@ class _Planner:
         source, file = (points.basis.name, points.basis.file) if points.basis else (None, None)
         fit = [f"{source}/{self.fit_stages[source].name}.nc"] if source and not file else []
         awaits = {study: output for name in fit for study, output in self.jobs[name].spec["awaits"].items()}
-        if fit and self.fit_stages[str(source)].traits.chooses_the_model:
+        if source and fit and self.fit_stages[source].traits.chooses_the_model:
             awaits[source] = fit[0]
         # What a job takes from the grid is in its settings and this basis, so a longer axis leaves a shard fresh.
         basis = [__version__, code.digest, [self.jobs[name].digest for name in fit], source, points.inherited]
         if "seed" in settings:
             basis.append(sorted(points.typed_paths.values()))
         needed = [f"{study}/{name}.nc" for name in stage.needs]
-        spec = {
+        spec: Spec = {
             "action": "compute",
             "stage": stage.name,
             "plugins": list(map(str, self.plugins)),
             "model": plain(grid.fixed()),
             "from": source,
             "awaits": awaits,  # by study, the results that choose its model
-            "from_file": file and str(file),
+            "from_file": str(file) if file else None,
             "drag_factor": points.drag_factor,
             "inherited": points.inherited,
             "typed_paths": points.typed_paths,
@@ -232,26 +233,27 @@ class _Planner:
     def _presenting(self, result: Job, stage: registry.Stage, study: Study, along_each: list[str]) -> Iterator[Job]:
         """The jobs that draw a result, and write its table."""
 
-        def job(action: str, suffix: str, code: Code, **more: str) -> Job:
-            spec = {"action": action, "stage": stage.name, "plugins": result.spec["plugins"], "code": code.digest}
+        def job(suffix: str, code: Code, own: Spec) -> Job:
+            spec: Spec = {"stage": stage.name, "plugins": result.spec["plugins"], "code": code.digest}
             return _reading(result, [result.output])._replace(
-                rule=f"{action}_{stage.name}",
+                rule=f"{own['action']}_{stage.name}",
                 output=f"{result.study}/{stage.name}{suffix}",
-                digest=digest_of([result.digest, code.digest, more.get("along")]),
-                spec=spec | more,
+                digest=digest_of([result.digest, code.digest, own.get("along")]),
+                spec=spec | own,
             )
 
         figures = [kind.module("figure") for kind in KINDS] if stage.traits.is_a_fit else []
         code = self.sources.code({*self._modules(plots.plot_for(stage.name)), drawing.__name__, *figures}, plots=True)
         caption = " ".join([study.title, study.description, stage.summary or f"The stage {stage.name}."]).strip()
-        yield job("plot", ".png", code, caption=caption)
+        yield job(".png", code, {"action": "plot", "caption": caption})
         for part in plots.further_parts(stage.name):
-            yield job("plot", f".{part}.png", code, caption=caption, part=part)
+            yield job(f".{part}.png", code, {"action": "plot", "caption": caption, "part": part})
         for suffix in sorted(set(self.formats) - {"png"}):
-            yield job("plot", f".{suffix}", code)._replace(rule=f"vector_plot_of_{stage.name}")
+            yield job(f".{suffix}", code, {"action": "plot"})._replace(rule=f"vector_plot_of_{stage.name}")
         for index, along in enumerate(along_each):
             suffix, rows = f".{along}.csv" if index else ".csv", f"A row for each {along or 'point'}."
-            yield job("table", suffix, self.sources.code({tables.__name__}), along=along, caption=f"{caption} {rows}")
+            code = self.sources.code({tables.__name__})
+            yield job(suffix, code, {"action": "table", "along": along, "caption": f"{caption} {rows}"})
 
     def add_page(self, studies: Mapping[str, Study]) -> None:
         """It shows the studies in the order of the config."""

@@ -28,6 +28,7 @@ from adhesion.study.running.scope import add_doubts
 from adhesion.study.running.stack import Stack
 from adhesion.study.running.summaries import summarise
 from adhesion.study.settings import revive, takes_scale
+from adhesion.study.spec import Spec
 from adhesion.traits import DONE
 
 Result = tuple[Mapping[str, Any], Mapping[str, Any]]  # variables and attributes
@@ -154,7 +155,7 @@ def _log(point: Point, warning: warnings.WarningMessage) -> None:
     print(f"{WARNING}at {describe(point)}: {warning.message}")
 
 
-def run(spec: Mapping[str, Any], target: Path, threads: int) -> None:
+def run(spec: Spec, target: Path, threads: int) -> None:
     stage = registry.stages[spec["stage"]]
     if stage.traits.is_the_grid:
         grid_file.write(spec, target)

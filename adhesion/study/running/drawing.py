@@ -1,14 +1,13 @@
 """The job that draws a stage's result."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from adhesion.outputs.files import lazily
 from adhesion.outputs.labels import Dataset
 from adhesion.plots import plot_for
 from adhesion.plots.finishing import finished
 from adhesion.study.jobs import PAGE
+from adhesion.study.spec import Spec
 
 
 def without_remarks(result: Dataset) -> Dataset:
@@ -21,7 +20,7 @@ def without_remarks(result: Dataset) -> Dataset:
     return result.drop_attrs(deep=False).assign_attrs(attrs)
 
 
-def run(spec: Mapping[str, Any], target: Path, threads: int) -> None:
+def run(spec: Spec, target: Path, threads: int) -> None:
     import matplotlib
 
     matplotlib.use("agg")

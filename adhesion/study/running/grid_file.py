@@ -21,6 +21,7 @@ from adhesion.study.running.scope import SCOPE
 from adhesion.study.running.stack import Stack
 from adhesion.study.running.summaries import DRAWN, describe_members
 from adhesion.study.settings import plain
+from adhesion.study.spec import Spec
 from adhesion.traits import GRID
 
 Caveats = dict[str, str]  # attributes that every result of the study repeats
@@ -32,14 +33,14 @@ def _value(model: Mapping[str, Any], name: str) -> Any:
     return model[kind][parameter] if parameter else model.get(name)
 
 
-def _fitted(spec: Mapping[str, Any]) -> tuple[dict[str, float], Members, Caveats]:
+def _fitted(spec: Spec) -> tuple[dict[str, float], Members, Caveats]:
     """What a study takes from a fit: the model's values, its population and draws, and what must be said of them."""
     with opened(spec["from_file"] or spec["inputs"][0]) as file:
         file.set_auto_maskandscale(False)
         return _taken(spec, Fitted.read(vars(file), file.variables))
 
 
-def _taken(spec: Mapping[str, Any], fitted: Fitted) -> tuple[dict[str, float], Members, Caveats]:
+def _taken(spec: Spec, fitted: Fitted) -> tuple[dict[str, float], Members, Caveats]:
     settings, fit = spec["settings"], f"The fit of '{spec['from']}'"
     stated, condition = settings.get("population", {}), fitted.condition_called(settings.get("condition"))
     differing = [name for name in fitted.names if is_of_the_population(name) and name.partition(".")[0] not in stated]
@@ -68,7 +69,7 @@ def _taken(spec: Mapping[str, Any], fitted: Fitted) -> tuple[dict[str, float], M
     return values, Members(population | stated, draws), {key: text for key, text in caveats.items() if text}
 
 
-def _with(spec: Mapping[str, Any], values: Mapping[str, Any], members: Members) -> tuple[Grid, dict[str, Any]]:
+def _with(spec: Spec, values: Mapping[str, Any], members: Members) -> tuple[Grid, dict[str, Any]]:
     settings = dict(spec["settings"]) | ({"population": members.population} if members.population else {})
     if values:
         settings["model"] = with_changes(settings["model"], plain(values))
@@ -77,7 +78,7 @@ def _with(spec: Mapping[str, Any], values: Mapping[str, Any], members: Members) 
     return Grid(spec["model"] and with_changes(spec["model"], values), settings["sweep"], members), settings
 
 
-def write(spec: Mapping[str, Any], target: Path) -> None:
+def write(spec: Spec, target: Path) -> None:
     stated = Members(spec["settings"].get("population", {}))
     values, members, caveats = _fitted(spec) if spec["from"] else ({}, stated, {})
     grid, settings = _with(spec, values, members)
@@ -90,7 +91,7 @@ def write(spec: Mapping[str, Any], target: Path) -> None:
         describe_members(file, grid)
 
 
-def read(spec: Mapping[str, Any]) -> tuple[Grid, dict[str, Any], Caveats]:
+def read(spec: Spec) -> tuple[Grid, dict[str, Any], Caveats]:
     """A job's points, which for a shard are some of the file's; and its settings, with any fitted values in them."""
     with opened(spec["inputs"][0]) as file:
         file.set_auto_maskandscale(False)

@@ -10,12 +10,12 @@ import warnings
 from collections.abc import Callable
 from contextlib import redirect_stdout, suppress
 from pathlib import Path
-from typing import Any
 
 from adhesion import registry
 from adhesion.errors import InputError, PointFailure
 from adhesion.study.files import file_digest, is_made_from, replacing, write_receipt
 from adhesion.study.fingerprints import fingerprint
+from adhesion.study.spec import Spec
 
 
 class _Log(io.TextIOBase):
@@ -34,7 +34,7 @@ class _Log(io.TextIOBase):
         return len(text)
 
 
-def _work_for(action: str) -> Callable[[dict[str, Any], Path, int], None]:
+def _work_for(action: str) -> Callable[[Spec, Path, int], None]:
     """Each kind of job imports only its own libraries."""
     if action == "plot":
         from adhesion.study.running.drawing import run
@@ -47,7 +47,7 @@ def _work_for(action: str) -> Callable[[dict[str, Any], Path, int], None]:
     return run
 
 
-def _require_what_was_planned(spec: dict[str, Any]) -> None:
+def _require_what_was_planned(spec: Spec) -> None:
     """Stop if the code, the data or an input has changed since the job was planned."""
     changed = [name for name, digest in spec.get("data", {}).items() if file_digest(Path(name)) != digest]
     for name, (checksum, plots, planned) in spec["sources"].items():
@@ -68,7 +68,7 @@ def _backdate(inputs: list[str], output: Path) -> None:
             os.utime(name, (now, now))
 
 
-def _run(spec: dict[str, Any], threads: int) -> None:
+def _run(spec: Spec, threads: int) -> None:
     _require_what_was_planned(spec)
     if spec["action"] not in ("plot", "table", "page"):  # which would only wait for the solvers to load
         import adhesion.stages  # noqa: F401  (registers the built-in stages)

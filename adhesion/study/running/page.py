@@ -9,6 +9,7 @@ from adhesion.outputs.files import lazily
 from adhesion.page.document import Section, page_of, part_of
 from adhesion.page.methods import methods_of
 from adhesion.study.running.logs import logged_warnings
+from adhesion.study.spec import Spec
 from adhesion.traits import GRID
 
 
@@ -24,7 +25,7 @@ def _section(name: str, about: Mapping[str, Any], files: list[Path]) -> Section:
         return Section(name, about["title"], about["description"], about["doubts"], parts, methods)
 
 
-def run(spec: Mapping[str, Any], target: Path, threads: int) -> None:
+def run(spec: Spec, target: Path, threads: int) -> None:
     files, settings = list(map(Path, spec["inputs"])), spec["settings"]
     sections = [
         _section(name, settings["studies"][name], [file for file in files if file.parent.name == name])

@@ -2,7 +2,7 @@
 
 import csv
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ from adhesion.numerics.arrays import Array
 from adhesion.outputs.files import lazily
 from adhesion.outputs.labels import AS_TYPED, Dataset
 from adhesion.outputs.members import ENDS, LOWER, SUMMARY, UPPER, central
+from adhesion.study.spec import Spec
 
 if TYPE_CHECKING:
     from xarray import Variable
@@ -113,6 +114,6 @@ def write_table(whole: Dataset, dimension: str, target: Path) -> None:
         writer.writerows(zip(*columns.values(), strict=True))
 
 
-def run(spec: Mapping[str, Any], target: Path, threads: int) -> None:
+def run(spec: Spec, target: Path, threads: int) -> None:
     with lazily(spec["inputs"][0]) as result:
         write_table(result, spec["along"], target)

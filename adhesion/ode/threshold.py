@@ -36,6 +36,7 @@ def _closed_form(model: Model) -> float:
     if alpha > 0:
         # F(n) > 0 means u < n + ln((r + c / n) / d) / alpha, which is least where alpha n (r n + c) = c.
         n = 2 / (alpha + math.sqrt(alpha**2 + 4 * alpha * r / c))
+        n = n or math.sqrt(c) / math.sqrt(alpha * r)  # where that has overflowed
         if r + c / n >= d:
             return n + math.log((r + c / n) / d) / alpha
     return c / (d - r) if r < d else math.inf

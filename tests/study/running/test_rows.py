@@ -52,3 +52,8 @@ def test_what_rows_cannot_give_is_done_one_by_one(changes, options):
 def test_a_point_that_fails_in_a_row_is_named():
     with pytest.raises(AccuracyError, match=r"at u=80, c=1\b"):
         sweep(SHEAR, "stop_time", {"u": [2, 80], "c": np.arange(1, 11)}, process="diffusion")
+
+
+def test_the_threshold_of_a_vanishing_c_is_that_of_no_feedback():
+    result = sweep(SHEAR, "stop_time", {"c": [1e-310]}, process="diffusion")
+    assert result.shear_threshold.item() / 1e-310 == pytest.approx(1 / (SHEAR.d - SHEAR.r))

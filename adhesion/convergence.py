@@ -7,7 +7,7 @@ import numpy as np
 
 from adhesion import ode
 from adhesion.chains.bonds import Bonds
-from adhesion.chains.forward import law_at
+from adhesion.chains.forward import TOLERANCE, law_at
 from adhesion.diffusion import moments as diffusion_moments
 from adhesion.diffusion.grid import fitted_rates
 from adhesion.diffusion.release import conditioned_drift
@@ -197,6 +197,6 @@ def diffusive(model: Model, *, K: Axis = DIFFUSIVE_SCALES, time: Positive = 2.0)
     variables |= {
         "law_error": ("K", law_error),
         "law_error_se": ("K", law_error_se),
-        "law_order": _order(K, law_error, law_error_se)[0],
+        "law_order": _order(K, law_error, law_error_se)[0] if law_error.min() > TOLERANCE * model.u else np.nan,
     }
     return dataset(variables, scaling="diffusive")

@@ -15,7 +15,7 @@ from adhesion.errors import AccuracyWarning
 from adhesion.numerics.arrays import Floats
 
 _DEGREE = 6  # of the denominator. The numerator has one less, so that the fastest modes die within a step.
-_TOLERANCE = 1e-8  # in the sum of the probabilities' changes when the steps are halved
+TOLERANCE = 1e-8  # in the sum of the probabilities' changes when the steps are halved
 _STEPS = 2 ** np.arange(1, 12)
 
 
@@ -48,7 +48,7 @@ def law_at(up: Floats, down: Floats, start: float, time: float) -> Floats:
     for steps in _STEPS.tolist():
         law = _in_steps(up * (time / steps), down * (time / steps), initial, steps)
         error, coarser = np.abs(law - coarser).sum() + abs(law.sum() - 1), law
-        if error <= _TOLERANCE:
+        if error <= TOLERANCE:
             return law
     message = f"after so long a `time`, the probabilities of the bonds are right only to about {error:.0e} in all"
     warnings.warn(message, AccuracyWarning, stacklevel=2)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from adhesion.errors import InputError, choices
-from adhesion.inputs.body import SHORT_TEXT, Body, Parsed, parse
+from adhesion.inputs.body import Body, Parsed, parse
 from adhesion.inputs.files import Document
 from adhesion.inputs.header import Arranger, Layout, Recogniser, find_header, rows_of, take_subheaders
 from adhesion.inputs.leftovers import NOTES, Vocabulary, unused_columns
@@ -43,7 +43,7 @@ def _scan(table: Table, body: Body, layout: Layout) -> tuple[Integers, int]:
     return np.array(lines[body.first_line - 1 :], dtype=np.int64), widest
 
 
-def _parse_somehow(table: Table, body: Body, layout: Layout, attempts: list[dict[int, Any]]) -> Parsed:
+def _parse_somehow(table: Table, body: Body, layout: Layout, attempts: list[dict[int, type]]) -> Parsed:
     """With the first of the columns' types that serves. It also numbers the table's lines."""
     import pandas as pd
 
@@ -78,10 +78,10 @@ def _read_body(table: Table, body: Body, layout: Layout, text_roles: Collection[
 
     texts = {place for role in text_roles for place in layout.places.get(role, [])}
     wanted = [place for places in layout.places.values() for place in places]
-    as_text: dict[int, Any] = dict.fromkeys(wanted, object)
-    as_numbers = [{place: kind if place in texts else float for place in wanted} for kind in (SHORT_TEXT, object)]
+    as_text: dict[int, type] = dict.fromkeys(wanted, str)
+    as_numbers: dict[int, type] = {place: str if place in texts else float for place in wanted}
     # Numbers are read as text where the decimal mark is in doubt, and to name a cell that is no number.
-    parsed = _parse_somehow(table, body, layout, [as_text] if all_text else [*as_numbers, as_text])
+    parsed = _parse_somehow(table, body, layout, [as_text] if all_text else [as_numbers, as_text])
     for role, (first, *others) in layout.places.items():
         table.columns[role] = parsed.columns[first]
         for other in others:

@@ -11,7 +11,7 @@ import xarray as xr
 from adhesion import InputError, tracks
 from adhesion.inputs import body
 
-NAMES = ["7", "007", "1.10", "1.1", "zellé", "aé" * 6, "x" * 15, "x" * 16, "x" * 16 + "a", "x" * 16 + "b"]
+NAMES = ["7", "007", "1.10", "1.1", "zellé", "xaéaéaé", "x" * 7, "x" * 8, "x" * 8 + "a", "x" * 8 + "b"]
 SLIPS = ["", ",,,,", "3,1", "3,900,1,2,a,b", "3,900,1,2,a,", "3,900,1,2,a,,,b", "3,900,oops,2,a", '"3",900,1,2,"a\nb"']
 
 

@@ -151,18 +151,29 @@ class Table:
             raise self.fault(row, f"'{self.title(role)}' is {self.cell(role, row)}, and must not be negative")
         return values
 
+    def _equal(self, role: str, value: object, *, are_names: bool) -> Array:
+        """Text, or any value among names, stands for an equal number only if no cell spells it so."""
+        distinct, codes = self.text(role)
+        spelt = np.array([key_of_name(cell) == key_of_name(str(value)) for cell in distinct.tolist()])
+        equal = np.array([_comparable(cell) == _comparable(value) for cell in distinct.tolist()])
+        chosen = spelt if (are_names or isinstance(value, str)) and spelt.any() else equal
+        if not are_names and isinstance(_comparable(value), float) and equal.sum() > 1:
+            spellings, kept = (" and ".join(distinct[each].tolist()) for each in (equal, chosen))
+            self.warn(f"'{self.title(role)}' has {spellings}, and {value!r} was taken to mean {kept}")
+        return chosen[codes]
+
     def select(self, where: Mapping[str, Any]) -> None:
         """Keep the rows in which each named column has a value, one of a list, or lies between ``min`` and ``max``."""
         for title, wanted in where.items():
             role = f"where {title}"
-            distinct, codes = self.text(role)
+            distinct, _ = self.text(role)
             if isinstance(wanted, Mapping):
                 sizes = self.numbers(role, self.decimal_mark([role]), may_be_missing=True)
                 rows = (sizes >= float(wanted.get("min", -np.inf))) & (sizes <= float(wanted.get("max", np.inf)))
             else:
                 values = wanted if isinstance(wanted, list | tuple) else [wanted]
                 is_a_name = self.titles[role] in (self.titles.get("condition"), self.titles.get("replicate"))
-                rows = _among(distinct.tolist(), values, are_names=is_a_name)[codes]
+                rows = np.any([self._equal(role, value, are_names=is_a_name) for value in values], axis=0)
             if not rows.any():
                 raise self.fault(None, f"no row has '{title}' {wanted!r}; it has {', '.join(distinct[:8].tolist())}")
             self.keep(rows)
@@ -185,15 +196,6 @@ def number_in(cell: str) -> float:
     with suppress(ValueError):
         return float(cell.replace(",", "."))
     return np.nan
-
-
-def _among(cells: list[str], wanted: Sequence[object], *, are_names: bool) -> Array:
-    """A name that looks like a number stands for an equal number only if no cell spells it so."""
-    chosen = np.zeros(len(cells), dtype=bool)
-    for value in wanted:
-        spelt = np.array([key_of_name(cell) == key_of_name(str(value)) for cell in cells])
-        chosen |= spelt if are_names and spelt.any() else [_comparable(cell) == _comparable(value) for cell in cells]
-    return chosen
 
 
 def _comparable(value: object) -> str | float:

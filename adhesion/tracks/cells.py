@@ -12,7 +12,7 @@ from adhesion.inputs.files import only_document
 from adhesion.inputs.leftovers import Vocabulary
 from adhesion.inputs.notes import Notes
 from adhesion.inputs.spelling import Warn
-from adhesion.inputs.table import Table
+from adhesion.inputs.table import Table, number_in
 from adhesion.inputs.units import UNITS, factor, has_unit, split_header
 from adhesion.inputs.validation import checked
 from adhesion.numerics.arrays import Array, Floats
@@ -24,8 +24,7 @@ from adhesion.tracks.spots import flows_of, names_of
 COUNTS = ("count", "n", "ncells", "cells", "numberofcells", "frequency")  # the titles that a count may have
 _NAMES = {name: name for name in ("time", "distance", "arrested", "entry")} | {"count": " ".join(COUNTS)} | GROUPS
 _VOCABULARY = Vocabulary("cell", " ".join(_NAMES.values()).split(), "(cell|track)(id|name|number|no)?|id|name")
-_ANSWERS = dict.fromkeys(("yes", "y", "true", "t", "1", "1.0", "1,0"), True)
-_ANSWERS |= dict.fromkeys(("no", "n", "false", "f", "0", "0.0", "0,0"), False)
+_ANSWERS = dict.fromkeys(("yes", "y", "true", "t"), 1.0) | dict.fromkeys(("no", "n", "false", "f"), 0.0)
 
 
 def _recognise(names: list[str]) -> dict[str, str] | None:
@@ -62,12 +61,13 @@ def counts_in(title: str, values: Floats, warn: Warn) -> Floats:
 def answers_in(table: Table, role: str) -> Array:
     """A column of yes and no."""
     cells, codes = table.text(role)
-    known = np.isin(np.char.lower(cells), list(_ANSWERS))[codes]
+    answers = np.array([_ANSWERS.get(cell.lower(), number_in(cell)) for cell in cells.tolist()])[codes]
+    known = np.isin(answers, (0, 1))
     if not known.all():
         row = int(known.argmin())
         cause = "must be yes or no, true or false, or 1 or 0"
         raise table.fault(row, f"'{table.title(role)}' is {table.cell(role, row)!r}, and {cause}")
-    return np.array([_ANSWERS[cell.lower()] for cell in cells.tolist()])[codes]
+    return answers == 1
 
 
 @checked

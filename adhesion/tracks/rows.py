@@ -5,24 +5,27 @@ from itertools import pairwise
 
 import numpy as np
 
-from adhesion.inputs.table import MISSING, Table
+from adhesion.inputs.table import MISSING, Table, number_in
 from adhesion.numerics.arrays import Array, Floats, Integers
 
 _NO_TRACK = (*MISSING, "ø", "ã¸", "?", "-")
 _JUMP = 2  # times a track's longest step: a spot that is further off belongs to another branch
-_NO = ("0", "0.0", "0,0", "false")
 
 
 def _matching(pattern: str, names: Array) -> Array:
     return np.array(list(map(re.compile(pattern).fullmatch, names.tolist())), dtype=bool)
 
 
+def _say_no(marks: Array) -> Array:
+    return np.array([mark.lower() == "false" or number_in(mark) == 0 for mark in marks.tolist()])
+
+
 def _no_tracks(names: Array, codes: Integers) -> Array:
     """A lone word among track numbers heads no track, and nor does -1 where it is the only negative one."""
-    is_number = _matching(r"-?\d+([.,]\d*)?", names)
+    is_number = _matching(r"-?\d+([.,]\d*)?([eE][-+]?\d+)?", names)
     is_branch = _matching(r"\d+-\d+", names)
     lone = (np.bincount(codes) == 1) & ~is_number & ~is_branch & (is_number.sum() >= names.size / 2)
-    minus_one = _matching(r"[-−]1([.,]0*)?", names)
+    minus_one = _matching(r"[-−]1([.,]0*)?([eE][-+]0+)?", names)
     minus_one &= np.char.startswith(names[~minus_one], "-").sum() == 0
     return np.isin(np.char.lower(names), _NO_TRACK) | lone | minus_one
 
@@ -36,10 +39,10 @@ def leave_out_strays(table: Table, layout: str) -> int:
     untracked = table.leave_out(no_track[codes], "that belong to no track") if no_track.any() else 0
     for role in sorted({"visible", "spot visible"} & table.columns.keys()):
         marks, codes = table.text(role)
-        untracked += table.leave_out(np.isin(np.char.lower(marks), _NO)[codes], "that the tracker has hidden")
+        untracked += table.leave_out(_say_no(marks)[codes], "that the tracker has hidden")
     if "filled in" in table.columns:
         marks, codes = table.text("filled in")
-        table.leave_out(~np.isin(np.char.lower(marks), (*_NO, ""))[codes], "that the tracker has filled in")
+        table.leave_out((~_say_no(marks) & (marks != ""))[codes], "that the tracker has filled in")
     table.leave_out(table.is_missing("x") & table.is_missing("y"), "with no position, as missed frames")
     return untracked
 

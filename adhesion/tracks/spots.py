@@ -5,6 +5,7 @@ import warnings
 from collections import Counter
 from collections.abc import Collection, Mapping
 from contextlib import nullcontext, suppress
+from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -33,7 +34,8 @@ from adhesion.tracks.seams import movie_columns, sorting_columns
 ColumnNames = dict[str, Annotated[int, Field(ge=0, strict=True)] | str | None]
 Repeated = Literal["refuse", "first", "last"]
 _CORRECTED_BY_REPEATING = ("Manual Tracking", "ibidi")
-_WHOLE_NUMBER = re.compile(r"(-?\d{1,18})([.,]0*)?")
+_NUMBER = re.compile(r"-?\d+([.,]\d*)?([eE][-+]\d{1,3})?")
+_MOST_DIGITS = 18
 _STAND_INS = {"pixel_size": 1.0, "frame_interval": 1.0, "repeated": "first"}
 
 
@@ -44,13 +46,27 @@ class _Text(NamedTuple):
     codes: Array
 
 
+def _whole_number(name: str) -> int | None:
+    """In any form in which a program writes one, such as 7.0 or 1e+05. With no sign, 1E5 may well be a name."""
+    if name.isdecimal() and len(name) <= _MOST_DIGITS:
+        return int(name)
+    if not _NUMBER.fullmatch(name):
+        return None
+    number = Decimal(name.replace(",", "."))
+    return int(number) if abs(number) < 10**_MOST_DIGITS and number == int(number) else None
+
+
 def _track_numbers(table: Table) -> _Text:
+    """The names as numbers if all are, and none would be lost: 007 beside 7 is another track."""
     names, codes = table.text("track")
-    numbers = list(map(_WHOLE_NUMBER.fullmatch, names.tolist()))
-    if all(numbers):
-        names, merged = np.unique([int(number[1]) for number in numbers if number], return_inverse=True)
-        codes = merged[codes]
-    return _Text(names, codes)
+    numbers = list(map(_whole_number, names.tolist()))
+    if None in numbers:
+        return _Text(names, codes)
+    distinct, merged = np.unique(np.array(numbers), return_inverse=True)
+    is_padded = np.char.startswith(names, "0") & (distinct[merged] != 0) | np.char.startswith(names, "00")
+    if (np.bincount(merged)[merged[is_padded]] > 1).any():
+        return _Text(names, codes)
+    return _Text(distinct, merged[codes])
 
 
 def _shortest(number: str) -> str:

@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import exprel
 
 from adhesion.errors import InputError
 from adhesion.inputs import limits
@@ -46,8 +47,6 @@ def moments(model: Model, times: Times) -> Dataset:
     >>> round(linear.moments(model, times=[2]).mean_bonds.item(), 3)
     1.813
     """
-    from scipy.special import exprel  # slow to import, and checking a config does without
-
     model.require_paper_laws("the linear model")
     c, r, d, n0 = model.c_of_u, model.r, model.d, model.n0
     with np.errstate(over="ignore"):

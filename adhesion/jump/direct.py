@@ -30,6 +30,7 @@ LANES = 128
 _FEW = 16
 _FIRST_AHEAD, _MOST_AHEAD = 8, 1 << 16  # events of one cell: that are drawn at first, and between two looks at Ctrl-C
 _U = np.uint64
+_HALF = 32  # of the bits in a word
 # The cells in progress are held in rows of two flat arrays. With constant offsets the compiler can see that
 # the rows do not overlap; the padding keeps them from sharing cache sets.
 _ROW = LANES + 8
@@ -45,6 +46,7 @@ class Steps(NamedTuple):
     mean_wait: Floats
     up_whole: Integers  # 4096 times the probability of a step up is this...
     up_rest: Floats  # ...plus this
+    up_beside: Integers  # `up_whole` of the state above in the upper half of a word, and of that below in the lower
     top: int  # the first state that is arrested
     top_velocity: float  # in the last state before it
     start: int
@@ -60,6 +62,7 @@ class Steps(NamedTuple):
                 1 / total,
                 whole.astype(np.int64),
                 rest,
+                (np.roll(whole, -1) * 2**_HALF + np.roll(whole, 1)).astype(np.int64),
                 top,
                 float(bonds.moving_velocity(top - 1, bonds.model.u)),
                 chain.start,
@@ -132,14 +135,16 @@ def _draw_ahead(state: State, count: int, words: Array, reals: Floats) -> State:
 def _run_ahead(steps: Steps, bond: float, lane: int, words: Array, reals: Floats) -> int:
     """The same plain events for one cell alone, when too few are left to fill a vector. Its waits fill it instead."""
     state, k, t, x = _stream(words, lane), words[_BONDS + lane], reals[_T + lane], reals[_X + lane]
-    events, count = 0, _FIRST_AHEAD
+    events, count, up = 0, _FIRST_AHEAD, steps.up_whole[k]
     while events < _MOST_AHEAD:
         following, taken = _draw_ahead(state, count, words, reals), 0
         for event in range(count):
             wait = steps.mean_wait[k] * reals[_WAIT + event]
-            margin = np.int64(words[_DIRECTION + event] & _U(4095)) - steps.up_whole[k]
+            margin = np.int64(words[_DIRECTION + event] & _U(4095)) - up
             if t + wait > reals[_UNTIL + lane] or margin == 0 or not _is_usual(k, words, lane):
                 break
+            # The next state's entry is read by way of this state, so that the next event need not wait for memory.
+            up = (steps.up_beside[k] >> ((margin >> 63) & _HALF)) & ((1 << _HALF) - 1)
             t, x, k = t + wait, muladd(_velocity(steps, k, bond), wait, x), k - _U((margin >> 63) | 1)
             taken += 1
         events += taken

@@ -126,6 +126,7 @@ def _draw_ahead(state: State, count: int, words: Array, reals: Floats) -> State:
         state, words[_DIRECTION + event] = draw(state)
     for event in range(count):
         reals[_WAIT + event], reals[_SPARE + event] = begin_exponential(words[_DIRECTION + event])
+        words[_DIRECTION + event] &= _U(4095)
     for event in range(count):
         reals[_WAIT + event] = end_exponential(reals[_WAIT + event], reals[_SPARE + event])
     return state
@@ -140,7 +141,7 @@ def _run_ahead(steps: Steps, bond: float, lane: int, words: Array, reals: Floats
         following, taken = _draw_ahead(state, count, words, reals), 0
         for event in range(count):
             wait = steps.mean_wait[k] * reals[_WAIT + event]
-            margin = np.int64(words[_DIRECTION + event] & _U(4095)) - up
+            margin = np.int64(words[_DIRECTION + event]) - up
             if t + wait > reals[_UNTIL + lane] or margin == 0 or not _is_usual(k, words, lane):
                 break
             # The next state's entry is read by way of this state, so that the next event need not wait for memory.
